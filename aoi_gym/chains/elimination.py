@@ -1,0 +1,170 @@
+"""Linear algebra for chains whose edges mostly lead to higher-numbered nodes.
+
+Every cycle passes through a hub, the target of a backward edge. One triangular solve removes all
+other nodes, and the small dense chain on the hubs is eliminated by the method of Grassmann, Taksar
+and Heyman. Neither step subtracts, so a delivery chance of 1e-100 keeps its full precision.
+
+A chain is two (nodes, edges) arrays: each edge's target and its probability.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lu_solve
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.linalg import splu
+
+from aoi_gym.arrays import Bools, Floats, Ints
+
+_BLOCK_ENTRIES = 2_000_000  # bounds the memory of a solve with many right-hand sides
+
+
+def as_sparse(targets: Ints, weights: Floats, columns: int | None = None) -> sparse.csr_array:
+    nodes, edges = targets.shape
+    starts = np.arange(0, targets.size + 1, edges, dtype=targets.dtype)
+    shape = (nodes, nodes if columns is None else columns)
+    matrix = sparse.csr_array((weights.flatten(), targets.flatten(), starts), shape=shape)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def reachable(graph: sparse.csr_array, sources: Bools) -> Bools:
+    nodes = len(sources)
+    indices = np.append(graph.indices, np.flatnonzero(sources).astype(graph.indices.dtype))
+    starts = np.append(graph.indptr, len(indices)).astype(indices.dtype)
+    rooted = sparse.csr_array((np.ones(len(indices)), indices, starts), shape=(nodes + 1,) * 2)
+    found = np.zeros(nodes + 1, dtype=bool)
+    found[breadth_first_order(rooted, nodes, return_predecessors=False)] = True
+    return found[:-1]
+
+
+class _Hubs:
+    """The chain as seen from one visit to a hub until the next."""
+
+    def __init__(self, targets: Ints, weights: Floats) -> None:
+        nodes = np.arange(len(targets), dtype=targets.dtype)[:, None]
+        is_hub = np.zeros(len(targets), dtype=bool)
+        is_hub[targets[(targets <= nodes) & (weights > 0)]] = True
+        self.nodes = np.flatnonzero(is_hub)
+        entering = weights * is_hub.take(targets)
+        numbers = np.maximum(np.cumsum(is_hub, dtype=targets.dtype) - 1, 0)
+        self.entering = as_sparse(numbers.take(targets), entering, max(len(self.nodes), 1))
+        self.entering = self.entering[:, : len(self.nodes)]
+        onward = as_sparse(
+            np.hstack([nodes, targets]), np.hstack([np.ones(nodes.shape), entering - weights])
+        )
+        self._lower = splu(
+            onward.T, permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1
+        )
+        self.kernel = np.empty((len(self.nodes),) * 2)
+        width = max(_BLOCK_ENTRIES // len(targets), 1)
+        for first in range(0, len(self.nodes), width):
+            block = self.nodes[first : first + width]
+            sources = np.zeros((len(targets), len(block)), order="F")
+            sources[block, np.arange(len(block))] = 1
+            self.kernel[first : first + width] = (self.entering.T @ self.visits(sources)).T
+
+    def total(self, reward: Floats) -> Floats:
+        """For each node, the expected reward until a hub is next entered."""
+        return np.asarray(self._lower.solve(reward, trans="T"))
+
+    def visits(self, mass: Floats) -> Floats:
+        """The expected visits to each node, starting from `mass`, until a hub is next entered."""
+        return np.asarray(self._lower.solve(mass))
+
+    def spread(self, hub_mass: Floats) -> Floats:
+        mass = np.zeros(self.entering.shape[0])
+        mass[self.nodes] = hub_mass
+        return self.visits(mass)
+
+
+class _DenseInverse:
+    """Applies the inverse of `I - kernel`, where `leak` is what each row lacks of 1."""
+
+    def __init__(self, kernel: Floats, leak: Floats) -> None:
+        work = np.column_stack([kernel, leak])
+        for k in range(len(leak)):
+            onward = work[k, k + 1 :]
+            pivot = onward.sum()
+            work[k, k] = -pivot
+            work[k + 1 :, k] /= pivot
+            work[k + 1 :, k + 1 :] += work[k + 1 :, k, None] * onward
+        self._factors = (-work[:, :-1], np.arange(len(leak)))
+
+    def right(self, column: Floats) -> Floats:
+        return np.asarray(lu_solve(self._factors, column, check_finite=False))
+
+    def left(self, row: Floats) -> Floats:
+        return np.asarray(lu_solve(self._factors, row, trans=1, check_finite=False))
+
+
+class Passage:
+    """A chain that is followed until it takes one of the `ending` edges, as it surely will."""
+
+    def __init__(self, targets: Ints, weights: Floats, ending: Bools) -> None:
+        self._hubs = hubs = _Hubs(targets, weights * ~ending)
+        leak = hubs.total(row_sums(weights * ending))[hubs.nodes]
+        self._inverse = _DenseInverse(hubs.kernel, leak)
+
+    def total(self, reward: Floats) -> Floats:
+        """For each node, the expected sum of `reward` over the nodes visited, itself included."""
+        hubs = self._hubs
+        at_hubs = self._inverse.right(hubs.total(reward)[hubs.nodes])
+        return hubs.total(reward + hubs.entering @ at_hubs)
+
+    def visits(self, mass: Floats) -> Floats:
+        """The expected visits to each node, starting from `mass`."""
+        first = self._hubs.visits(mass)
+        return first + self._hubs.spread(self._inverse.left(self._hubs.entering.T @ first))
+
+
+class LongRun:
+    """A chain that runs for ever. It may be periodic, and may have several recurrent classes."""
+
+    def __init__(self, targets: Ints, weights: Floats) -> None:
+        self._hubs = hubs = _Hubs(targets, weights)
+        kernel = hubs.kernel
+        anchors = _anchors(kernel)
+        self._others = others = np.setdiff1d(np.arange(len(kernel)), anchors)
+        to_anchors = kernel[np.ix_(others, anchors)]
+        self._inverse = _DenseInverse(kernel[np.ix_(others, others)], to_anchors.sum(axis=1))
+        # Both (hubs, classes): the chance of ending in the class, and visits per slot within it.
+        self._fate = np.zeros((len(kernel), len(anchors)))
+        self._fate[anchors] = np.eye(len(anchors))
+        self._rate = self._fate.copy()
+        self._fate[others] = self._inverse.right(to_anchors)
+        self._rate[others] = self._inverse.left(kernel[np.ix_(anchors, others)].T)
+        self._rate /= hubs.total(np.ones(len(targets)))[hubs.nodes] @ self._rate
+
+    def occupancy(self, start: Floats) -> Floats:
+        """The expected long-run share of slots at each node."""
+        first_hub = self._hubs.entering.T @ self._hubs.visits(start)
+        return self._hubs.spread(self._rate @ (first_hub @ self._fate))
+
+    def gain_and_bias(self, cost: Floats) -> tuple[Floats, Floats]:
+        """For each node, the long-run cost per slot and the total cost beyond that."""
+        hubs = self._hubs
+        class_gains = hubs.total(cost)[hubs.nodes] @ self._rate
+        if len(class_gains) == 1:
+            gain = np.full(len(cost), class_gains[0])
+        else:
+            gain = hubs.total(hubs.entering @ (self._fate @ class_gains))
+        bias = np.zeros(len(hubs.nodes))
+        bias[self._others] = self._inverse.right(hubs.total(cost - gain)[hubs.nodes[self._others]])
+        return gain, hubs.total(cost - gain + hubs.entering @ bias)
+
+
+def row_sums(edge_values: Floats) -> Floats:
+    # Much faster than sum(axis=1) over a short axis.
+    return edge_values @ np.ones(edge_values.shape[1])
+
+
+def _anchors(kernel: Floats) -> Ints:
+    """One node of each recurrent class: an often visited one, so that nothing overflows."""
+    linked = kernel > 0
+    count, labels = connected_components(sparse.csr_array(linked), connection="strong")
+    leaves = (linked & (labels[:, None] != labels)).any(axis=1)
+    mass = np.ones(len(kernel))
+    for _ in range(20):
+        mass += mass @ kernel
+    closed = np.setdiff1d(np.arange(count), labels[leaves])
+    return np.array([np.argmax(mass * (labels == label)) for label in closed])

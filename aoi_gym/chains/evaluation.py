@@ -1,0 +1,121 @@
+"""The exact long-run performance of a policy on the uncapped link.
+
+The chain's caps only say where the policy stops changing. Costs never read a capped age: the age
+is a sum of single slots, each of which is paid for until a known event, so the mean age follows
+from expected times to those events, and the infinite tail is covered in closed form.
+"""
+
+import math
+
+import numpy as np
+
+from aoi_gym.arrays import Bools, Floats, Ints
+from aoi_gym.chains.elimination import LongRun, Passage, as_sparse, reachable, row_sums
+from aoi_gym.chains.grid import slots_to_send
+from aoi_gym.chains.mdp import Mdp
+from aoi_gym.chains.performance import TOO_RARE, Performance
+from aoi_gym.checks import TooLargeError
+from aoi_gym.link import Link
+
+MAX_WORK = 2_000_000_000  # nodes times hubs, to which one evaluation's time is proportional
+MAX_HUBS = 2_500
+
+
+def exact_mdp(link: Link, max_age: int, max_elapsed: int) -> Mdp:
+    """A process that is exact for a policy which stops changing at these caps.
+
+    A delivery turns elapsed time into age, so a lossy link follows it up to the age cap, or until
+    fewer than 1e-12 of the updates that passed the policy's own cap are still in flight.
+    """
+    if link.success < 1 and max_age - 1 > max_elapsed:
+        max_elapsed = min(max_age - 1, max_elapsed + slots_to_send(link, 1e-12))
+    return affordable_mdp(link, max_age, max_elapsed)
+
+
+def affordable_mdp(link: Link, max_age: int, max_elapsed: int) -> Mdp:
+    lossy_hubs = min(max_age, max_elapsed) + link.max_size if link.success < 1 else 0
+    hubs = (2 * len(link.sizes) + lossy_hubs) * (2 if link.burstiness else 1)
+    if hubs <= MAX_HUBS:
+        mdp = Mdp(link, max_age, max_elapsed)
+        if mdp.nodes * hubs <= MAX_WORK:
+            return mdp
+    raise TooLargeError(
+        f"the link {link} is too large for this: its sending times vary too widely "
+        f"(ages up to {max_age:.3g}, sending times up to {max_elapsed:.3g} slots)"
+    )
+
+
+class PolicyChain:
+    """The chain of one policy, on the nodes that it can reach from the start."""
+
+    def __init__(self, mdp: Mdp, switch: Floats) -> None:
+        self.mdp = mdp
+        weights, start = mdp.weights(switch), mdp.start()
+        is_reached = reachable(as_sparse(mdp.targets, weights), start > 0)
+        self.nodes = np.flatnonzero(is_reached)
+        numbers = np.maximum(np.cumsum(is_reached, dtype=np.int32) - 1, 0)
+        self.targets: Ints = numbers.take(mdp.targets.take(self.nodes, axis=0))
+        self.weights: Floats = weights.take(self.nodes, axis=0)
+        self.delivers: Bools = mdp.delivers.take(self.nodes, axis=0)
+        self.positions = self.nodes // mdp.memories
+        self.occupancy = LongRun(self.targets, self.weights).occupancy(start[self.nodes])
+
+    def stalled(self) -> Bools:
+        """The nodes from which no delivery can follow."""
+        backwards = as_sparse(self.targets, self.weights).T.tocsr()
+        return ~reachable(backwards, row_sums(self.weights * self.delivers) > 0)
+
+    def mean_next(self, values: Floats, edges: Bools) -> Floats:
+        """For each node, the expectation of the next node's value over the chosen edges."""
+        return row_sums(self.weights * edges * values.take(self.targets))
+
+
+def evaluate(mdp: Mdp, switch: Floats) -> Performance:
+    with np.errstate(all="ignore"):  # an overflow is reported below
+        chain = PolicyChain(mdp, switch)
+        busy = mdp.grid.flight[chain.positions] > 0
+        delivery_rate = float(chain.occupancy @ row_sums(chain.weights * chain.delivers))
+        preemption_rate = float((chain.occupancy * busy) @ (chain.weights @ mdp.is_launch))
+        stalled = chain.stalled()
+        if stalled.any():
+            reason = _stall_reason(chain, stalled, busy)
+            return Performance(math.inf, math.inf, delivery_rate, preemption_rate, reason)
+        aoi, delivered_age = _mean_ages(chain)
+        peak_aoi = float(np.divide(delivered_age + 1, delivery_rate)) - 1
+    if not math.isfinite(aoi + peak_aoi):
+        return TOO_RARE._replace(preemption_rate=preemption_rate)
+    return Performance(aoi, peak_aoi, delivery_rate, preemption_rate)
+
+
+def _mean_ages(chain: PolicyChain) -> tuple[float, float]:
+    """The mean age, and the sum per slot of the ages at which updates are delivered.
+
+    A slot without a delivery adds 1 to the age until the next delivery. A slot spent on an update
+    that is later delivered also adds 1 from that delivery until the next.
+    """
+    delivers, launches = chain.delivers, chain.mdp.is_launch
+    ones = np.ones(len(chain.nodes))
+    to_delivery = Passage(chain.targets, chain.weights, delivers).total(ones)
+    flight = Passage(chain.targets, chain.weights, delivers | launches)
+
+    def over_useful_slots(value_after_delivery: Floats) -> float:
+        kept = flight.total(chain.mean_next(value_after_delivery, delivers & ~launches))
+        launched = chain.mean_next(kept, launches & ~delivers)
+        launched += chain.mean_next(value_after_delivery, launches & delivers)
+        return float(chain.occupancy @ (kept + launched))
+
+    waiting = float(chain.occupancy @ chain.mean_next(to_delivery, ~delivers))
+    return waiting + over_useful_slots(to_delivery), over_useful_slots(ones)
+
+
+def _stall_reason(chain: PolicyChain, stalled: Bools, busy: Bools) -> str:
+    grid = chain.mdp.grid
+    age = grid.ages[grid.row[chain.positions[stalled]]].min()
+    idles = (stalled & ~busy & (chain.positions >= grid.row_starts[-1])).any()
+    never_sends = not (stalled & busy & (chain.positions >= grid.row_starts[-1])).any()
+    habit = (
+        "it skips every arrival while idle"
+        if idles and never_sends
+        else "it preempts every update before it is delivered"
+    )
+    return f"the policy can stop delivering for ever: from age {age} on, {habit}"

@@ -1,0 +1,61 @@
+"""What can be in flight on a link: the reachable pairs of elapsed slots and remaining units."""
+
+import numpy as np
+
+from aoi_gym.arrays import Ints
+from aoi_gym.checks import TooLargeError
+from aoi_gym.link import Link
+
+MAX_STATES = 10_000_000
+
+
+def check_state_count(link: Link, count: float) -> None:
+    if count > MAX_STATES:
+        raise TooLargeError(
+            f"the link {link} is too large for this: it takes about {count:.3g} states, "
+            f"and the limit is {MAX_STATES:,}"
+        )
+
+
+def min_elapsed_cap(link: Link) -> int:
+    """The least cap on elapsed slots at which every remaining size still has a flight."""
+    return link.max_size - 1 if link.success == 1 else max(link.max_size - 1, 1)
+
+
+def flight_count(link: Link, max_elapsed: int) -> int:
+    """An upper bound on `len(Flights(link, max_elapsed))`, found without allocating."""
+    if link.success == 1:
+        return 1 + sum(size - 1 for size in link.sizes)
+    return 1 + max(max_elapsed, min_elapsed_cap(link)) * link.max_size
+
+
+class Flights:
+    """The pairs in order of elapsed slots. Index 0 is the idle link.
+
+    Only a lossy link needs `max_elapsed`: its longer flights share the entry at the cap.
+    """
+
+    def __init__(self, link: Link, max_elapsed: int) -> None:
+        check_state_count(link, flight_count(link, max_elapsed))
+        least = min_elapsed_cap(link)
+        self.max_elapsed = least if link.success == 1 else max(max_elapsed, least)
+        self._stride = link.max_size + 1
+        sizes = np.array(list(link.sizes))
+        if link.success == 1:
+            elapsed = np.concatenate([np.arange(1, size) for size in sizes])
+            remaining = np.repeat(sizes, sizes - 1) - elapsed
+        else:
+            units = np.arange(1, self._stride)
+            fewest_slots = sizes[np.searchsorted(sizes, units)] - units
+            slots = np.arange(1, self.max_elapsed + 1)
+            elapsed, remaining = np.argwhere(slots[:, None] >= fewest_slots).T + 1
+        self._keys = np.sort(np.append(elapsed * self._stride + remaining, 0))
+        self.elapsed, self.remaining = np.divmod(self._keys, self._stride)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def index(self, elapsed: Ints, remaining: Ints) -> Ints:
+        """The index of each pair. One that cannot occur gets a neighbour's."""
+        keys = np.minimum(elapsed, self.max_elapsed) * self._stride + remaining
+        return np.minimum(np.searchsorted(self._keys, keys), len(self) - 1)

@@ -1,0 +1,152 @@
+"""The link as a finite decision process, derived from the slot rule."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.arrays import Bools, Floats, Ints
+from aoi_gym.chains.grid import Grid
+from aoi_gym.link import Link
+from aoi_gym.slot import State, advance, arrival_chances, size_table
+
+
+class Moves(NamedTuple):
+    """Where a slot leads. The last axis is the channel's outcome: success, then failure."""
+
+    position: Ints
+    age: Ints  # the new age before the cap, which is the slot's cost
+    delivered: Bools
+
+
+class Costs(NamedTuple):
+    keep: Floats  # (positions, memories), by this slot's memory
+    launch: Floats  # (rows, sizes)
+
+
+class Mdp:
+    """The process observed just before each arrival is drawn, which keeps it small.
+
+    A node is a position of the grid and a memory: on a bursty link, whether the slot before had an
+    arrival. A slot either keeps what is in flight (or stays idle), or launches the arrival; where
+    a launch leads does not depend on what it replaces.
+
+    A policy is an array `switch` of shape (positions, sizes). Its chain is a pair of
+    (nodes, edges) arrays: `targets`, which is fixed, and `weights(switch)`.
+    """
+
+    def __init__(self, link: Link, max_age: int, max_elapsed: int) -> None:
+        self.link = link
+        self.grid = grid = Grid(link, max_age, max_elapsed)
+        quiet, active = arrival_chances(link)
+        chances = np.array([quiet] if quiet == active else [quiet, active])
+        self.memories = len(chances)
+        self.nodes = len(grid) * self.memories
+        self.no_arrival = 1 - chances  # (memories,)
+        self.arrival = np.outer(chances, size_table(link)[1])  # (memories, sizes)
+        self.channel = np.array([1.0] if link.success == 1 else [link.success, 1 - link.success])
+
+        # The slot rule is run once for each flight, at age 0; ages are added afterwards.
+        none, empty = np.zeros_like(grid.flights.elapsed), np.zeros_like(grid.sizes)
+        flying = State(none, grid.flights.elapsed, grid.flights.remaining, none)
+        self.keep = self._moves(flying, grid.ages[grid.row], grid.flight)
+        arriving = State(empty, empty, empty, grid.sizes)
+        self.launch = self._moves(arriving, grid.ages[:, None], np.arange(len(grid.sizes)))
+
+    def _moves(self, state: State, ages: Ints, index: Ints) -> Moves:
+        slots = [advance(state, np.True_, sent) for sent in (np.True_, np.False_)]
+        age, elapsed, remaining, delivered, _ = (
+            np.stack(field, axis=-1) for field in zip(*slots[: len(self.channel)], strict=True)
+        )
+        flight = self.grid.flights.index(elapsed, remaining).take(index, axis=0)
+        delivered = delivered.take(index, axis=0)
+        age = age.take(index, axis=0) + ages[..., None] * ~delivered
+        return Moves(self.grid.position(age, flight), age, np.broadcast_to(delivered, age.shape))
+
+    def costs(self, overflow: Floats | None = None) -> Costs:
+        """Each slot's expected cost: the new age, plus `overflow[node]` for a slot of age that the
+        cap removes on the way to that node."""
+        keep = np.repeat((self.keep.age @ self.channel)[:, None], self.memories, axis=1)
+        launch = self.launch.age @ self.channel
+        if overflow is not None:
+            extra = overflow.reshape(-1, self.memories)
+            tail = slice(self.grid.row_starts[-1], None)
+            lost = np.maximum(self.keep.age[tail] - self.grid.max_age, 0) * self.channel
+            keep[tail] += np.einsum("po,pom->pm", lost, extra[self.keep.position[tail]])
+            lost = np.maximum(self.launch.age[-1] - self.grid.max_age, 0) * self.channel
+            launch[-1] += (lost * extra[self.launch.position[-1], -1]).sum(axis=1)
+        return Costs(keep, launch)
+
+    def action_values(self, values: Floats, costs: Costs | None) -> Costs:
+        """The cost of each kind of slot plus the expected value of the node that it leads to."""
+        by_position = values.reshape(-1, self.memories)
+        keep = self.channel[0] * by_position.take(self.keep.position[:, 0], axis=0)
+        if len(self.channel) > 1:
+            keep += self.channel[1] * by_position.take(self.keep.position[:, 1], axis=0)
+        launch = by_position[self.launch.position, -1] @ self.channel
+        return Costs(keep, launch) if costs is None else Costs(keep + costs[0], launch + costs[1])
+
+    def delays(self, slots: Floats) -> Costs:
+        """The slots that each kind of slot leaves to a delivery, given those from each node."""
+        by_position = slots.reshape(-1, self.memories)
+        keep = by_position[self.keep.position] * ~self.keep.delivered[..., None]
+        launch = by_position[self.launch.position, -1] * ~self.launch.delivered
+        return Costs(self.channel @ keep, launch @ self.channel)
+
+    def regret_of_skip(self, action_values: Costs) -> Floats:
+        """(positions, sizes): how much more skipping that arrival costs than switching to it."""
+        return action_values.keep[:, -1:] - action_values.launch.take(self.grid.row, axis=0)
+
+    def bellman(self, values: Floats, costs: Costs) -> Floats:
+        keep, launch = self.action_values(values, costs)
+        best = np.minimum(keep[:, -1:], launch.take(self.grid.row, axis=0))
+        return self._over_arrivals(keep, best)
+
+    def policy_costs(self, switch: Floats, costs: Costs) -> Floats:
+        launch = costs.launch.take(self.grid.row, axis=0)
+        return self._over_arrivals(costs.keep, switch * launch + (1 - switch) * costs.keep[:, -1:])
+
+    def _over_arrivals(self, keep: Floats, on_arrival: Floats) -> Floats:
+        mean: Floats = np.dot(on_arrival, self.arrival.T) + keep[:, :1] * self.no_arrival
+        return mean.ravel()
+
+    @cached_property
+    def is_launch(self) -> Bools:
+        """(edges,). The keep edges come first, one for each next memory and outcome."""
+        kinds = np.arange(self.memories + len(self.grid.sizes)) >= self.memories
+        return np.repeat(kinds, len(self.channel))
+
+    @cached_property
+    def targets(self) -> Ints:
+        memory = np.arange(self.memories)
+        keep = self.keep.position[:, None, :] * self.memories + memory[:, None]
+        launch = self.launch.position * self.memories + memory[-1]
+        return self._edges(keep.astype(np.int32), launch.astype(np.int32))
+
+    @cached_property
+    def delivers(self) -> Bools:
+        keep = np.repeat(self.keep.delivered[:, None, :], self.memories, axis=1)
+        return self._edges(keep, self.launch.delivered).astype(bool)
+
+    def _edges(self, keep: Ints | Bools, launch: Ints | Bools) -> Ints:
+        edges = np.concatenate([keep, launch.take(self.grid.row, axis=0)], axis=1)
+        return np.repeat(edges.reshape(len(self.grid), -1), self.memories, axis=0)
+
+    def weights(self, switch: Floats) -> Floats:
+        kinds = np.zeros((len(switch), self.memories, self.memories + len(self.grid.sizes)))
+        kinds[:, :, 0] = self.no_arrival
+        kinds[:, :, self.memories - 1] += np.dot(1 - switch, self.arrival.T)
+        kinds[:, :, self.memories :] = switch[:, None, :] * self.arrival
+        weights = np.empty((kinds.size, len(self.channel)))
+        for outcome, chance in enumerate(self.channel):
+            np.multiply(kinds.ravel(), chance, out=weights[:, outcome])
+        return weights.reshape(self.nodes, -1)
+
+    def start(self) -> Floats:
+        """The distribution of the first node: idle at the largest size, arrivals at rate p."""
+        first = int(self.grid.position(np.array(self.link.max_size), 0)) * self.memories
+        start = np.zeros(self.nodes)
+        start[first : first + self.memories] = (
+            1.0 if self.memories == 1 else [1 - self.link.p, self.link.p]
+        )
+        return start

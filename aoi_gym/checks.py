@@ -1,0 +1,57 @@
+"""The errors that the library raises, and the checks of plain values behind them."""
+
+import difflib
+import math
+import reprlib
+from collections.abc import Collection
+from numbers import Integral, Real
+
+
+class TooLargeError(ValueError):
+    """The request is past a stated size limit."""
+
+
+class NotConvergedError(RuntimeError):
+    """A solver stopped before it could prove its answer."""
+
+
+def real_number(name: str, value: object) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        try:
+            if math.isfinite(value):
+                return float(value)
+        except OverflowError:
+            pass
+    raise ValueError(f"{name} must be a finite number, not {reprlib.repr(value)}")
+
+
+def probability(name: str, value: object, *, zero: bool = True, one: bool = True) -> float:
+    """Check a number between 0 and 1; `zero` and `one` say whether each end is allowed."""
+    number = real_number(name, value)
+    if not 0 <= number <= 1 or (number == 0 and not zero) or (number == 1 and not one):
+        interval = f"{'[' if zero else '('}0, 1{']' if one else ')'}"
+        raise ValueError(f"{name} must be in {interval}, not {value}")
+    return number
+
+
+def whole_number(name: str, value: object, minimum: int, maximum: int | None = None) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+    elif isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer():
+        number = int(float(value))
+    else:
+        raise ValueError(f"{name} must be a whole number, not {reprlib.repr(value)}")
+    if number < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, not {reprlib.repr(number)}")
+    if maximum is not None and number > maximum:
+        raise TooLargeError(f"{name} is {reprlib.repr(number)}, past the limit of {maximum:,}")
+    return number
+
+
+def one_of(kind: str, name: object, choices: Collection[str]) -> str:
+    """Return `name` if it is a choice; otherwise name it, and the choice that it is closest to."""
+    if isinstance(name, str) and name in choices:
+        return name
+    close = difflib.get_close_matches(str(name)[:100].lower(), choices, n=1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    raise ValueError(f"unknown {kind} {reprlib.repr(name)}{hint}; choose from {', '.join(choices)}")

@@ -1,0 +1,23 @@
+"""The Gymnasium environments and their registered ids."""
+
+import gymnasium
+
+from aoi_gym.link import Link, link_settings
+
+TIME_LIMIT = 10_000
+REGISTERED = {
+    "AoISkipSwitch-v0": Link(p=0.07, d=10),
+    "AoISkipSwitchBursty-v0": Link(p=0.07, d=10, burstiness=0.6),
+    "AoISkipSwitchSized-v0": Link(p=0.2, d={2: 0.5, 12: 0.5}),
+    "AoISkipSwitchLossy-v0": Link(p=0.3, d=2, success=0.3),
+    "AoISkipSwitchMixed-v0": Link(p=0.2, d={2: 0.5, 6: 0.5}, success=0.7, burstiness=0.4),
+}
+
+for _id, _link in REGISTERED.items():
+    gymnasium.register(
+        _id,
+        entry_point="aoi_gym:AoISkipSwitchEnv",
+        vector_entry_point="aoi_gym:AoISkipSwitchVectorEnv",
+        max_episode_steps=TIME_LIMIT,
+        kwargs=link_settings(_link),
+    )

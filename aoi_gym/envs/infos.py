@@ -1,0 +1,42 @@
+"""Gymnasium's layout for the info of a vector environment: each key has a mask, `_key`."""
+
+from typing import Any
+
+import numpy as np
+
+from aoi_gym.arrays import Array, Bools
+
+
+def batch_info(**values: Array) -> dict[str, Any]:
+    """An info in which every environment has every key."""
+    info: dict[str, Any] = {}
+    for key, value in values.items():
+        info[key] = value
+        info["_" + key] = mask = np.empty(len(value), dtype=bool)
+        mask.fill(True)
+    return info
+
+
+def with_final(
+    info: dict[str, Any], observations: Array, final_info: dict[str, Any], done: Bools
+) -> dict[str, Any]:
+    """Add what same-step autoreset reports of the episodes that just ended."""
+    final = np.full(len(done), None, dtype=object)
+    for index in np.flatnonzero(done):
+        final[index] = observations[index]
+    return {
+        **info,
+        "final_obs": final,
+        "_final_obs": done.copy(),
+        "final_info": {key: done.copy() if key[0] == "_" else v for key, v in final_info.items()},
+        "_final_info": done.copy(),
+    }
+
+
+def step_values(info: dict[str, Any], key: str, default: Array | int) -> Any:
+    """Each environment's value of `key` in the step just taken, whether or not it then reset."""
+    values = default
+    for source in (info, info.get("final_info", {})):
+        if key in source:
+            values = np.where(source["_" + key], source[key], values)
+    return values

@@ -1,0 +1,136 @@
+"""The environment, one link at a time."""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from aoi_gym.arrays import Array, Bools
+from aoi_gym.envs.actions import read_action
+from aoi_gym.envs.rendering import RENDER_METADATA, Recording, checked_render_mode
+from aoi_gym.link import Link
+from aoi_gym.observations import MAX_SHOWN, observation_space
+from aoi_gym.slot import arrival_chances, size_edges
+
+_FLOAT32 = np.dtype(np.float32)
+
+
+class AoISkipSwitchEnv(gymnasium.Env[Array, Any]):
+    """A sensor sends updates over a slow link with no buffer. Keep the receiver's age low.
+
+    ## Arguments
+    `p`, `d`, `success` and `burstiness` are those of `aoi_gym.Link`, which is kept as `link`.
+    `render_mode` is None, "ansi", "rgb_array" or "human".
+
+    ## Observation
+    `[age, elapsed, arrival]` as float32: the receiver's Age of Information, the slots spent on the
+    update in flight (0 when idle), and whether an update has just arrived. With several sizes or
+    `success < 1`, `[remaining, arrival_size]` follow. The shown age stops at 2**24.
+
+    ## Actions
+    0 skips the arrival. 1 switches to it, dropping whatever was in flight. Without an arrival the
+    action has no effect.
+
+    ## Reward
+    Minus the age at the end of the slot. The objective is its long-run average.
+
+    ## Start and end
+    A run starts idle, with the age at the largest size. It never terminates; `gymnasium.make`
+    truncates it after 10,000 slots.
+
+    ## Info
+    `age`, and whether the slot `delivered` or `preempted` an update.
+    """
+
+    metadata: dict[str, Any] = RENDER_METADATA
+
+    def __init__(
+        self,
+        p: float = 0.07,
+        d: int | Mapping[int, float] = 10,
+        success: float = 1.0,
+        burstiness: float = 0.0,
+        render_mode: str | None = None,
+    ) -> None:
+        self.link = link = Link(p, d, success, burstiness)
+        self.render_mode = checked_render_mode(render_mode)
+        self.observation_space = observation_space(link)
+        self.action_space = gymnasium.spaces.Discrete(2)
+        self._quiet_chance, self._active_chance = arrival_chances(link)
+        self._sizes = list(link.sizes)
+        self._size_edges: list[float] = size_edges(link).tolist()
+        self._lossless = link.success == 1
+        self._width = 3 if link.fixed_duration else 5
+        self._recording = None if render_mode is None else Recording(link, render_mode)
+        self._state: tuple[int, int, int, int] | None = None  # as in aoi_gym.slot.State
+        self._slots = 0  # experience since construction, for the leaderboard
+        self._unasked_slots = 0  # those of them that DecisionSteps ran without the agent
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        super().reset(seed=seed)
+        age, draw = self.link.max_size, self.np_random.random()
+        self._state = age, 0, 0, self._size(draw / self.link.p) if draw < self.link.p else 0
+        if self._recording is not None:
+            self._recording.restart()
+        return self._observe(*self._state), {"age": age, "delivered": False, "preempted": False}
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        # Restates aoi_gym.slot.advance on Python integers, which is ten times faster for one link.
+        if type(action) is not int or not 0 <= action <= 1:
+            action = read_action(action)
+        rng = self._np_random
+        if self._state is None or rng is None:
+            raise gymnasium.error.ResetNeeded("call reset() before step()")
+        age, elapsed, remaining, arrival = self._state
+        delivered = preempted = False
+        if arrival and action:
+            preempted = remaining > 0
+            elapsed, remaining = 0, arrival
+        age += 1
+        sent = self._lossless or rng.random() < self.link.success
+        if remaining:
+            elapsed += 1
+            if sent:
+                remaining -= 1
+                if not remaining:
+                    age, elapsed, delivered = elapsed, 0, True
+        if self._recording is not None:
+            self._recording.add(age, arrival > 0, bool(arrival and action), delivered)
+        chance = self._active_chance if arrival else self._quiet_chance
+        draw = rng.random()
+        arrival = self._size(draw / chance) if draw < chance else 0
+        self._state = age, elapsed, remaining, arrival
+        self._slots += 1
+        info = {"age": age, "delivered": delivered, "preempted": preempted}
+        return self._observe(age, elapsed, remaining, arrival), -1.0 * age, False, False, info
+
+    def action_masks(self) -> Bools:
+        """Which of [skip, switch] is allowed, for MaskablePPO: a switch needs an arrival."""
+        return np.array([True, self._state is not None and self._state[3] > 0])
+
+    def render(self) -> Any:
+        return None if self._recording is None else self._recording.render()
+
+    def close(self) -> None:
+        if self._recording is not None:
+            self._recording.close()
+
+    def _size(self, draw: float) -> int:
+        return self._sizes[bisect_right(self._size_edges, draw)]
+
+    def _observe(self, age: int, elapsed: int, remaining: int, arrival: int) -> Array:
+        # Most entries are 0 in most slots, and setting a few beats converting a list.
+        shown = np.zeros(self._width, _FLOAT32)
+        shown[0] = age if age < MAX_SHOWN else MAX_SHOWN
+        if elapsed:
+            shown[1] = elapsed if elapsed < MAX_SHOWN else MAX_SHOWN
+        if arrival:
+            shown[2] = 1.0
+        if self._width > 3:
+            shown[3] = remaining
+            shown[4] = arrival
+        return shown

@@ -1,0 +1,37 @@
+"""A stretch of a run, and what became of each arrival in it."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Slot(NamedTuple):
+    number: int  # from 1
+    age: int  # at its end
+    arrived: bool
+    started: bool
+    delivered: bool
+
+
+class Arrival(NamedTuple):
+    slot: int
+    fate: str  # "delivered", "preempted", "skipped" or "in flight"
+    last_slot: int  # the last one in which it was sent
+
+
+def arrivals(slots: Iterable[Slot]) -> list[Arrival]:
+    found = []
+    flying: int | None = None
+    number = 0
+    for number, _, arrived, started, delivered in slots:
+        if started:
+            if flying is not None:
+                found.append(Arrival(flying, "preempted", number - 1))
+            flying = number
+        elif arrived:
+            found.append(Arrival(number, "skipped", number))
+        if delivered and flying is not None:
+            found.append(Arrival(flying, "delivered", number))
+            flying = None
+    if flying is not None:
+        found.append(Arrival(flying, "in flight", number))
+    return sorted(found)

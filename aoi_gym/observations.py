@@ -1,0 +1,55 @@
+"""How states are shown to agents, and read back."""
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from aoi_gym.arrays import Array
+from aoi_gym.link import Link
+from aoi_gym.slot import State
+
+MAX_SHOWN = 2**24  # the largest whole number up to which float32 has no gaps
+_COLUMNS = ("age", "elapsed", "arrival", "remaining", "arrival_size")
+
+
+def columns(link: Link) -> tuple[str, ...]:
+    return _COLUMNS[:3] if link.fixed_duration else _COLUMNS
+
+
+def observation_space(link: Link) -> Box:
+    size = link.max_size
+    # Gymnasium's checker warns about a column whose two bounds are equal, as at d = 1.
+    elapsed = MAX_SHOWN if link.success < 1 else max(size - 1, 1)
+    high = np.array([MAX_SHOWN, elapsed, 1, size, size][: len(columns(link))], dtype=np.float32)
+    return Box(np.zeros_like(high), high, dtype=np.float32)
+
+
+def observe(link: Link, state: State) -> Array:
+    """A new (n, k) float32 array that shows n states."""
+    shown = np.empty((len(state.age), len(columns(link))), dtype=np.float32)
+    # A narrow integer type is only in use where nothing can reach the bound.
+    may_saturate = state.age.dtype.itemsize > 2
+    shown[:, 0] = np.minimum(state.age, MAX_SHOWN) if may_saturate else state.age
+    shown[:, 1] = np.minimum(state.elapsed, MAX_SHOWN) if may_saturate else state.elapsed
+    shown[:, 2] = state.arrival_size > 0
+    if not link.fixed_duration:
+        shown[:, 3] = state.remaining
+        shown[:, 4] = state.arrival_size
+    return shown
+
+
+def read_states(link: Link, observations: ArrayLike) -> State:
+    """The states that an (n, k) batch of raw observations shows."""
+    shown = np.asarray(observations, dtype=np.float64)
+    names = columns(link)
+    if shown.ndim != 2 or shown.shape[1] != len(names):
+        raise ValueError(
+            f"observations of the link {link} have shape (n, {len(names)}), "
+            f"[{', '.join(names)}], not {shown.shape}"
+        )
+    if not np.isfinite(shown).all():
+        raise ValueError("observations must be finite")
+    age, elapsed, arrival, *rest = np.rint(shown).astype(np.int64).T
+    if link.fixed_duration:
+        rest = [(link.max_size - elapsed) * (elapsed > 0), np.full_like(age, link.max_size)]
+    return State(age, elapsed, rest[0], rest[1] * (arrival > 0))

@@ -1,0 +1,83 @@
+"""Policy files: JSON data, never code. docs/policies.md describes the format."""
+
+import json
+import os
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from aoi_gym.checks import TooLargeError, one_of
+from aoi_gym.link import Link, link_settings
+from aoi_gym.policies.base import Policy, check_same_link
+from aoi_gym.policies.rules import RulePolicy
+from aoi_gym.policies.table import TablePolicy
+from aoi_gym.policies.thresholds import threshold
+from aoi_gym.storage import check_format, read_json, write_atomically
+
+FORMAT = 1
+_KINDS = {"thresholds": (), "rule": ("probability",), "table": ("max_elapsed",)}
+_KEYS = ("format", "link", *_KINDS, *(key for keys in _KINDS.values() for key in keys))
+
+
+def policy_text(policy: Policy) -> str:
+    """The file's content, with one line for each key and each table entry."""
+    fields = {"format": FORMAT, "link": link_settings(policy.link), **policy._fields()}
+    lines = []
+    for key, value in fields.items():
+        if key == "table" and value:
+            entries = ",\n".join(f"  {json.dumps(row, separators=(',', ':'))}" for row in value)
+            lines.append(f' "table": [\n{entries}\n ]')
+        else:
+            lines.append(f' "{key}": {json.dumps(value)}')
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def save_policy(policy: Policy, path: str | os.PathLike[str]) -> None:
+    write_atomically(Path(path), policy_text(policy))
+
+
+def load_policy(path: str | os.PathLike[str], link: Link | None = None) -> Policy:
+    """Open a policy file. If `link` is given, the policy must be for that link."""
+    try:
+        policy = parse_policy(read_json(Path(path)))
+        if link is not None:
+            check_same_link(policy, link)
+    except ValueError as error:
+        kind = TooLargeError if isinstance(error, TooLargeError) else ValueError
+        raise kind(f"{path}: {error}") from None
+    return policy
+
+
+def parse_policy(data: Any) -> Policy:
+    if isinstance(data, dict) and "format" not in data:
+        _check_keys(data, "the file", _KEYS, required=["format"])
+    check_format(data, FORMAT)
+    _check_keys(data, "the file", _KEYS, required=["link"])
+    _check_keys(data["link"], "link", ("p", "d", "success", "burstiness"), required=["p", "d"])
+    link = Link(**data["link"])
+    kinds = [kind for kind in _KINDS if kind in data]
+    if len(kinds) != 1:
+        raise ValueError(f"the file must have exactly one of the keys {', '.join(_KINDS)}")
+    kind = kinds[0]
+    _check_keys(data, f"a file with {kind}", ("format", "link", kind, *_KINDS[kind]))
+    if kind == "thresholds":
+        return threshold(link, data[kind])
+    if kind == "table":
+        return TablePolicy.from_fields(link, data[kind], data.get("max_elapsed", 0))
+    if data[kind] == "random":
+        return RulePolicy(link, "random", data.get("probability", 0.5))
+    if "probability" in data:
+        raise ValueError('only the rule "random" takes a probability')
+    return RulePolicy(link, data[kind])
+
+
+def _check_keys(
+    data: object, place: str, allowed: Collection[str], required: Collection[str] = ()
+) -> None:
+    if not isinstance(data, dict):
+        raise ValueError(f"{place} must be a JSON object with the keys {', '.join(required)}")
+    for key in data:
+        one_of(f"key in {place}:", key, allowed)
+    for key in required:
+        if key not in data:
+            raise ValueError(f"{place} lacks the key {key!r}")

@@ -1,0 +1,63 @@
+"""Baselines that ignore the age."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from aoi_gym import checks
+from aoi_gym.arrays import Array
+from aoi_gym.link import Link
+from aoi_gym.policies.base import Policy
+from aoi_gym.slot import State
+
+_RULES: dict[str, Callable[[State], Array]] = {
+    "myopic": lambda state: state.remaining == 0,
+    "always-switch": lambda state: np.ones(len(state.age)),
+    "shortest-remaining": lambda state: (
+        (state.remaining == 0) | (state.arrival_size <= state.remaining)
+    ),
+    "random": lambda state: np.ones(len(state.age)),
+}
+
+
+class RulePolicy(Policy):
+    """Switches with `probability` wherever the named rule holds."""
+
+    def __init__(self, link: Link, rule: str, probability: float = 1.0) -> None:
+        super().__init__(link)
+        self.rule = checks.one_of("rule", rule, _RULES)
+        self.probability = checks.probability("probability", probability)
+
+    def __repr__(self) -> str:
+        return f"<{self.rule} policy for {self.link}>"
+
+    def _switch(self, state: State) -> Array:
+        return _RULES[self.rule](state) * self.probability
+
+    def _caps(self) -> tuple[int, int]:
+        return self.link.min_size, 0
+
+    def _fields(self) -> dict[str, Any]:
+        chance = {"probability": self.probability} if self.rule == "random" else {}
+        return {"rule": self.rule, **chance}
+
+
+def myopic(link: Link) -> Policy:
+    """Start when idle, and never preempt."""
+    return RulePolicy(link, "myopic")
+
+
+def always_switch(link: Link) -> Policy:
+    """Send every arrival at once."""
+    return RulePolicy(link, "always-switch")
+
+
+def shortest_remaining(link: Link) -> Policy:
+    """Switch when idle, or when the arrival needs no more units than the update in flight."""
+    return RulePolicy(link, "shortest-remaining")
+
+
+def random(link: Link, probability: float = 0.5) -> Policy:
+    """Switch with a fixed probability, idle or busy."""
+    return RulePolicy(link, "random", probability)

@@ -1,0 +1,77 @@
+"""The slot rule: the one home of the link's dynamics.
+
+The vector environment, the solvers and the scoring call `advance`. The scalar step and the leap
+over quiet slots restate it for speed, and exhaustive tests hold them to it.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.arrays import Bools, Floats, Ints
+from aoi_gym.link import Link, mean_duration
+
+
+class Action(IntEnum):
+    SKIP = 0
+    SWITCH = 1
+
+
+class State(NamedTuple):
+    """The start of a slot, for a batch of links: integer arrays of one shape."""
+
+    age: Ints
+    elapsed: Ints  # slots spent on the update in flight; 0 when idle
+    remaining: Ints  # units that it still needs; 0 when idle
+    arrival_size: Ints  # 0 when nothing has arrived
+
+
+class Outcome(NamedTuple):
+    """The end of a slot. Its cost is `age`."""
+
+    age: Ints
+    elapsed: Ints
+    remaining: Ints
+    delivered: Bools
+    preempted: Bools
+
+
+def advance(state: State, switch: Bools | np.bool_, success: Bools | np.bool_ | None) -> Outcome:
+    """Run one slot. `success` says where sending gets a unit through; None means everywhere."""
+    age, elapsed, remaining, arrival_size = state
+    was_busy = remaining > 0
+    started = switch & (arrival_size > 0)
+    busy = was_busy | started
+    # Arithmetic on masks is several times faster than np.where on unpredictable ones.
+    remaining = remaining + started * (arrival_size - remaining)
+    remaining -= busy if success is None else busy & success
+    elapsed = elapsed * ~started + busy
+    delivered = busy & (remaining == 0)
+    age = age + 1
+    np.copyto(age, elapsed, where=delivered)
+    elapsed *= ~delivered
+    return Outcome(age, elapsed, remaining, delivered, started & was_busy)
+
+
+def arrival_chances(link: Link) -> tuple[float, float]:
+    """The chance of an arrival after a slot without one, and after a slot with one."""
+    if link.p == 1:
+        return 1.0, 1.0
+    return link.p * (1 - link.burstiness), link.p + link.burstiness * (1 - link.p)
+
+
+def size_table(link: Link) -> tuple[Ints, Floats]:
+    """The sizes in rising order, and their probabilities."""
+    chances = np.array(list(link.sizes.values()))
+    return np.array(list(link.sizes)), chances / chances.sum()
+
+
+def size_edges(link: Link) -> Floats:
+    """The points that cut [0, 1) into one interval for each size."""
+    return np.cumsum(size_table(link)[1])[:-1]
+
+
+def typical_epoch(link: Link) -> float:
+    """A rough time between deliveries, from the settings alone: a wait, then a sending time."""
+    return 1 / max(arrival_chances(link)[0], 1e-300) + mean_duration(link)

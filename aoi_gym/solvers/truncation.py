@@ -1,0 +1,105 @@
+"""Solving a link through finite processes, with bounds on what their caps lose."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from aoi_gym.arrays import Floats
+from aoi_gym.chains.elimination import Passage
+from aoi_gym.chains.epochs import canonical_thresholds
+from aoi_gym.chains.evaluation import affordable_mdp
+from aoi_gym.chains.grid import slots_to_send
+from aoi_gym.chains.mdp import Costs, Mdp
+from aoi_gym.checks import NotConvergedError
+from aoi_gym.link import Link, mean_duration
+from aoi_gym.policies.base import Policy, switch_array
+from aoi_gym.policies.exact import performance
+from aoi_gym.policies.rules import shortest_remaining
+from aoi_gym.policies.table import TablePolicy
+from aoi_gym.policies.thresholds import ThresholdPolicy
+from aoi_gym.slot import arrival_chances
+from aoi_gym.solvers.policy_iteration import greedy, policy_iteration
+from aoi_gym.solvers.solution import Solution, rounded_outwards
+from aoi_gym.solvers.structured import structured_value_iteration
+from aoi_gym.solvers.value_iteration import value_iteration
+
+_METHODS: dict[str, Callable[[Mdp, Costs, Floats], tuple[Floats, int]]] = {
+    "structured-vi": structured_value_iteration,
+    "vi": value_iteration,
+    "policy-iteration": policy_iteration,
+}
+_MAX_ENLARGEMENTS = 8
+
+
+def solve_capped(link: Link, method: str, max_age: int) -> Solution:
+    """Solve the paper's truncation, which forgets the age beyond the cap."""
+    mdp = affordable_mdp(link, max_age, min(max_age - 1, slots_to_send(link, 1e-16)))
+    return _solve(mdp, mdp.costs(), np.zeros(mdp.nodes), method)
+
+
+def solve_uncapped(link: Link, method: str) -> Solution:
+    """Raise the caps until the lower bound meets the exact AoI of the policy found."""
+    tolerance = 5e-10 if link.is_paper_link else 9e-9
+    max_age, max_elapsed = first_caps(link)
+    for _ in range(_MAX_ENLARGEMENTS):
+        mdp = affordable_mdp(link, max_age, min(max_age - 1, max_elapsed))
+        solution = _solve(mdp, *optimistic_costs(mdp), method)
+        lower, upper = solution.bounds
+        if upper - lower <= tolerance * lower:
+            return solution
+        max_age, max_elapsed = math.ceil(1.4 * max_age), math.ceil(1.2 * max_elapsed)
+    raise NotConvergedError(f"{method} only placed the optimum of {link} in [{lower}, {upper}]")
+
+
+def first_caps(link: Link) -> tuple[int, int]:
+    """A guess at caps that suffice. The bounds decide whether they do."""
+    wait = 1 / max(arrival_chances(link)[0], 1e-300)
+    sending = slots_to_send(link, 1e-8)
+    if link.fixed_duration:
+        return math.ceil(wait + 2 * sending + 2), sending
+    return math.ceil(2 * wait + mean_duration(link) + sending + link.max_size), sending
+
+
+def optimistic_costs(mdp: Mdp) -> tuple[Costs, Floats]:
+    """Costs whose optimal gain is a tight lower bound on the optimal AoI, and first values.
+
+    A slot of age that the cap removes would have been paid for until the next delivery. No policy
+    gets there sooner than shortest-remaining, so its time is charged instead.
+    """
+    slots = slots_to_delivery(mdp)
+    ages = np.repeat(mdp.grid.ages[mdp.grid.row], mdp.memories)
+    return mdp.costs(overflow=slots - 1), ages * (slots - 1)
+
+
+def slots_to_delivery(mdp: Mdp) -> Floats:
+    """For each node, the least expected number of slots up to and including a delivery."""
+    ageless = Mdp(mdp.link, mdp.link.min_size, 0)
+    weights = ageless.weights(switch_array(shortest_remaining(mdp.link), ageless.grid))
+    slots = Passage(ageless.targets, weights, ageless.delivers).total(np.ones(ageless.nodes))
+    flights = ageless.grid.flights.index(mdp.grid.flights.elapsed, mdp.grid.flights.remaining)
+    return slots.reshape(-1, mdp.memories).take(flights[mdp.grid.flight], axis=0).ravel()
+
+
+def _solve(mdp: Mdp, costs: Costs, values: Floats, method: str) -> Solution:
+    values, iterations = _METHODS[method](mdp, costs, values)
+    growth = mdp.bellman(values, costs) - values  # its least entry bounds the gain from below
+    policy = _as_policy(mdp, greedy(mdp, costs, values))
+    aoi = performance(policy).aoi
+    thresholds = policy.thresholds if isinstance(policy, ThresholdPolicy) else None
+    bounds = rounded_outwards(float(growth.min()), aoi)
+    return Solution(aoi, thresholds, policy, bounds, float(np.median(growth)), method, iterations)
+
+
+def _as_policy(mdp: Mdp, switch: Floats) -> Policy:
+    """Thresholds where the link has them and they describe `switch`; otherwise a table."""
+    grid = mdp.grid
+    if mdp.link.is_paper_link:
+        switching = np.flatnonzero(switch[:, 0] * grid.flight)
+        slots = grid.row[switching] + 1
+        last_switches = np.zeros(len(grid.ages), dtype=np.int64)
+        np.maximum.at(last_switches, np.maximum(slots - grid.flight[switching] - 1, 0), slots)
+        policy = ThresholdPolicy(mdp.link, canonical_thresholds(last_switches.tolist()))
+        if np.array_equal(switch_array(policy, grid), switch):
+            return policy
+    return TablePolicy.on_grid(grid, switch)

@@ -1,0 +1,54 @@
+"""Wrappers that make the task learnable, for any RL library. See docs/learning.md."""
+
+from typing import Any, overload
+
+import gymnasium
+from gymnasium.vector import VectorEnv
+
+from aoi_gym.link import Link, mean_duration
+from aoi_gym.slot import typical_epoch
+from aoi_gym.wrappers.decisions import DecisionSteps
+from aoi_gym.wrappers.observation import (
+    DiscreteObservation,
+    ScaleObservation,
+    VectorDiscreteObservation,
+    VectorScaleObservation,
+)
+from aoi_gym.wrappers.reward import CenterReward, VectorCenterReward
+from aoi_gym.wrappers.spaces import link_below
+from aoi_gym.wrappers.vector_decisions import VectorDecisionSteps
+
+__all__ = [
+    "CenterReward",
+    "DecisionSteps",
+    "DiscreteObservation",
+    "ScaleObservation",
+    "VectorCenterReward",
+    "VectorDecisionSteps",
+    "VectorDiscreteObservation",
+    "VectorScaleObservation",
+    "for_learning",
+]
+
+
+def reward_scale(link: Link) -> float:
+    """A decision moves a delivery by about a sending time, at an age of about an epoch."""
+    return 1 / (mean_duration(link) * typical_epoch(link))
+
+
+@overload
+def for_learning(env: gymnasium.Env[Any, Any]) -> gymnasium.Env[Any, Any]: ...
+@overload
+def for_learning(env: VectorEnv[Any, Any, Any]) -> VectorEnv[Any, Any, Any]: ...
+def for_learning(env: Any) -> Any:
+    """Decision steps, centred rewards of order 1, and scaled observations, scalar or vector.
+
+    On a link with one size and no loss, episodes end at deliveries: train with gamma = 1.
+    On other links they run on: train with a gamma near 0.95.
+    """
+    link = link_below(env, "for_learning")
+    if isinstance(env, VectorEnv):
+        decisions = VectorDecisionSteps(env, end_at_delivery=link.fixed_duration)
+        return VectorScaleObservation(VectorCenterReward(decisions, reward_scale(link)))
+    env = DecisionSteps(env, end_at_delivery=link.fixed_duration)
+    return ScaleObservation(CenterReward(env, reward_scale(link)))

@@ -1,0 +1,159 @@
+"""Stepping many links from decision to decision."""
+
+from typing import Any, NamedTuple
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+
+from aoi_gym.arrays import Array, Bools, Floats, Ints
+from aoi_gym.envs.actions import read_actions
+from aoi_gym.envs.infos import batch_info, with_final
+from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
+from aoi_gym.observations import observe
+from aoi_gym.slot import State
+from aoi_gym.wrappers.leap import MAX_DELIVERIES, MAX_SLOTS, check_episodes, coast, slots_of_unit
+from aoi_gym.wrappers.spaces import marked
+
+
+class _Stretches(NamedTuple):
+    """The slots of one step, for each link."""
+
+    cost: Floats
+    slots: Ints
+    deliveries: Ints
+    renewed: Bools
+
+
+class VectorDecisionSteps(VectorWrapper):
+    """`DecisionSteps` for the native vector environment, directly above which it must sit.
+
+    Each link keeps its own clock. Both autoreset modes work.
+    """
+
+    def __init__(self, env: VectorEnv[Any, Any, Any], end_at_delivery: bool = False) -> None:
+        super().__init__(env)
+        if not isinstance(env, AoISkipSwitchVectorEnv) or env.render_mode is not None:
+            raise ValueError(
+                "VectorDecisionSteps must sit directly on the native vector environment, with no "
+                "render_mode; otherwise put DecisionSteps on each scalar environment"
+            )
+        check_episodes(env.link, end_at_delivery)
+        self.single_observation_space = marked(env.single_observation_space)
+        self._base = env
+        self._end_at_delivery = end_at_delivery
+        self._bursty = bool(env._chances[0] != env._chances[1])
+        self._time_limit = min(env.max_episode_steps or 2**62, 2**62)
+        self._clock = np.zeros(self.num_envs, dtype=np.int64)
+        self._done = np.zeros(self.num_envs, dtype=bool)  # awaiting a next-step reset
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        self.env.reset(seed=seed, options=options)
+        self._base._state = State(*(field.astype(np.int64) for field in self._state()))
+        self._clock[:] = 0
+        self._done = self._base._none()
+        lead = self._lead_in(~self._done)
+        return observe(self._base.link, self._state()), self._info(None, None, lead)
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        switch, state, acting = read_actions(actions, self.num_envs), self._state(), ~self._done
+        preempted = acting & switch & (state.remaining > 0) & (state.arrival_size > 0)
+        run = self._run(acting, switch, self._time_limit - self._clock, self._end_at_delivery)
+        self._base._unasked_slots += int(run.slots.sum() - acting.sum())
+        truncated = acting & (self._clock >= self._time_limit)
+        done = run.renewed | truncated
+        if self.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP:
+            info = self._info(run, preempted, self._lead_in(self._done))
+            self._done = done
+        elif done.any():
+            final = observe(self._base.link, state), self._info(run, preempted, None)
+            going_on = _Stretches(*(field * ~done for field in run))
+            info = self._info(going_on, preempted & ~done, self._lead_in(done))
+            info = with_final(info, *final, done)
+        else:
+            info = self._info(run, preempted, None)
+        return observe(self._base.link, state), 0 - run.cost, run.renewed, truncated, info
+
+    def _state(self) -> State:
+        if self._base._state is None:
+            raise gymnasium.error.ResetNeeded("call reset() before step()")
+        return self._base._state
+
+    def _info(
+        self, run: _Stretches | None, preempted: Bools | None, lead: _Stretches | None
+    ) -> dict[str, Any]:
+        values: dict[str, Array] = {
+            "age": self._state().age.copy(),
+            "delivered": self._base._none() if run is None else run.deliveries > 0,
+            "preempted": self._base._none() if preempted is None else preempted,
+        }
+        if run is not None:
+            values.update(slots=run.slots, cost=run.cost)
+        if lead is not None:
+            values.update(lead_slots=lead.slots, lead_cost=lead.cost)
+        return batch_info(**values)
+
+    def _lead_in(self, links: Bools) -> _Stretches:
+        """Restart those of `links` that are out of time, and run them all to a decision."""
+        expired = np.flatnonzero(links & (self._clock >= self._time_limit))
+        if len(expired):
+            first_states = self._base._first_states(len(expired))
+            for field, first in zip(self._state(), first_states, strict=True):
+                field[expired] = first
+            self._clock[expired] = 0
+        # One slot is kept back, because a reset has no way to report the time limit.
+        most = self._time_limit - self._clock - 1
+        lead = self._run(links & (most > 0), self._base._none(), most, stop_at_renewal=False)
+        self._base._unasked_slots += int(lead.slots.sum())
+        return lead
+
+    def _run(self, links: Bools, switch: Bools, most: Ints, stop_at_renewal: bool) -> _Stretches:
+        count, state, most = self.num_envs, self._state(), np.minimum(most, MAX_SLOTS)
+        counters = np.zeros(count, dtype=np.int64), np.zeros(count, dtype=np.int64)
+        run = _Stretches(np.zeros(count), *counters, self._base._none())
+        index = np.flatnonzero(links)
+        start: Bools | bool = switch[index]
+        while len(index):
+            now = State(*(field[index] for field in state))
+            now, slots, cost, delivered = self._leap(now, start, (most - run.slots)[index])
+            for field, value in zip(state, now, strict=True):
+                field[index] = value
+            run.cost[index] += cost
+            run.slots[index] += slots
+            run.deliveries[index] += delivered
+            stops = np.logical_and(now.remaining, now.arrival_size)
+            if stop_at_renewal:
+                renewed = delivered & (now.arrival_size == 0) if self._bursty else delivered
+                run.renewed[index] = renewed
+                stops |= renewed
+            stops |= ((run.slots >= most) | (run.deliveries >= MAX_DELIVERIES))[index]
+            index, start = index[~stops], False
+        self._clock += run.slots
+        self._base._slots += int(run.slots.sum())
+        return run
+
+    def _leap(self, state: State, switch: Bools | bool, most: Ints) -> tuple[Any, ...]:
+        """Run each link up to its next arrival or delivery."""
+        base, count = self._base, len(most)
+        rng, success = base.np_random, base.link.success
+        age, elapsed, remaining, arrival = state
+        started = (arrival > 0) & (switch | (remaining == 0))
+        elapsed, remaining = elapsed * ~started, np.where(started, arrival, remaining)
+        gap = rng.geometric(base._chances[0], count)
+        if self._bursty:
+            repeats = rng.random(count) < base._chances[1]
+            gap = np.where(arrival, np.where(repeats, 1, np.minimum(gap, MAX_SLOTS) + 1), gap)
+        slots = np.minimum(gap, most)
+        units = slots if success == 1 else rng.binomial(slots, success)
+        ends = (remaining > 0) & (remaining <= units)
+        if success == 1:
+            slots = np.where(ends, remaining, slots)
+        else:
+            slots[ends] = slots_of_unit(rng, remaining[ends], units[ends], slots[ends])
+        age, elapsed, remaining, cost, delivered = coast(
+            age, elapsed, remaining, slots, np.minimum(units, remaining)
+        )
+        sizes = base._sizes[0] if len(base._sizes) == 1 else base._arrivals(count, 1.0)
+        return State(age, elapsed, remaining, sizes * (slots == gap)), slots, cost, delivered
