@@ -35,7 +35,9 @@ def probability(name: str, value: object, *, zero: bool = True, one: bool = True
 
 
 def whole_number(name: str, value: object, minimum: int, maximum: int | None = None) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool):
+    if type(value) is int:  # the usual case, and far quicker to test for
+        number = value
+    elif isinstance(value, Integral) and not isinstance(value, bool):
         number = int(value)
     elif isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer():
         number = int(float(value))

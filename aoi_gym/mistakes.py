@@ -91,7 +91,7 @@ def _frequency_and_regret(mdp: Mdp, switch: Floats) -> tuple[Floats, Floats]:
 
     at_cap = chain.occupancy * (chain.positions >= mdp.grid.row_starts[-1])
     flow = at_cap[:, None] * chain.weights * ~chain.delivers
-    removed = np.bincount(chain.targets.ravel(), flow.ravel(), len(at_cap))
+    removed = np.bincount(chain.targets.ravel(), flow.ravel(), len(at_cap)).astype(np.float64)
     hidden_age = at_arrivals(Passage(chain.targets, chain.weights, chain.delivers).visits(removed))
     frequency = at_arrivals(chain.occupancy)
     slope = mdp.regret_of_skip(mdp.delays(slots_to_delivery(mdp)))

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
-from gymnasium.vector.utils import concatenate, create_empty_array
 
 from aoi_gym.arrays import Array, Floats
 from aoi_gym.checks import probability, whole_number
 from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
 from aoi_gym.link import Link, checked_link, link_settings
 from aoi_gym.policies.base import Policy, check_same_link
-from aoi_gym.policies.inputs import Inputs, training_inputs
+from aoi_gym.policies.inputs import Inputs, stacked, training_inputs
 from aoi_gym.policies.models import as_chances, check_usable
 
 MAX_SLOTS = 10**11
@@ -157,14 +156,12 @@ def _own_steps(link: Link, agent: _Agent, env: Any, seed: int | None) -> _Steps:
 
 
 def _scalar_steps(agent: _Agent, env: gymnasium.Env[Any, Any], seed: int | None) -> _Steps:
-    space = env.observation_space
     shown, info = env.reset(seed=seed)
     while True:
         yield _lead_of(info)
         starts, done = np.ones(1, dtype=bool), False
         while not done:
-            batch = concatenate(space, [shown], create_empty_array(space))
-            shown, _, terminated, truncated, info = env.step(agent.act(batch, starts)[0])
+            shown, _, terminated, truncated, info = env.step(agent.act(stacked([shown]), starts)[0])
             starts, done = np.zeros(1, dtype=bool), terminated or truncated
             yield _cost_of(info)
         shown, info = env.reset()

@@ -58,4 +58,4 @@ class Flights:
     def index(self, elapsed: Ints, remaining: Ints) -> Ints:
         """The index of each pair. One that cannot occur gets a neighbour's."""
         keys = np.minimum(elapsed, self.max_elapsed) * self._stride + remaining
-        return np.minimum(np.searchsorted(self._keys, keys), len(self) - 1)
+        return np.asarray(self._keys[:-1].searchsorted(keys))

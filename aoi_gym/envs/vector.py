@@ -58,7 +58,7 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array]):
         self.action_space = gymnasium.spaces.MultiDiscrete(np.full(self.num_envs, 2))
         # Under a time limit the age is bounded, and narrow integers step much faster.
         highest_age = link.max_size + (self.max_episode_steps or np.inf)
-        self._dtype = np.int16 if highest_age < np.iinfo(np.int16).max else np.int64
+        self._dtype: Any = np.int16 if highest_age < np.iinfo(np.int16).max else np.int64
         self._sizes = size_table(link)[0].astype(self._dtype)
         self._size_edges = size_edges(link)
         self._chances = np.array(arrival_chances(link))

@@ -10,7 +10,6 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorObservationWrapper, VectorRewardWrapper
-from gymnasium.vector.utils import concatenate, create_empty_array
 
 from aoi_gym.arrays import Array
 from aoi_gym.link import Link
@@ -110,7 +109,7 @@ def _unwrap(env: Any, inputs: Inputs) -> None:
             env = _below_vec_env(env, inputs)
         else:
             raise ValueError(
-                f"env must be a Gymnasium or Stable-Baselines3 environment, not {type(env).__name__}"
+                f"env must be a Gymnasium or SB3 environment, not {type(env).__name__}"
             )
 
 
@@ -184,10 +183,14 @@ def _one_by_one(wrapper: Any, observations: Any) -> Any:
     shown = [copy.copy(wrapper.observation(copy.copy(one))) for one in observations]
     if not _same(first, wrapper.observation(copy.deepcopy(observations[0]))):
         raise OpaqueWrapperError(type(wrapper).__name__)
-    space = wrapper.observation_space
-    if isinstance(space, gymnasium.spaces.Dict | gymnasium.spaces.Tuple):
-        return concatenate(space, shown, create_empty_array(space, len(shown)))
-    return np.array(shown)
+    return stacked(shown)
+
+
+def stacked(observations: list[Any]) -> Any:
+    """One batch of arrays, or of dicts of them, with the values exactly as they were given."""
+    if isinstance(observations[0], dict):
+        return {key: stacked([one[key] for one in observations]) for key in observations[0]}
+    return np.array(observations)
 
 
 def _same(first: Any, second: Any) -> bool:

@@ -12,6 +12,7 @@ from aoi_gym.policies.models import as_function
 from aoi_gym.policies.table import TablePolicy
 
 _RISK = 1e-9
+_LEAST_AGES = 200  # where arrivals are frequent, preempting still takes the age far up
 _BATCH = 65_536
 
 
@@ -19,10 +20,10 @@ def reading_limits(link: Link) -> tuple[int, int]:
     """The highest age and elapsed time at which a function or model is asked for its action.
 
     With W the wait for an arrival and S the sending time that are each exceeded once in a billion
-    times, they are W + S + the largest size, and S - 1. The answers there hold beyond.
+    times, they are the largest size + max(W + S, 200), and S - 1. The answers there hold beyond.
     """
     sending = slots_to_send(checked_link(link), _RISK)
-    return slots_to_arrive(link, _RISK) + sending + link.max_size, sending - 1
+    return link.max_size + max(slots_to_arrive(link, _RISK) + sending, _LEAST_AGES), sending - 1
 
 
 def tabulate(link: Link, policy: Any, *, env: Any = None, deterministic: bool = True) -> Policy:

@@ -36,7 +36,7 @@ class ThresholdPolicy(Policy):
     def _switch(self, state: State) -> Array:
         slot = state.age - self.link.max_size + 1
         last = self._last_switch.take(np.maximum(slot - state.elapsed, 1), mode="clip")
-        return (state.elapsed == 0) | (slot <= last)
+        return np.asarray((state.elapsed == 0) | (slot <= last))
 
     def _caps(self) -> tuple[int, int]:
         # The last row holds every flight, so it must lie past the slots of them all.
@@ -58,11 +58,8 @@ def threshold(link: Link, thresholds: Iterable[int]) -> Policy:
     for last in thresholds:
         if len(checked) == MAX_EPOCH:
             raise TooLargeError(f"there are more thresholds than the limit of {MAX_EPOCH:,}")
-        checked.append(last if type(last) is int and last >= 0 else whole_number(_EACH, last, 0))
+        checked.append(whole_number("each threshold", last, 0))
     return ThresholdPolicy(link, tuple(checked))
-
-
-_EACH = "each threshold"
 
 
 def published(link: Link = PUBLISHED_LINK) -> Policy:

@@ -85,6 +85,8 @@ class DiscreteObservation(gymnasium.ObservationWrapper[Any, Any, Array], RecordC
     On a lossy link so do elapsed times from twice the mean sending time up.
     """
 
+    observation_space: Any  # a Discrete
+
     def __init__(self, env: gymnasium.Env[Array, Any], max_age: int | None = None) -> None:
         RecordConstructorArgs.__init__(self, max_age=max_age)
         gymnasium.ObservationWrapper.__init__(self, env)

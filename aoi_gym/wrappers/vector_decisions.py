@@ -69,7 +69,7 @@ class VectorDecisionSteps(VectorWrapper):
             self._done = done
         elif done.any():
             final = observe(self._base.link, state), self._info(run, preempted, None)
-            going_on = _Stretches(*(field * ~done for field in run))
+            going_on = _Stretches._make(field * ~done for field in run)
             info = self._info(going_on, preempted & ~done, self._lead_in(done))
             info = with_final(info, *final, done)
         else:

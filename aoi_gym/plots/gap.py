@@ -1,0 +1,37 @@
+"""How far the myopic policy is from the optimum."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from matplotlib.axes import Axes
+
+from aoi_gym.link import Link
+from aoi_gym.plots.style import BLUE, GREY, ORANGE, axes_or_new, legend_above
+from aoi_gym.scoring import yardsticks
+
+
+def myopic_gap(
+    link: Link,
+    ps: Iterable[float],
+    *,
+    simulated: Sequence[tuple[float, float]] = (),
+    ax: Axes | None = None,
+) -> Axes:
+    """The exact myopic AoI minus the optimal AoI, as the link's `p` takes each value of `ps`.
+
+    `simulated` holds (p, gap) estimates to lay over it.
+    """
+    ax = axes_or_new(ax)
+    rates = list(ps)
+    ax.axhline(0, color=GREY, linewidth=0.5)
+    ax.plot(rates, [exact_gap(replace(link, p=p)) for p in rates], color=BLUE, label="exact")
+    if simulated:
+        ax.plot(*zip(*simulated, strict=True), "x", color=ORANGE, label="simulated")
+    ax.set(xlabel="arrival rate p", ylabel="myopic AoI - optimal AoI (slots)")
+    legend_above(ax)
+    return ax
+
+
+def exact_gap(link: Link) -> float:
+    best, myopic_aoi = yardsticks(link)
+    return myopic_aoi - best.aoi

@@ -1,0 +1,91 @@
+"""Pictures of a policy."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from aoi_gym.arrays import Array
+from aoi_gym.checks import TooLargeError
+from aoi_gym.link import Link
+from aoi_gym.mistakes import Mistake
+from aoi_gym.plots.style import BLUE, GREY, PALE, axes_or_new, legend_above
+from aoi_gym.policies import tabulate
+from aoi_gym.policies.maps import map_layout
+from aoi_gym.slot import State, typical_epoch
+
+_MOST_PAIRS = 1_000_000
+
+
+def decision_map(
+    link: Link, policy: Any, *, mistakes: Sequence[Mistake] = (), ax: Axes | None = None
+) -> Axes:
+    """The action on an arrival, by age and by what is in flight.
+
+    Where sending times vary, the rows are the most common situations. `mistakes`, from
+    `Score.mistakes`, are marked with crosses.
+    """
+    ax = axes_or_new(ax)
+    marked = [(m.age, (m.elapsed, m.remaining, m.arrival_size)) for m in mistakes]
+    layout = map_layout(link, marked)
+    chances = layout.chances(tabulate(link, policy))
+    shades = LinearSegmentedColormap.from_list("switch", [PALE, BLUE])
+    borders = 0.4 if max(chances.shape) <= 100 else 0
+    ax.pcolormesh(
+        np.array(layout.ages),
+        np.arange(len(layout.rows)),
+        chances,
+        cmap=shades,
+        vmin=0,
+        vmax=1,
+        edgecolors="white",
+        linewidth=borders,
+    )
+    every = max(len(layout.rows) // 10, 1) if link.fixed_duration else 1
+    labels = [layout.label(row) for row in layout.rows[::every]]
+    ax.set_yticks(range(0, len(layout.rows), every), labels, fontsize="small")
+    ax.set(xlabel="age", ylabel=layout.row_title)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+    handles: list[Any] = [Patch(color=BLUE, label="switch"), Patch(color=PALE, label="skip")]
+    if ((chances > 0) & (chances < 1)).any():
+        handles.append(Patch(color=shades(0.5), label="either, by chance"))
+    cells = [cell for age, situation in marked if (cell := layout.cell(age, situation))]
+    if cells:
+        x, y = [layout.ages[column] for _, column in cells], [row for row, _ in cells]
+        handles += ax.plot(x, y, "X", color="black", mec="white", ms=9, label="costly mistake")
+    legend_above(ax, handles=handles)
+    return ax
+
+
+def arrival_map(link: Link, policy: Any, *, ax: Axes | None = None) -> Axes:
+    """The action by the slots of the epoch in which the two updates arrived, as in the paper."""
+    first, second, chances = arrival_pairs(link, policy)
+    ax = axes_or_new(ax)
+    switch = chances > 0.5
+    ax.plot(first[switch], second[switch], "o", color=BLUE, markersize=5, label="switch")
+    ax.plot(first[~switch], second[~switch], "x", color=GREY, markersize=4, label="skip")
+    ax.set(xlabel="slot of the update in flight, i", ylabel="slot of the new arrival, j")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True))
+    legend_above(ax)
+    return ax
+
+
+def arrival_pairs(link: Link, policy: Any) -> tuple[Array, Array, Array]:
+    """Slots i and j, and the probability of switching from the update of i to that of j."""
+    table = tabulate(link, policy)
+    if not link.fixed_duration:
+        raise ValueError(f"arrival slots need a link with one size and no loss, not {link}")
+    d = link.max_size
+    count = round(typical_epoch(link) - d) + 2
+    if count * d > _MOST_PAIRS:
+        raise TooLargeError(f"the link {link} has more than {_MOST_PAIRS:,} pairs of slots to draw")
+    first, elapsed = np.indices((count, d - 1)).reshape(2, -1) + 1
+    second = first + elapsed
+    state = State(second + d - 1, elapsed, d - elapsed, np.full_like(first, d))
+    return first, second, table._switch(state).astype(np.float64)

@@ -1,0 +1,146 @@
+"""A model is scored on the inputs that it was trained on, or refused."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecNormalize
+
+from aoi_agents.sb3 import NativeVecEnv
+from aoi_gym import Link, policies, score, simulate, to_matrices, wrappers
+
+ID, LINK = "aoi_gym:AoISkipSwitch-v0", Link()
+STATES = to_matrices(LINK, 60).states
+STATES = STATES[STATES[:, 2] == 1]
+
+
+def trained(env):
+    model = PPO("MlpPolicy", env, n_steps=64, batch_size=64, n_epochs=1, seed=0).learn(64)
+    with torch.no_grad():  # make the choice depend visibly on the input
+        model.policy.action_net.weight.mul_(100)
+    return model
+
+
+def reloaded(model, folder):
+    model.save(folder / "model.zip")
+    return type(model).load(folder / "model.zip")
+
+
+def chances(model, shown):
+    tensor = model.policy.obs_to_tensor(shown)[0]
+    return model.policy.get_distribution(tensor).distribution.probs[:, 1].detach().numpy()
+
+
+def read(model, **options):
+    return policies.tabulate(LINK, model, deterministic=False, **options)(STATES)
+
+
+def halved():
+    env = gym.make(ID)
+    return gym.wrappers.TransformObservation(env, lambda shown: shown / 64, env.observation_space)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_plain_model_is_read_as_it_is_even_after_saving(tmp_path):
+    model = trained(make_vec_env(ID, 2))  # which passes render_mode="rgb_array" unasked
+    for twin in (model, reloaded(model, tmp_path)):
+        assert read(twin) == pytest.approx(chances(model, STATES), abs=1e-5)
+        best = model.predict(STATES, deterministic=True)[0]
+        assert np.array_equal(policies.tabulate(LINK, twin)(STATES), best)
+
+
+def test_dqns_exploration_is_scored_on_request():
+    model = DQN("MlpPolicy", gym.make(ID), buffer_size=10, seed=0)
+    model.exploration_rate = 1.0
+    assert score(LINK, model, deterministic=False).aoi == pytest.approx(39.3718784397)
+
+
+def test_vec_normalize_is_applied_and_its_absence_is_noticed(tmp_path):
+    env = VecNormalize(make_vec_env(ID, 2))
+    model = trained(env)
+    expected, count = chances(model, env.normalize_obs(STATES)), env.obs_rms.count
+    assert read(model) == pytest.approx(expected, abs=1e-5)
+    assert env.obs_rms.count == count
+    assert read(reloaded(model, tmp_path), env=env) == pytest.approx(expected, abs=1e-5)
+    for options in ({}, {"env": gym.make(ID)}):
+        with pytest.raises(ValueError, match="VecNormalize.load"):
+            score(LINK, reloaded(model, tmp_path), **options)
+
+
+def test_an_observation_wrapper_is_applied_and_its_absence_is_noticed(tmp_path):
+    model = trained(halved())
+    assert read(model) == pytest.approx(chances(model, STATES / 64), abs=1e-5)
+    assert np.array_equal(read(reloaded(model, tmp_path), env=halved()), read(model))
+    with pytest.raises(ValueError, match="pass env="):
+        score(LINK, reloaded(model, tmp_path))
+
+
+def test_running_statistics_are_used_but_not_updated():
+    env = gym.wrappers.NormalizeObservation(gym.make(ID))
+    model = trained(env)
+    shown = (STATES - env.obs_rms.mean) / np.sqrt(env.obs_rms.var + env.epsilon)
+    assert read(model) == pytest.approx(chances(model, shown), abs=1e-5)
+    assert env.obs_rms.count < 100
+    assert env.update_running_mean
+
+
+def test_gymnasiums_vector_wrappers_are_applied():
+    env = gym.wrappers.vector.TransformObservation(gym.make_vec(ID, 7), lambda shown: shown - 3)
+    policy = policies.tabulate(LINK, lambda shown: shown[:, 1] == -3, env=env)
+    assert score(LINK, policy).gap_closed == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("native", [False, True])
+def test_a_model_behind_the_learning_wrappers_starts_when_idle(native, tmp_path):
+    scalar = wrappers.for_learning(gym.make(ID))
+    vector = wrappers.for_learning(gym.make_vec(ID, 2, autoreset_mode="same-step"))
+    model = trained(NativeVecEnv(vector) if native else scalar)
+    expected = np.where(STATES[:, 1] == 0, 1, chances(model, scalar.observation(STATES)))
+    assert read(model) == pytest.approx(expected, abs=1e-5)
+    with pytest.raises(ValueError, match="pass env="):
+        score(LINK, reloaded(model, tmp_path))
+
+
+def test_a_saved_model_remembers_that_it_only_met_decisions(tmp_path):
+    model = reloaded(trained(wrappers.DecisionSteps(gym.make(ID))), tmp_path)
+    assert set(read(model)[STATES[:, 1] == 0]) == {1}
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: gym.wrappers.FrameStackObservation(gym.make(ID), 2),
+        lambda: gym.wrappers.DelayObservation(gym.make(ID), 1),
+        lambda: gym.wrappers.StickyAction(gym.make(ID), 0.2),
+        lambda: VecFrameStack(make_vec_env(ID, 2), 2),
+    ],
+)
+def test_wrappers_with_memory_are_refused_and_the_advice_works(make):
+    model = trained(make())
+    with pytest.raises(ValueError, match=r"simulate\(link, model, env="):
+        score(LINK, model)
+    assert simulate(LINK, model, env=make(), slots=500, deterministic=False).aoi > 10
+
+
+def test_wrappers_in_a_subprocess_are_refused_until_shown():
+    env = make_vec_env(ID, 1, wrapper_class=wrappers.ScaleObservation, vec_env_cls=SubprocVecEnv)
+    model, local = trained(env), wrappers.ScaleObservation(gym.make(ID))
+    with pytest.raises(ValueError, match="ScaleObservation is out of reach"):
+        score(LINK, model)
+    env.close()
+    assert read(model, env=local) == pytest.approx(chances(model, local.encode(STATES)), abs=1e-5)
+
+
+def test_a_model_of_another_link_is_refused(tmp_path):
+    model = trained(gym.make(ID, d=5))
+    for twin in (model, reloaded(model, tmp_path)):
+        with pytest.raises(ValueError, match="p=0.07, d=10"):
+            score(LINK, twin)
+
+
+def test_a_policy_drives_evaluate_policy():
+    env = make_vec_env(ID, 1, env_kwargs={"p": 1, "d": 4, "max_episode_steps": 400})
+    assert evaluate_policy(policies.myopic(Link(1, 4)), env, 1)[0] == -5.5 * 400

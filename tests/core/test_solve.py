@@ -1,0 +1,220 @@
+import itertools
+import math
+import re
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from scipy import sparse
+from scipy.optimize import linprog
+
+from aoi_gym import Link, NotConvergedError, TooLargeError, policies, score, solve, to_matrices
+from aoi_gym.chains.mdp import Mdp
+from aoi_gym.solvers import policy_iteration, renewal, structured, value_iteration
+from helpers import SMALL_LINKS, links, paper_links, python
+from reference import GENERAL_LINKS, PAPER_LINKS
+
+METHODS = ["auto", "renewal", "structured-vi", "vi", "policy-iteration"]
+CAPPED_METHODS = ["structured-vi", "vi", "policy-iteration"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("link", "optimal", "myopic", "thresholds"), PAPER_LINKS, ids=str)
+def test_the_papers_link_matches_the_reference(link, optimal, myopic, thresholds, method):
+    best = solve(link, method)
+    assert best.aoi == pytest.approx(optimal, rel=1e-11)
+    assert best.gain == pytest.approx(optimal, rel=1e-9)
+    assert best.thresholds == thresholds
+    assert best.bounds[0] <= optimal <= best.bounds[1] <= best.bounds[0] * (1 + 1e-9)
+
+
+@given(paper_links)
+def test_the_methods_agree(link):
+    expected = solve(link, "renewal")
+    for method in CAPPED_METHODS:
+        assert solve(link, method).aoi == pytest.approx(expected.aoi, rel=1e-9)
+        assert solve(link, method).thresholds == expected.thresholds
+
+
+@pytest.mark.parametrize("method", ["auto", "vi"])
+@pytest.mark.parametrize("name", GENERAL_LINKS)
+def test_the_general_links_match_the_reference(name, method):
+    link, optimal, *_ = GENERAL_LINKS[name]
+    best = solve(link, method)
+    assert best.aoi == pytest.approx(optimal, abs=1e-6)
+    assert best.bounds[0] <= best.aoi <= best.bounds[1] <= best.bounds[0] * (1 + 1e-8)
+    assert best.thresholds is None
+
+
+def linear_program(link, max_age):
+    """The least mean cost over the long-run frequencies of state and action."""
+    transitions, costs, states = to_matrices(link, max_age)
+    balance = sparse.hstack([sparse.eye_array(len(states)) - matrix.T for matrix in transitions])
+    constraints = sparse.vstack([balance.tocsr()[1:], np.ones((1, costs.size))])
+    total = 1e4  # lifts the rare states above the solver's tolerance
+    totals = np.append(np.zeros(len(states) - 1), total)
+    return linprog(costs.T.ravel(), A_eq=constraints, b_eq=totals).fun / total
+
+
+@given(links())
+def test_linear_programming_finds_the_same_capped_gain(link):
+    expected, best = linear_program(link, 12), solve(link)
+    for method in ("vi", "policy-iteration"):
+        capped = solve(link, method, max_age=12)
+        assert capped.gain == pytest.approx(expected, rel=1e-7)
+        assert capped.bounds[0] <= best.aoi <= capped.bounds[1]
+
+
+@pytest.mark.parametrize("link", [GENERAL_LINKS["sized"][0], *SMALL_LINKS[3:6]], ids=str)
+def test_linear_programming_finds_the_same_optimum(link):
+    assert solve(link).aoi == pytest.approx(linear_program(link, 90), rel=1e-6)
+
+
+@given(links())
+def test_the_optimum_beats_the_baselines_within_its_bounds(link):
+    best = solve(link)
+    assert solve(link, "vi").aoi == pytest.approx(best.aoi, rel=1e-8)
+    for baseline in (policies.myopic, policies.shortest_remaining, policies.always_switch):
+        assert score(link, baseline(link)).aoi >= best.bounds[0]
+
+
+@pytest.mark.parametrize("method", CAPPED_METHODS)
+@pytest.mark.parametrize(
+    ("cap", "thresholds"),
+    [(40, (9, 8, 7, 6)), (44, (9, 8, 7, 6)), (50, (10, 9, 8, 7, 6)), (80, (11, 11, 10, 9, 8, 7))],
+)
+def test_correction_3_the_published_thresholds_depend_on_the_cap(cap, thresholds, method):
+    assert solve(Link(), method, max_age=cap).thresholds == thresholds
+
+
+@pytest.mark.parametrize(
+    ("cap", "gain", "aoi"), [(40, 23.554871, 25.187587), (50, 24.395989, 25.183426)]
+)
+def test_a_capped_gain_is_not_the_policys_aoi(cap, gain, aoi):
+    capped = solve(Link(), "structured-vi", max_age=cap)
+    assert (capped.gain, capped.aoi) == pytest.approx((gain, aoi), abs=1e-6)
+
+
+def test_correction_2_a_switch_implies_switches_at_larger_elapsed_not_smaller():
+    printed_rule_broken = 0
+    for p, d in itertools.product((0.03, 0.07, 0.15), (3, 6, 10)):
+        policy = solve(Link(p, d), "vi").policy
+        switch = {
+            (age, elapsed): policy([[age, elapsed, 1]])[0]
+            for age in range(d, 70)
+            for elapsed in range(1, min(age - d + 1, d))
+        }
+        for (age, elapsed), action in switch.items():
+            assert switch.get((age, elapsed + 1), 1) >= action
+            assert switch.get((age + 1, elapsed), 0) <= action
+            printed_rule_broken += switch.get((age, elapsed - 1), 1) < action
+    assert printed_rule_broken > 0
+
+
+def test_the_structured_sweep_compares_few_states_and_loses_nothing():
+    mdp = Mdp(Link(0.02, 20), 300, 0)
+    costs = mdp.costs()
+    values, _ = value_iteration.value_iteration(mdp, costs, np.zeros(mdp.nodes))
+    sweep = structured.StructuredSweep(mdp, costs)
+    swept = sweep(values[sweep.positions])[mdp.grid.row, mdp.grid.flight]
+    assert swept == pytest.approx(mdp.bellman(values, costs), abs=1e-8)
+    assert sweep.comparisons < mdp.nodes / 5
+
+
+@pytest.mark.parametrize("link", [Link(1, 1), Link(1, 1, 0.5), Link(1, {1: 0.5, 2: 0.5})], ids=str)
+def test_ties_and_periods_do_not_make_policy_iteration_cycle(link):
+    best = solve(link, "policy-iteration")
+    assert best.iterations < 10
+    assert best.aoi == pytest.approx(linear_program(link, 45), rel=1e-7)
+
+
+def test_policy_iteration_leaves_a_policy_with_two_recurrent_classes():
+    mdp = Mdp(Link(1, 3), 12, 0)
+    # Values that make it preempt for ever at the cap, and never below it.
+    at_cap = mdp.grid.row == mdp.grid.row[-1]
+    start = np.where(at_cap, 100.0 * (mdp.grid.flight != 1) - 200, -10.0 * mdp.grid.flight)
+    start[mdp.grid.row_starts[0]] = -100
+    switch = policy_iteration.greedy(mdp, mdp.costs(), start)
+    chain = policy_iteration.LongRun(mdp.targets, mdp.weights(switch))
+    assert set(chain.gain_and_bias(mdp.policy_costs(switch, mdp.costs()))[0].round(9)) == {4, 13}
+    values, _ = policy_iteration.policy_iteration(mdp, mdp.costs(), start)
+    assert mdp.bellman(values, mdp.costs()) - values == pytest.approx(4)
+
+
+def test_one_unit_over_a_lossy_link_has_a_closed_form():
+    assert solve(Link(0.3, 1, success=0.5)).aoi == pytest.approx(1 / 0.3 + 1 / 0.5 - 1, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("method", "module", "limit"),
+    [("renewal", renewal, "MAX_ROUNDS"), ("policy-iteration", policy_iteration, "MAX_ROUNDS")],
+)
+def test_no_solver_returns_an_unconverged_answer(monkeypatch, method, module, limit):
+    monkeypatch.setattr(module, limit, 1)
+    with pytest.raises(NotConvergedError):
+        solve(Link(0.02, 20), method)
+
+
+@pytest.mark.parametrize("method", ["vi", "structured-vi"])
+def test_value_iteration_says_when_it_runs_out_of_sweeps(monkeypatch, method):
+    monkeypatch.setattr(value_iteration, "MAX_SWEEPS", 100)
+    with pytest.raises(NotConvergedError):
+        solve(Link(), method)
+
+
+@pytest.mark.parametrize(
+    ("link", "options", "cause"),
+    [
+        (Link(burstiness=0.5), {"method": "renewal"}, "needs the paper's link"),
+        (Link(success=0.5), {"method": "structured-vi"}, "needs the paper's link"),
+        (Link(), {"method": "policy_iteration"}, "did you mean 'policy-iteration'"),
+        (Link(), {"method": "renewal", "max_age": 40}, "no age cap"),
+        (Link(), {"max_age": 9}, "at least 10"),
+        (Link(), {"max_age": 40.5}, "whole number"),
+        ("paper", {}, "must be an aoi_gym.Link"),
+    ],
+)
+def test_a_bad_request_is_explained(link, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        solve(link, **options)
+
+
+@pytest.mark.parametrize(
+    "request_",
+    [
+        lambda: solve(Link(1e-12, 10)),
+        lambda: solve(Link(5e-324, 10, burstiness=0.9)),
+        lambda: solve(Link(1e-5, 10_000), "vi"),
+        lambda: solve(Link(1, 1_000), "vi"),
+        lambda: solve(Link(), max_age=10**400),
+        lambda: solve(Link(0.1, 5, success=1e-4)),
+        lambda: solve(Link(0.1, 5, success=1e-300)),
+        lambda: solve(Link(0.1, {1: 0.5, 10**6: 0.5})),
+        lambda: solve(Link(0.1, 5, burstiness=1 - 1e-9)),
+        lambda: to_matrices(Link(), 10**9),
+        lambda: score(Link(1e-5, 10_000), lambda observations: observations[:, 1] == 0),
+    ],
+)
+def test_too_large_a_request_is_refused(request_):
+    with pytest.raises(TooLargeError, match="too large"):
+        request_()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+@pytest.mark.parametrize(
+    ("work", "megabytes"),
+    [
+        ("link = Link(1e-5, 10_000); score(link, solve(link).policy)", 300),
+        ("[solve(link) for link in envs.REGISTERED.values()]", 1000),
+    ],
+)
+def test_memory_stays_within_its_promise(work, megabytes):
+    code = f"from aoi_gym import Link, envs, score, solve; {work}"
+    status = python(code + "; print(open('/proc/self/status').read())")
+    assert int(re.search(r"VmHWM:\s*(\d+) kB", status)[1]) < megabytes * 1000
+
+
+def test_a_huge_link_approaches_its_scaled_down_self():
+    small, large = solve(Link(1e-4, 1_000)), solve(Link(1e-5, 10_000))
+    assert math.isclose(large.aoi, 10 * small.aoi, rel_tol=1e-3)

@@ -1,0 +1,34 @@
+"""Values computed independently of this code.
+
+The paper's link: a renewal argument in rational arithmetic. Policies: an epoch's probability mass
+pushed forward. General links: value iteration, good to 1e-6, confirmed by the Storm model checker.
+"""
+
+from aoi_gym import Link
+
+# link, optimal AoI, myopic AoI, thresholds
+PAPER_LINKS = [
+    (Link(0.07, 10), 25.180807178692, 25.218229623138, (11, 11, 10, 9, 8, 7)),
+    (Link(0.15, 3), 8.977848826441, 9.012820512821, (5, 5, 5)),
+    (Link(0.2, 2), 6.143941376603, 6.166666666667, (4, 4, 4)),
+    (Link(0.1, 5), 14.662022148777, 14.714285714286, (8, 8, 8, 8, 7)),
+    (Link(0.1, 10), 21.366220235753, 21.368421052632, (4, 3)),
+    (
+        Link(0.05, 10),
+        30.444955747029,
+        30.551724137931,
+        (16, 16, 16, 16, 16, 16, 16, 15, 14, 13, 12),
+    ),
+    (Link(0.02, 20), 71.454763099334, 71.753623188406, (42,) * 23 + tuple(range(41, 32, -1))),
+    (Link(0.5, 10), 15.090909090909, 15.090909090909, ()),
+    (Link(1, 4), 5.5, 5.5, ()),
+    (Link(0.25, 1), 4.0, 4.0, ()),
+]
+
+# link, optimal AoI, myopic AoI, shortest-remaining AoI
+GENERAL_LINKS = {
+    "bursty": (Link(0.07, 10, 1.0, 0.6), 45.0094173, 45.365051, 45.365051),
+    "sized": (Link(0.2, {2: 0.5, 12: 0.5}, 1.0, 0.0), 9.6414416, 14.0454545, 9.8379785),
+    "lossy": (Link(0.3, 2, 0.3, 0.0), 10.3150431, 11.962963, 10.5904139),
+    "mixed": (Link(0.2, {2: 0.5, 6: 0.5}, 0.7, 0.4), 11.9292663, 14.2249781, 12.0954184),
+}
