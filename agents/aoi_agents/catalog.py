@@ -1,0 +1,57 @@
+"""The built-in learners and their hyperparameters."""
+
+import importlib
+import tomllib
+from collections.abc import Callable
+from importlib.resources import as_file, files
+from typing import Any
+
+from aoi_agents.task import Task
+from aoi_gym import Link, Policy, load_policy, policies
+from aoi_gym.checks import one_of
+from aoi_gym.link import checked_link
+
+DEEP_LEARNERS = ("dqn", "ppo", "dqn-stock", "ppo-stock")
+LEARNERS = (*DEEP_LEARNERS, "q-learning", "r-learning", "plug-in")
+INSTALL_HINT = "install the agents extra: pip install '.[agents]' in a clone of aoi-gym"
+
+
+def can_train_deep() -> bool:
+    try:
+        importlib.import_module("stable_baselines3")
+        importlib.import_module("torch")
+    except ImportError:
+        return False
+    return True
+
+
+def learner(name: str) -> Callable[[Task], Any]:
+    if one_of("learner", name, LEARNERS) in DEEP_LEARNERS and not can_train_deep():
+        raise ImportError(f"{name} needs Stable-Baselines3 and torch; {INSTALL_HINT}")
+    module = importlib.import_module(f"aoi_agents.{name.replace('-', '_')}")
+    function: Callable[[Task], Any] = module.train
+    return function
+
+
+def hyperparameters(name: str, link: Link) -> dict[str, Any]:
+    """The learner's settings for the link's family, with its budget as `steps`."""
+    text = files("aoi_agents").joinpath("hyperparameters.toml").read_text(encoding="utf-8")
+    table = tomllib.loads(text)[one_of("learner", name, LEARNERS)]
+    families = {True: table.pop("fixed-duration", {}), False: table.pop("varying-duration", {})}
+    return {**table, **families[link.fixed_duration]}
+
+
+def train(name: str, link: Link, *, seed: int = 0, steps: int | None = None) -> Policy:
+    """Train one of `LEARNERS`, by default for its own budget of steps."""
+    settings = hyperparameters(name, checked_link(link))
+    budget = settings.pop("steps")
+    task = Task(link, seed, budget if steps is None else steps, settings)
+    return policies.tabulate(link, learner(name)(task))
+
+
+def pretrained(name: str, scenario: str) -> Policy:
+    """The policy that "dqn" or "ppo" learned on a scenario with seed 0. It needs no torch."""
+    folder = files("aoi_agents") / "trained" / one_of("learner", name, ("dqn", "ppo"))
+    scenarios = sorted(file.name.removesuffix(".json") for file in folder.iterdir())
+    with as_file(folder / f"{one_of('scenario', scenario, scenarios)}.json") as path:
+        return load_policy(path)

@@ -1,0 +1,74 @@
+"""What the Stable-Baselines3 learners share."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from gymnasium.wrappers.vector import TransformReward
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.logger import Logger
+
+from aoi_agents.sb3 import NativeVecEnv
+from aoi_agents.task import Task
+from aoi_gym import Policy, policies, wrappers
+
+
+@dataclass(frozen=True, kw_only=True)
+class TunedSettings:
+    envs: int  # links stepped together
+    learning_rate: float  # at the start; it falls linearly to 0
+    gamma: float  # per decision
+    layers: list[int]  # the widths of the hidden layers
+    activation: str  # a class of torch.nn
+    batch_size: int
+    reward_scale: float = 1.0  # on top of the link's own
+    end_at_delivery: bool  # only valid with one size and no loss
+    # The ablation turns these off, one at a time.
+    decision_steps: bool = True
+    center_reward: bool = True
+    scale_observation: bool = True
+
+
+def tuned_env(task: Task, settings: TunedSettings) -> NativeVecEnv:
+    # Restarts would bias the running average, so there is no time limit.
+    env = task.make_vec(settings.envs, autoreset_mode="same-step", max_episode_steps=None)
+    if settings.decision_steps:
+        env = wrappers.VectorDecisionSteps(env, settings.end_at_delivery)
+    scale = settings.reward_scale * wrappers.reward_scale(task.link)
+    if settings.center_reward:
+        env = wrappers.VectorCenterReward(env, scale)
+    else:
+        env = TransformReward(env, lambda rewards: rewards * scale)
+    if settings.scale_observation:
+        env = wrappers.VectorScaleObservation(env)
+    return NativeVecEnv(env)
+
+
+def falling(start: float) -> Callable[[float], float]:
+    return lambda progress_left: start * max(progress_left, 0)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Small networks gain nothing from threads, whose number would change the rounding."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def fit(model: BaseAlgorithm, task: Task, steps_per_update: int = 1) -> Policy:
+    """Train for the whole updates that fit in the budget, and return the final greedy policy."""
+
+    def record(*_: Any) -> bool:
+        if task.checkpoint_due:
+            task.record(model)
+        return True
+
+    model.set_logger(Logger(None, []))  # the default one leaves a folder behind for each run
+    model.learn(max(task.steps // steps_per_update, 1) * steps_per_update, callback=record)
+    return policies.tabulate(task.link, model)

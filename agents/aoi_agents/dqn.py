@@ -1,0 +1,46 @@
+"""DQN, tuned: Stable-Baselines3's class, unchanged, behind the learning wrappers."""
+
+from dataclasses import dataclass
+
+from stable_baselines3 import DQN
+from torch import nn
+
+from aoi_agents.deep import TunedSettings, falling, fit, one_thread, tuned_env
+from aoi_agents.task import Task
+from aoi_gym import Policy
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(TunedSettings):
+    gradient_steps: int  # after each step of all the links
+    buffer_size: int
+    target_interval: int  # steps between copies to the target network
+    exploring_share: float  # of the budget, over which epsilon falls from 1
+    final_epsilon: float
+
+
+@one_thread()
+def train(task: Task) -> Policy:
+    settings = Settings(**task.settings)
+    model = DQN(
+        "MlpPolicy",
+        tuned_env(task, settings),
+        learning_rate=falling(settings.learning_rate),
+        buffer_size=settings.buffer_size,
+        learning_starts=settings.batch_size,
+        batch_size=settings.batch_size,
+        gamma=settings.gamma,
+        train_freq=1,
+        gradient_steps=settings.gradient_steps,
+        target_update_interval=settings.target_interval,
+        exploration_fraction=settings.exploring_share,
+        exploration_final_eps=settings.final_epsilon,
+        policy_kwargs={
+            "net_arch": settings.layers,
+            "activation_fn": getattr(nn, settings.activation),
+            "optimizer_kwargs": {"fused": True},
+        },
+        seed=task.seed,
+        device="cpu",
+    )
+    return fit(model, task, steps_per_update=settings.envs)

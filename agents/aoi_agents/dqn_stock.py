@@ -1,0 +1,13 @@
+"""DQN with Stable-Baselines3's defaults, on the plain environment."""
+
+from stable_baselines3 import DQN
+
+from aoi_agents.deep import fit, one_thread
+from aoi_agents.task import Task
+from aoi_gym import Policy
+
+
+@one_thread()
+def train(task: Task) -> Policy:
+    model = DQN("MlpPolicy", task.make_env(), seed=task.seed, device="cpu")
+    return fit(model, task, steps_per_update=4)  # its default train_freq

@@ -1,0 +1,79 @@
+"""What a learner is given."""
+
+import time
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import gymnasium
+from gymnasium.vector import VectorEnv
+
+from aoi_gym import Link, Policy, policies
+from aoi_gym.checks import whole_number
+from aoi_gym.link import checked_link, link_settings
+
+MAX_SEED = 2**32 - 1  # Stable-Baselines3 seeds NumPy's legacy generator
+CHECKPOINTS = 10
+
+
+class Checkpoint(NamedTuple):
+    steps: int
+    slots: int
+    policy: Policy
+
+
+class Task:
+    """One training run. A learner is a function that takes a `Task` and returns a policy.
+
+    The environments that it hands out count the experience used. It gives no scores back.
+
+    Attributes:
+        link: For naming the policy's link and sizing inputs. Learn the dynamics from experience.
+        seed: Seeds everything in the run.
+        steps: The budget, in actions taken.
+        settings: The hyperparameters of a built-in learner.
+    """
+
+    def __init__(
+        self, link: Link, seed: int, steps: int, settings: Mapping[str, Any] | None = None
+    ) -> None:
+        self.link = checked_link(link)
+        self.seed = whole_number("seed", seed, 0, MAX_SEED)
+        self.steps = whole_number("steps", steps, 1)
+        self.settings = dict(settings or {})
+        self._envs: list[Any] = []
+        self._checkpoints: list[Checkpoint] = []
+        self._seconds_recording = 0.0
+
+    def make_env(self, **kwargs: Any) -> gymnasium.Env[Any, Any]:
+        """`gymnasium.make` for this link."""
+        env = gymnasium.make("AoISkipSwitch-v0", **link_settings(self.link), **kwargs)
+        self._envs.append(env.unwrapped)
+        return env
+
+    def make_vec(self, num_envs: int, **kwargs: Any) -> VectorEnv[Any, Any, Any]:
+        """`gymnasium.make_vec` for this link: the native vector environment."""
+        settings = {**link_settings(self.link), **kwargs}
+        env = gymnasium.make_vec("AoISkipSwitch-v0", num_envs, "vector_entry_point", **settings)
+        self._envs.append(env.unwrapped)
+        return env
+
+    @property
+    def slots_used(self) -> int:
+        return sum(env._slots for env in self._envs)
+
+    @property
+    def steps_used(self) -> int:
+        return sum(env._slots - env._unasked_slots for env in self._envs)
+
+    @property
+    def checkpoint_due(self) -> bool:
+        """Whether another tenth of the budget has passed since the last `record`."""
+        last = self._checkpoints[-1].steps if self._checkpoints else 0
+        return last * CHECKPOINTS // self.steps < self.steps_used * CHECKPOINTS // self.steps
+
+    def record(self, policy: Any, env: Any = None) -> None:
+        """Keep the policy as it is now, for the learning curve. It is scored after the run."""
+        started = time.perf_counter()
+        table = policies.tabulate(self.link, policy, env=env)
+        self._checkpoints.append(Checkpoint(self.steps_used, self.slots_used, table))
+        self._seconds_recording += time.perf_counter() - started

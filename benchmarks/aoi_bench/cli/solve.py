@@ -1,0 +1,70 @@
+"""`aoi-gym solve`."""
+
+import json
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import aoi_gym
+from aoi_bench.cli import options
+from aoi_bench.cli.figures import check_plot_path, save_maps
+from aoi_bench.cli.terminal import print_fields, working
+from aoi_bench.records import finite
+from aoi_gym.link import link_settings
+from aoi_gym.solvers import METHODS
+
+_SHOWN_THRESHOLDS = 60
+
+
+def solve(
+    p: options.P = None,
+    d: options.D = None,
+    success: options.Success = None,
+    burstiness: options.Burstiness = None,
+    scenario: options.Scenario = None,
+    method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
+    max_age: Annotated[int | None, Option(help="Solve the paper's truncation at this age.")] = None,
+    save: Annotated[Path | None, Option(help="Write the policy to this file.")] = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the optimal policy of a link."""
+    link = options.chosen_link(scenario, p, d, success, burstiness) or aoi_gym.Link()
+    check_plot_path(plot)
+    with working(f"Solving {link}"):
+        best = aoi_gym.solve(link, method, max_age)
+    if save is not None:
+        best.policy.save(save)
+    if plot is not None:
+        title = "optimum" if max_age is None else f"optimum at the age cap {max_age}"
+        save_maps(plot, {f"{title}: AoI {best.aoi:.5f}": best.policy})
+    if as_json:
+        record = {
+            "link": link_settings(link),
+            "aoi": best.aoi,
+            "thresholds": best.thresholds,
+            "gain": best.gain,
+            "bounds": [bound if math.isfinite(bound) else None for bound in best.bounds],
+            "method": best.method,
+            "max_age": max_age,
+        }
+        print(json.dumps(finite(record), allow_nan=False))
+        return
+    fields: dict[str, object] = {"link": link, "method": best.method, "AoI": f"{best.aoi:.6f}"}
+    if max_age is not None:
+        fields[f"gain at cap {max_age}"] = f"{best.gain:.6f}"
+    fields["optimum within"] = "[{:.9f}, {:.9f}]".format(*best.bounds)
+    if best.thresholds is not None:
+        fields["thresholds"] = _listed(best.thresholds)
+    elif save is None and plot is None:
+        fields["policy"] = "a table; see it with --plot FILE, or keep it with --save FILE"
+    print_fields(fields)
+
+
+def _listed(thresholds: tuple[int, ...]) -> str:
+    shown = ", ".join(map(str, thresholds[:_SHOWN_THRESHOLDS]))
+    if len(thresholds) > _SHOWN_THRESHOLDS:
+        return f"{shown}, ... ({len(thresholds):,} in all; --json lists them)"
+    return shown or "none (never preempt)"

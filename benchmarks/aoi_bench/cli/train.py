@@ -1,0 +1,73 @@
+"""`aoi-gym train`."""
+
+import threading
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from aoi_agents import LEARNERS, Task
+from aoi_bench.cli import options
+from aoi_bench.cli.score import print_score
+from aoi_bench.cli.terminal import note, progress_bar
+from aoi_bench.entries import read_entry
+from aoi_bench.folder import check_replaceable, locked, reusable_run, save_run
+from aoi_bench.plan import without_missing_extra
+from aoi_bench.runs import Failed, Finished, Job, check_scorable, execute
+from aoi_bench.scenarios import scenario_name
+from aoi_gym import Link
+
+
+def train(
+    agent: Annotated[str, Argument(help=f"{', '.join(LEARNERS)}, or MODULE:FUNCTION.")],
+    out: Annotated[Path, Option(help="The folder for policy.json and run.json.")],
+    seed: Annotated[int, Option(help="Seeds the whole run.")] = 0,
+    steps: options.Steps = None,
+    overwrite: options.Overwrite = False,
+    p: options.P = None,
+    d: options.D = None,
+    success: options.Success = None,
+    burstiness: options.Burstiness = None,
+    scenario: options.Scenario = None,
+) -> None:
+    """Train one learner, save its policy and score it."""
+    link = options.chosen_link(scenario, p, d, success, burstiness) or Link()
+    job = Job(read_entry(agent), scenario_name(link), link, seed, steps)
+    if not job.entry.learns:
+        raise ValueError(f"{agent} is a fixed policy; the learners are {', '.join(LEARNERS)}")
+    check_scorable(job)
+    without_missing_extra([job], note)
+    with locked(out):
+        record = reusable_run(out, job, overwrite, note)
+        if record is None:
+            check_replaceable(out / "policy.json", (out / "run.json").exists(), overwrite)
+            result = _execute_with_bar(job)
+            if isinstance(result, Failed):
+                note(f"{result.details}{job} failed: {result.error}")
+                raise Exit(1)
+            save_run(out, result)
+            record = result.record
+        else:
+            note(f"{out} already holds this run.")
+    print_score(record)
+    note(f"The policy is in {out / 'policy.json'}")
+
+
+def _execute_with_bar(job: Job) -> Finished | Failed:
+    tasks: list[Task] = []
+    ended = threading.Event()
+    with progress_bar() as progress:
+        bar = progress.add_task(str(job), total=job.identity["settings"]["steps"])
+
+        def follow() -> None:
+            while not ended.wait(0.2):
+                progress.update(bar, completed=sum(task.steps_used for task in tasks))
+
+        threading.Thread(target=follow, daemon=True).start()
+        try:
+            result = execute(job, tasks.append)
+        finally:
+            ended.set()
+        if isinstance(result, Finished):
+            progress.update(bar, completed=result.record["steps"], total=result.record["steps"])
+    return result

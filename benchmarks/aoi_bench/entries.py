@@ -1,0 +1,124 @@
+"""What can stand on the leaderboard: baselines, policy files and learners."""
+
+import hashlib
+import importlib
+import pickle
+import sys
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from aoi_agents import Task, catalog
+from aoi_gym import Link, Policy, load_policy, policies, solve
+from aoi_gym.checks import one_of
+from aoi_gym.policies.files import policy_text
+from aoi_gym.policies.thresholds import PUBLISHED_LINK
+
+BASELINES: dict[str, Callable[[Link], Policy]] = {
+    "optimal": lambda link: solve(link).policy,
+    "published": policies.published,
+    "best-threshold": policies.best_single_threshold,
+    "shortest-remaining": policies.shortest_remaining,
+    "myopic": policies.myopic,
+    "always-switch": policies.always_switch,
+    "random": policies.random,
+}
+USER_STEPS = 200_000
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str  # as shown
+    kind: Literal["baseline", "file", "learner", "user"]
+    source: str  # as typed
+    policy: Policy | None = None  # of a file
+    digest: str | None = None  # of a file or a user's module, to notice when it changes
+    shipped: bytes | None = None  # a user's function, for workers that lack its module
+    overrides: dict[str, Any] = field(default_factory=dict)  # of a learner's hyperparameters
+
+    @property
+    def learns(self) -> bool:
+        return self.kind in ("learner", "user")
+
+    def applies_to(self, link: Link) -> bool:
+        if self.policy is not None:
+            return self.policy.link == link
+        if self.source == "published":
+            return link == PUBLISHED_LINK
+        return link.is_paper_link or self.source != "best-threshold"
+
+    def settings(self, link: Link) -> dict[str, Any]:
+        """Everything about the entry that decides its result on the link."""
+        if self.kind == "learner":
+            return {**catalog.hyperparameters(self.source, link), **self.overrides}
+        budget = {"steps": USER_STEPS} if self.learns else {}
+        return {**budget, "sha256": self.digest} if self.digest else {**budget}
+
+    def function(self) -> Callable[[Task], Any]:
+        """Called with a task, it returns the policy."""
+        if self.kind == "learner":
+            return catalog.learner(self.source)
+        if self.kind == "user":
+            return pickle.loads(self.shipped) if self.shipped else _import_function(self.source)
+        return lambda task: self.policy or BASELINES[self.source](task.link)
+
+
+def read_entry(text: str) -> Entry:
+    """A built-in name, a policy file, or `module:function`."""
+    if text in BASELINES or text in catalog.LEARNERS:
+        return Entry(text, "baseline" if text in BASELINES else "learner", text)
+    if text.lower().endswith(".json") or Path(text).is_file():
+        policy = load_policy(text)
+        return Entry(printable(text), "file", text, policy, digest(policy_text(policy)))
+    if ":" not in text:
+        one_of("agent", text, [*BASELINES, *catalog.LEARNERS, "MODULE:FUNCTION", "FILE.json"])
+    _import_function(text)
+    file = getattr(sys.modules[text.partition(":")[0]], "__file__", None)
+    source = Path(file).read_text(encoding="utf-8", errors="replace") if file else ""
+    return Entry(printable(text), "user", text, digest=digest(source))
+
+
+def ship(entry: Entry) -> bytes:
+    """A user's function, pickled with the code of its own module or package."""
+    import cloudpickle
+
+    function = entry.function()
+    package = sys.modules[entry.source.partition(":")[0].partition(".")[0]]
+    is_installed = "site-packages" in Path(getattr(package, "__file__", None) or "").parts
+    if not is_installed:
+        cloudpickle.register_pickle_by_value(package)
+    try:
+        return bytes(cloudpickle.dumps(function))
+    except (pickle.PicklingError, TypeError) as error:
+        raise ValueError(f"cannot send {entry.name} to the cluster: {error}") from None
+    finally:
+        if not is_installed:
+            cloudpickle.unregister_pickle_by_value(package)
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelt out, so that it stays one harmless line."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def _import_function(text: str) -> Callable[[Task], Any]:
+    module_name, _, function_name = text.partition(":")
+    if module_name.endswith(".py"):
+        raise ValueError(f"name the module of {text} as in an import, without .py")
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        with redirect_stdout(sys.stderr):
+            module = importlib.import_module(module_name)
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"cannot import {text}: {type(error).__name__}: {error}") from None
+    function: Callable[[Task], Any] | None = getattr(module, function_name, None)
+    if not callable(function):
+        raise ValueError(f"the module {module_name} has no function {function_name!r}")
+    return function

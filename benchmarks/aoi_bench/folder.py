@@ -1,0 +1,137 @@
+"""Runs on disk. A run is a folder with policy.json, and then run.json to say that it is whole."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from aoi_bench.entries import digest
+from aoi_bench.records import FORMAT, Record, json_text
+from aoi_bench.runs import Finished, Job
+from aoi_gym.storage import check_format, read_json, write_atomically
+
+_REQUIRED = (
+    *("format", "agent", "scenario", "seed", "link", "settings", "versions", "policy_sha256"),
+    *(
+        "aoi",
+        "optimal_aoi",
+        "myopic_aoi",
+        "reason",
+        "steps",
+        "slots",
+        "seconds",
+        "curve",
+        "mistakes",
+    ),
+)
+_WAY_OUT = "choose another --out, or replace it with --overwrite"
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder for one command. The system lets go of it however the process ends."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"--out must be a folder, but {folder} is a file")
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder / ".lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise ValueError(
+            f"{folder} is in use by another aoi-gym command; wait for it or choose another --out"
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def run_folder(out: Path, job: Job) -> Path:
+    leaf = "fixed" if job.seed is None else f"seed-{job.seed}"
+    return out / "runs" / _slug(job.scenario) / _slug(job.entry.name) / leaf
+
+
+def _slug(name: str) -> str:
+    """A folder name that is safe everywhere, and distinct even where case is ignored."""
+    plain = re.sub("[^a-z0-9]+", "-", name.lower()).strip("-")[-60:]
+    return name if plain == name else f"{plain}_{digest(name)[:8]}"
+
+
+def save_run(folder: Path, run: Finished) -> None:
+    write_atomically(folder / "policy.json", run.policy_text)
+    record = {"format": FORMAT, **run.record, "policy_sha256": digest(run.policy_text)}
+    write_atomically(folder / "run.json", json_text(record))
+    (folder / "error.txt").unlink(missing_ok=True)  # of an earlier attempt
+
+
+def read_record(path: Path) -> Record | None:
+    """The file's JSON object, or None if it is missing or damaged. A newer format is refused."""
+    try:
+        data = read_json(path)
+    except (FileNotFoundError, ValueError):
+        return None
+    if not isinstance(data, dict) or "format" not in data:
+        return None
+    try:
+        check_format(data, FORMAT)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return data
+
+
+def load_run(folder: Path) -> Record | None:
+    """The run's record, or None unless the run is there and whole."""
+    record = read_record(folder / "run.json")
+    if record is None or any(key not in record for key in _REQUIRED):
+        return None
+    policy = folder / "policy.json"
+    text = policy.read_text(encoding="utf-8", errors="replace") if policy.is_file() else ""
+    return record if digest(text) == record["policy_sha256"] else None
+
+
+def reusable_run(
+    folder: Path, job: Job, overwrite: bool, note: Callable[[str], None]
+) -> Record | None:
+    """The finished run of this very job, if the folder has it. Another job's is never replaced
+    unless `overwrite` says so."""
+    stored = read_record(folder / "run.json") or {}
+    changes = _differences(
+        {key: stored[key] for key in job.identity if key in stored}, job.identity
+    )
+    if stored and changes:
+        if overwrite:
+            return None
+        raise ValueError(f"{folder} holds a run with other settings ({changes[0]}); {_WAY_OUT}")
+    record = load_run(folder)
+    if record is None and (folder / "run.json").exists():
+        note(f"The run in {folder} is damaged, and will be repeated.")
+    return record
+
+
+def check_replaceable(path: Path, is_ours: bool, overwrite: bool) -> None:
+    if path.exists() and not (is_ours or overwrite):
+        raise ValueError(f"{path} was not made from the runs in its folder; {_WAY_OUT}")
+
+
+def all_runs(out: Path) -> list[Record]:
+    """Every whole run of a leaderboard's folder, with `policy` as a path relative to it."""
+    return [
+        {**record, "policy": (folder / "policy.json").relative_to(out).as_posix()}
+        for folder in sorted(out.glob("runs/*/*/*/"))
+        if (record := load_run(folder)) is not None
+    ]
+
+
+def _differences(stored: Record, wanted: Record) -> list[str]:
+    found = []
+    for key in {**wanted, **stored}:
+        old, new = stored.get(key), wanted.get(key)
+        if isinstance(old, dict) and isinstance(new, dict):
+            found += _differences(old, new)
+        elif old != new:
+            found.append(
+                "its source file changed" if key == "sha256" else f"{key} {old}, not {new}"
+            )
+    return found

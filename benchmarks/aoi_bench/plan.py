@@ -1,0 +1,75 @@
+"""Which runs a leaderboard command asks for."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from aoi_agents import catalog
+from aoi_bench.entries import BASELINES, Entry, read_entry
+from aoi_bench.runs import Job
+from aoi_bench.scenarios import SCENARIOS, scenario_name
+from aoi_gym import Link
+from aoi_gym.checks import one_of, whole_number
+
+MAX_SEEDS = 1_000
+_STOCK = ("dqn-stock", "ppo-stock")
+_STOCK_SCENARIOS, _STOCK_SEEDS = ("paper", "sized"), 3  # unless they are asked for by name
+
+
+class Suite(NamedTuple):
+    scenarios: tuple[str, ...]
+    agents: tuple[str, ...]
+    seeds: int
+
+
+SUITES = {
+    "quick": Suite(
+        ("paper", "sized"), (*BASELINES, *(a for a in catalog.LEARNERS if a not in _STOCK)), 3
+    ),
+    "full": Suite(tuple(SCENARIOS), (*BASELINES, *catalog.LEARNERS), 5),
+}
+
+
+def plan(
+    suite_name: str,
+    agents: Sequence[str],
+    links: Sequence[Link],
+    seeds: int | None,
+    steps: int | None,
+) -> list[Job]:
+    """The suite's runs, with whatever is given in place of its agents, links, seeds and budgets."""
+    suite = SUITES[one_of("suite", suite_name, SUITES)]
+    seed_count = whole_number("--seeds", suite.seeds if seeds is None else seeds, 1, MAX_SEEDS)
+    scenarios = {scenario_name(link): link for link in links}
+    scenarios = scenarios or {name: SCENARIOS[name] for name in suite.scenarios}
+    jobs = []
+    for entry in map(read_entry, dict.fromkeys(agents or suite.agents)):
+        own = {name: link for name, link in scenarios.items() if entry.applies_to(link)}
+        count = seed_count
+        if agents and not own:
+            raise ValueError(_misfit(entry, list(scenarios)))
+        if not agents and entry.source in _STOCK:
+            own = {name: link for name, link in own.items() if name in _STOCK_SCENARIOS}
+            count = min(count, _STOCK_SEEDS)
+        for name, link in own.items():
+            own_seeds: Sequence[int | None] = range(count) if entry.learns else [None]
+            jobs += [Job(entry, name, link, seed, steps) for seed in own_seeds]
+    return jobs
+
+
+def without_missing_extra(jobs: list[Job], note: Callable[[str], None]) -> list[Job]:
+    """Leave out the learners that need torch, if it is not installed here."""
+    deep = sorted({job.entry.source for job in jobs} & set(catalog.DEEP_LEARNERS))
+    if not deep or catalog.can_train_deep():
+        return jobs
+    message = f"to run {' and '.join(deep)}, {catalog.INSTALL_HINT}"
+    others = [job for job in jobs if job.entry.source not in deep]
+    if not others:
+        raise ValueError(message)
+    note(f"Leaving out DQN and PPO: {message}")
+    return others
+
+
+def _misfit(entry: Entry, scenarios: list[str]) -> str:
+    home = {"published": "the scenario paper", "best-threshold": "the paper's kind of link"}
+    own = f"the link {entry.policy.link}" if entry.policy else home[entry.source]
+    return f"{entry.name} is for {own}, not for {' or '.join(scenarios)}; see --scenarios and --p"

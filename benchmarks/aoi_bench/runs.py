@@ -1,0 +1,145 @@
+"""One run: train or fetch a policy, and score it."""
+
+import platform
+import random
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import asdict, dataclass
+from importlib import metadata
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import aoi_gym
+from aoi_agents.task import MAX_SEED, Task
+from aoi_bench.entries import Entry, printable
+from aoi_bench.records import Record, finite, listed_mistakes, mistake_records
+from aoi_gym import Link, Score, policies
+from aoi_gym.checks import whole_number
+from aoi_gym.link import link_settings
+from aoi_gym.policies.files import policy_text
+from aoi_gym.scoring import yardsticks
+
+MAX_STEPS = 100_000_000
+# Learners seed global generators, so two must never share a process at once.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Job:
+    entry: Entry
+    scenario: str
+    link: Link
+    seed: int | None  # None for a fixed policy
+    steps: int | None = None  # in place of the learner's own budget
+
+    def __post_init__(self) -> None:
+        whole_number("--seed", self.seed or 0, 0, MAX_SEED)
+        if self.steps is not None:
+            whole_number("--steps", self.steps, 1, MAX_STEPS)
+
+    def __str__(self) -> str:
+        seed = "" if self.seed is None else f", seed {self.seed}"
+        return f"{self.entry.name} on {self.scenario}{seed}"
+
+    @property
+    def identity(self) -> Record:
+        """What two runs must share for one to stand for the other."""
+        settings = self.entry.settings(self.link)
+        if self.entry.learns and self.steps is not None:
+            settings["steps"] = self.steps
+        return {
+            "agent": self.entry.name,
+            "scenario": self.scenario,
+            "seed": self.seed,
+            "link": link_settings(self.link),
+            "settings": settings,
+        }
+
+
+class Finished(NamedTuple):
+    record: Record
+    policy_text: str
+
+
+class Failed(NamedTuple):
+    error: str
+    details: str = ""
+
+
+def execute(job: Job, watch: Callable[[Task], None] | None = None) -> Finished | Failed:
+    """Run the job in this process. It touches no file, so a worker needs no shared disk."""
+    with _ONE_AT_A_TIME, redirect_stdout(sys.stderr):
+        try:
+            return _run(job, watch)
+        except (Exception, SystemExit) as error:
+            return Failed(
+                printable(f"{type(error).__name__}: {error}")[:500], traceback.format_exc()
+            )
+
+
+def _run(job: Job, watch: Callable[[Task], None] | None) -> Finished:
+    settings = job.identity["settings"]
+    task = Task(job.link, job.seed or 0, settings.pop("steps", 1), settings)
+    function = job.entry.function()
+    _make_repeatable(task.seed)
+    if watch is not None:
+        watch(task)
+    started = time.perf_counter()
+    answer = function(task)
+    seconds = time.perf_counter() - started - task._seconds_recording
+    policy = policies.tabulate(job.link, answer)
+    score = aoi_gym.score(job.link, policy)
+    points = [point for point in task._checkpoints if point.steps < task.steps_used]
+    curve = [_point(s, slots, aoi_gym.score(job.link, then)) for s, slots, then in points]
+    if job.entry.learns:
+        curve.append(_point(task.steps_used, task.slots_used, score))
+    record = {
+        **job.identity,
+        **finite(asdict(score)),
+        "steps": task.steps_used,
+        "slots": task.slots_used,
+        "seconds": round(seconds, 3),
+        "versions": versions(),
+        "curve": curve,
+        "mistakes": mistake_records(listed_mistakes(score, 5)),
+    }
+    return Finished(record, policy_text(policy))
+
+
+def _point(steps: int, slots: int, score: Score) -> Record:
+    return finite(
+        {"steps": steps, "slots": slots, "aoi": score.aoi, "gap_closed": score.gap_closed}
+    )
+
+
+def check_scorable(job: Job) -> None:
+    """Refuse a link that is too large before any training is spent on it."""
+    from aoi_gym.chains.evaluation import exact_mdp
+
+    yardsticks(job.link)
+    if job.entry.learns and not (job.entry.source == "plug-in" and job.link.is_paper_link):
+        exact_mdp(job.link, *policies.reading_limits(job.link))
+
+
+def _make_repeatable(seed: int) -> None:
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002 - for users' learners that draw from it
+    torch: Any = sys.modules.get("torch")
+    if torch is not None:
+        torch.set_num_threads(1)
+        torch.manual_seed(seed)
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version(), "aoi-gym": aoi_gym.__version__}
+    for package in ("gymnasium", "numpy", "scipy", "stable-baselines3", "torch"):
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            continue
+    return found

@@ -1,0 +1,101 @@
+"""Running jobs on local processes or on a Dask cluster. Both yield results as they end."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Generator
+from dataclasses import replace
+from functools import cache
+
+from aoi_bench.entries import ship
+from aoi_bench.runs import Failed, Finished, Job, execute
+
+Results = Generator[tuple[Job, Finished | Failed], None, None]
+_CRASHED = Failed("the worker process died (a crash, or out of memory)")
+
+
+def run_locally(jobs: list[Job], processes: int | None) -> Results:
+    from joblib import cpu_count
+
+    processes = processes or cpu_count()
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # for a learner that imports torch late
+    is_quick = [not job.entry.learns or processes == 1 for job in jobs]
+    for job, here in zip(jobs, is_quick, strict=True):
+        if here:
+            yield job, execute(job)
+    left = {index: job for index, job in enumerate(jobs) if not is_quick[index]}
+    while left:
+        yield from _until_a_crash(left, list(left), processes)
+        # A crash takes the whole pool down. The earliest jobs were running: try each alone.
+        for suspect in list(left)[:processes]:
+            yield from _until_a_crash(left, [suspect], processes)
+            if suspect in left:
+                yield left.pop(suspect), _CRASHED
+
+
+def _until_a_crash(left: dict[int, Job], chosen: list[int], processes: int) -> Results:
+    """Run the chosen jobs, and remove each from `left` as it ends."""
+    from concurrent.futures.process import BrokenProcessPool
+
+    from joblib import Parallel, delayed, parallel_config
+
+    calls = [delayed(_in_worker)(index, left[index], os.getpid()) for index in chosen]
+    with parallel_config("loky", inner_max_num_threads=1):
+        # With one process joblib would run the job here, where a crash is fatal.
+        count = max(min(processes, len(calls)), 2)
+        pool = Parallel(count, return_as="generator_unordered", batch_size=1)
+    try:
+        for index, result in pool(calls):
+            yield left.pop(index), result
+    except BrokenProcessPool:
+        return
+
+
+def _in_worker(index: int, job: Job, parent: int) -> tuple[int, Finished | Failed]:
+    _exit_with(parent)
+    return index, execute(job)
+
+
+@cache
+def _exit_with(parent: int) -> None:
+    """A killed command cannot stop its workers, so they watch for it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix" and os.getpid() != parent:
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def run_on_cluster(jobs: list[Job], address: str, note: Callable[[str], None]) -> Results:
+    """The scheduler repeats a job whose worker is lost."""
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError:
+        raise ValueError(
+            "--scheduler needs the cluster extra: pip install '.[cluster]' in a clone of aoi-gym"
+        ) from None
+    users = {job.entry.name: job.entry for job in jobs if job.entry.kind == "user"}
+    shipped = {name: replace(entry, shipped=ship(entry)) for name, entry in users.items()}
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            note(f"Waiting for workers to join {address}.")
+        sent = {}
+        for job in jobs:
+            portable = replace(job, entry=shipped.get(job.entry.name, job.entry))
+            sent[client.submit(execute, portable, pure=False)] = job
+        for future in as_completed(list(sent), loop=client.loop):
+            try:
+                result = future.result()
+            except KilledWorker:
+                result = _CRASHED
+            except Exception as error:
+                result = Failed(f"the cluster could not run it: {type(error).__name__}: {error}")
+            yield sent.pop(future), result
+            future.release()  # or losing its worker would run it again
