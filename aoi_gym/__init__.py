@@ -3,20 +3,26 @@
 Importing the package registers `AoISkipSwitch-v0` and its variants.
 """
 
-from aoi_gym import policies, wrappers
+import importlib
+from typing import TYPE_CHECKING
+
+from aoi_gym import envs as envs
 from aoi_gym.checks import NotConvergedError, TooLargeError
-from aoi_gym.envs.scalar import AoISkipSwitchEnv
-from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
 from aoi_gym.link import Link
-from aoi_gym.matrices import Matrices, to_matrices
-from aoi_gym.mistakes import Mistake
-from aoi_gym.policies.base import Policy
-from aoi_gym.policies.files import load_policy
-from aoi_gym.scoring import Score, score
-from aoi_gym.simulation import Estimate, simulate
-from aoi_gym.slot import Action
-from aoi_gym.solvers import solve
-from aoi_gym.solvers.solution import Solution
+
+if TYPE_CHECKING:
+    from aoi_gym import plots, policies, wrappers
+    from aoi_gym.envs.scalar import AoISkipSwitchEnv
+    from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
+    from aoi_gym.matrices import Matrices, to_matrices
+    from aoi_gym.mistakes import Mistake
+    from aoi_gym.policies.base import Policy
+    from aoi_gym.policies.files import load_policy
+    from aoi_gym.scoring import Score, score
+    from aoi_gym.simulation import Estimate, simulate
+    from aoi_gym.slot import Action
+    from aoi_gym.solvers import solve
+    from aoi_gym.solvers.solution import Solution
 
 __version__ = "0.1.0"
 __all__ = [
@@ -33,6 +39,7 @@ __all__ = [
     "Solution",
     "TooLargeError",
     "load_policy",
+    "plots",
     "policies",
     "score",
     "simulate",
@@ -40,3 +47,32 @@ __all__ = [
     "to_matrices",
     "wrappers",
 ]
+
+# A worker that only steps the environment should not pay for the rest, so it loads on first use.
+_MODULES = {
+    "envs.scalar": ["AoISkipSwitchEnv"],
+    "envs.vector": ["AoISkipSwitchVectorEnv"],
+    "matrices": ["Matrices", "to_matrices"],
+    "mistakes": ["Mistake"],
+    "policies.base": ["Policy"],
+    "policies.files": ["load_policy"],
+    "scoring": ["Score", "score"],
+    "simulation": ["Estimate", "simulate"],
+    "slot": ["Action"],
+    "solvers": ["Solution", "solve"],
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in ("plots", "policies", "wrappers"):
+            return importlib.import_module(f"aoi_gym.{name}")
+        for module, names in _MODULES.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(f"aoi_gym.{module}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'aoi_gym' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -26,7 +26,8 @@ def observation_space(link: Link) -> Box:
 
 def observe(link: Link, state: State) -> Array:
     """A new (n, k) float32 array that shows n states."""
-    shown = np.empty((len(state.age), len(columns(link))), dtype=np.float32)
+    # Column-major, like the observations of Gymnasium's own vector environments.
+    shown = np.empty((len(state.age), len(columns(link))), dtype=np.float32, order="F")
     # A narrow integer type is only in use where nothing can reach the bound.
     may_saturate = state.age.dtype.itemsize > 2
     shown[:, 0] = np.minimum(state.age, MAX_SHOWN) if may_saturate else state.age

@@ -49,7 +49,7 @@ def advance(state: State, switch: Bools | np.bool_, success: Bools | np.bool_ | 
     elapsed = elapsed * ~started + busy
     delivered = busy & (remaining == 0)
     age = age + 1
-    np.copyto(age, elapsed, where=delivered)
+    age += delivered * (elapsed - age)
     elapsed *= ~delivered
     return Outcome(age, elapsed, remaining, delivered, started & was_busy)
 

@@ -14,6 +14,9 @@ from aoi_agents.sb3 import NativeVecEnv
 from aoi_agents.task import Task
 from aoi_gym import Policy, policies, wrappers
 
+# The first optimiser loads much of torch; that should not count as the first run's training time.
+torch.optim.Adam([torch.zeros(1)])
+
 
 @dataclass(frozen=True, kw_only=True)
 class TunedSettings:

@@ -13,7 +13,6 @@ from aoi_gym import Policy
 @dataclass(frozen=True, kw_only=True)
 class Settings(TunedSettings):
     gradient_steps: int  # after each step of all the links
-    buffer_size: int
     target_interval: int  # steps between copies to the target network
     exploring_share: float  # of the budget, over which epsilon falls from 1
     final_epsilon: float
@@ -26,7 +25,7 @@ def train(task: Task) -> Policy:
         "MlpPolicy",
         tuned_env(task, settings),
         learning_rate=falling(settings.learning_rate),
-        buffer_size=settings.buffer_size,
+        buffer_size=min(max(task.steps, settings.envs), 1_000_000),
         learning_starts=settings.batch_size,
         batch_size=settings.batch_size,
         gamma=settings.gamma,

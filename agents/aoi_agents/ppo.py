@@ -16,7 +16,6 @@ class Settings(TunedSettings):
     epochs: int  # passes over each rollout
     gae_lambda: float
     entropy: float  # the weight of the bonus that keeps both actions in play
-    clip_range: float
 
 
 @one_thread()
@@ -32,7 +31,6 @@ def train(task: Task) -> Policy:
         gamma=settings.gamma,
         gae_lambda=settings.gae_lambda,
         ent_coef=settings.entropy,
-        clip_range=settings.clip_range,
         policy_kwargs={
             "net_arch": settings.layers,
             "activation_fn": getattr(nn, settings.activation),

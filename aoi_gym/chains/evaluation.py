@@ -11,7 +11,8 @@ import numpy as np
 
 from aoi_gym.arrays import Bools, Floats, Ints
 from aoi_gym.chains.elimination import LongRun, Passage, as_sparse, reachable, row_sums
-from aoi_gym.chains.grid import slots_to_send
+from aoi_gym.chains.flights import flight_count
+from aoi_gym.chains.grid import check_grid_size, slots_to_send
 from aoi_gym.chains.mdp import Mdp
 from aoi_gym.chains.performance import TOO_RARE, Performance
 from aoi_gym.checks import TooLargeError
@@ -33,16 +34,21 @@ def exact_mdp(link: Link, max_age: int, max_elapsed: int) -> Mdp:
 
 
 def affordable_mdp(link: Link, max_age: int, max_elapsed: int) -> Mdp:
+    check_affordable(link, max_age, max_elapsed)
+    return Mdp(link, max_age, max_elapsed)
+
+
+def check_affordable(link: Link, max_age: int, max_elapsed: int) -> None:
+    check_grid_size(link, max_age, max_elapsed)
+    memories = 2 if link.burstiness else 1
     lossy_hubs = min(max_age, max_elapsed) + link.max_size if link.success < 1 else 0
-    hubs = (2 * len(link.sizes) + lossy_hubs) * (2 if link.burstiness else 1)
-    if hubs <= MAX_HUBS:
-        mdp = Mdp(link, max_age, max_elapsed)
-        if mdp.nodes * hubs <= MAX_WORK:
-            return mdp
-    raise TooLargeError(
-        f"the link {link} is too large for this: its sending times vary too widely "
-        f"(ages up to {max_age:.3g}, sending times up to {max_elapsed:.3g} slots)"
-    )
+    hubs = (2 * len(link.sizes) + lossy_hubs) * memories
+    nodes = (max_age - link.min_size + 1) * flight_count(link, max_elapsed) * memories
+    if hubs > MAX_HUBS or nodes * hubs > MAX_WORK:
+        raise TooLargeError(
+            f"the link {link} is too large for this: its sending times vary too widely "
+            f"(ages up to {max_age:,}, sending times up to {max(max_elapsed, link.max_size):,})"
+        )
 
 
 class PolicyChain:

@@ -1,6 +1,7 @@
 """The reachable states of a link, up to caps on age and elapsed time."""
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 
@@ -75,8 +76,7 @@ def slots_to_send(link: Link, risk: float) -> int:
     def unsent(failures: int) -> float:
         return float(betainc(failures + 1, size, 1 - link.success))
 
-    low, high = 0, 2**53
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if unsent(middle) > risk else (low, middle)
-    return size + low
+    high = 64
+    while high < 2**53 and unsent(high) > risk:
+        high *= 2
+    return size + bisect_left(range(high), True, key=lambda failures: unsent(failures) <= risk)

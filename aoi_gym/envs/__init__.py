@@ -19,5 +19,9 @@ for _id, _link in REGISTERED.items():
         entry_point="aoi_gym:AoISkipSwitchEnv",
         vector_entry_point="aoi_gym:AoISkipSwitchVectorEnv",
         max_episode_steps=TIME_LIMIT,
+        # Each wrapper costs a tenth of a step. The environment enforces the order itself, and the
+        # tests run the full checker.
+        order_enforce=False,
+        disable_env_checker=True,
         kwargs=link_settings(_link),
     )

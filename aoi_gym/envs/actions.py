@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.arrays import Bools
+from aoi_gym.arrays import Array
 
 _EXPECTED = "0 (skip) or 1 (switch)"
 
@@ -20,23 +20,20 @@ def read_action(action: Any) -> bool:
     raise ValueError(f"an action must be {_EXPECTED}, not {reprlib.repr(action)}")
 
 
-def read_actions(actions: Any, count: int) -> Bools:
-    """Which of `count` actions are switches."""
+def checked_actions(actions: Any, count: int) -> Array:
+    """`count` actions as an array of zeros and ones, of whatever type they came in."""
     values = np.asarray(actions)
     if values.shape != (count,):
         if values.shape != (count, 1) and not (values.shape == () and count == 1):
             raise ValueError(f"expected {count} actions, one for each link, not {values.shape}")
         values = values.reshape(count)
     kind = values.dtype.kind
-    if kind == "b":
+    if kind == "b" or (kind in "iu" and 0 <= int(np.bitwise_or.reduce(values)) <= 1):
         return values
-    if kind in "iu" and 0 <= np.bitwise_or.reduce(values) <= 1:
-        return values.astype(bool)
     if kind not in "iuf":
         raise ValueError(f"every action must be {_EXPECTED}, not of type {values.dtype}")
-    switch: Bools = values == 1
-    invalid = ~switch & (values != 0)
+    invalid = (values != 0) & (values != 1)
     if invalid.any():
         index = int(invalid.argmax())
         raise ValueError(f"every action must be {_EXPECTED}, but action {index} is {values[index]}")
-    return switch
+    return values

@@ -9,12 +9,8 @@ from aoi_gym.arrays import Array, Bools
 
 def batch_info(**values: Array) -> dict[str, Any]:
     """An info in which every environment has every key."""
-    info: dict[str, Any] = {}
-    for key, value in values.items():
-        info[key] = value
-        info["_" + key] = mask = np.empty(len(value), dtype=bool)
-        mask.fill(True)
-    return info
+    masks = {"_" + key: np.ones(len(value), dtype=bool) for key, value in values.items()}
+    return values | masks
 
 
 def with_final(

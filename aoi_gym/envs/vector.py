@@ -8,14 +8,14 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from aoi_gym.arrays import Array, Bools, Floats, Ints
+from aoi_gym.arrays import Array, Bools
 from aoi_gym.checks import one_of, whole_number
-from aoi_gym.envs.actions import read_actions
+from aoi_gym.envs.actions import checked_actions
+from aoi_gym.envs.batches import fastest_batch
 from aoi_gym.envs.infos import batch_info, with_final
 from aoi_gym.envs.rendering import RENDER_METADATA, Recording, checked_render_mode
 from aoi_gym.link import Link
-from aoi_gym.observations import observation_space, observe
-from aoi_gym.slot import State, advance, arrival_chances, size_edges, size_table
+from aoi_gym.observations import observation_space
 
 MAX_ENVS = 50_000_000
 _MODES = {"next-step": AutoresetMode.NEXT_STEP, "same-step": AutoresetMode.SAME_STEP}
@@ -56,17 +56,13 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array]):
         self.single_action_space = gymnasium.spaces.Discrete(2)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = gymnasium.spaces.MultiDiscrete(np.full(self.num_envs, 2))
-        # Under a time limit the age is bounded, and narrow integers step much faster.
-        highest_age = link.max_size + (self.max_episode_steps or np.inf)
-        self._dtype: Any = np.int16 if highest_age < np.iinfo(np.int16).max else np.int64
-        self._sizes = size_table(link)[0].astype(self._dtype)
-        self._size_edges = size_edges(link)
-        self._chances = np.array(arrival_chances(link))
+        self._batch = fastest_batch(link, self.num_envs, self.max_episode_steps)
         self._recordings = [
             Recording(link, render_mode) for _ in range(self.num_envs if render_mode else 0)
         ]
-        self._state: State | None = None
-        self._clock = 0
+        self._clock: int | None = None  # until the first reset
+        self._flags = np.zeros((5, self.num_envs), dtype=bool)  # a step copies them all at once
+        self._flags[2:] = True
         self._slots = 0  # experience since construction, for the leaderboard
         self._unasked_slots = 0  # those of them that DecisionSteps ran without the agent
 
@@ -82,47 +78,51 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array]):
             self.np_random = np.random.default_rng(seed)
         else:
             super().reset(seed=seed)
-        self._state = state = self._first_states(self.num_envs)
+        self._batch.restart(self.np_random)
         self._clock = 0
         for recording in self._recordings:
             recording.restart()
-        info = batch_info(
-            age=state.age.astype(np.int64), delivered=self._none(), preempted=self._none()
-        )
-        return observe(self.link, state), info
+        age = np.full(self.num_envs, self.link.max_size)
+        info = batch_info(age=age, delivered=self._none(), preempted=self._none())
+        return self._batch.observe(), info
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        switch = read_actions(actions, self.num_envs)
-        if self._state is None:
+        actions = checked_actions(actions, self.num_envs)
+        if self._clock is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         if self._clock == self.max_episode_steps:
             observations, info = self.reset()
             return observations, np.zeros(self.num_envs), self._none(), self._none(), info
-        link, before = self.link, self._state
-        sent = None if link.success == 1 else self.np_random.random(self.num_envs) < link.success
-        age, elapsed, remaining, delivered, preempted = advance(before, switch, sent)
-        chance = self._chances.take(before.arrival_size > 0) if link.burstiness else link.p
-        self._state = State(age, elapsed, remaining, self._arrivals(self.num_envs, chance))
+        arrivals = self._batch.state.arrival_size.tolist() if self._recordings else ()
+        age, delivered, preempted = self._batch.step(self.np_random, actions)
         self._clock += 1
         self._slots += self.num_envs
-        for index, recording in enumerate(self._recordings):
-            arrived = bool(before.arrival_size[index])
-            recording.add(int(age[index]), arrived, arrived and switch[index], delivered[index])
+        for index, arrived in enumerate(map(bool, arrivals)):
+            started = arrived and bool(actions[index])
+            self._recordings[index].add(int(age[index]), arrived, started, bool(delivered[index]))
 
-        observations, rewards = observe(link, self._state), (-age).astype(np.float64)
-        info = batch_info(age=age.astype(np.int64), delivered=delivered, preempted=preempted)
-        truncated = self._none()
+        observations, rewards = self._batch.observe(), (-age).astype(np.float64)
+        flags = self._flags.copy()
+        terminated, truncated = flags[0], flags[1]
+        info = {
+            "age": age.astype(np.int64),
+            "_age": flags[2],
+            "delivered": delivered,
+            "_delivered": flags[3],
+            "preempted": preempted,
+            "_preempted": flags[4],
+        }
         if self._clock == self.max_episode_steps:
             truncated[:] = True
             if self.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP:
                 first_observations, first_info = self.reset()
                 info = with_final(first_info, observations, info, truncated)
                 observations = first_observations
-        return observations, rewards, self._none(), truncated, info
+        return observations, rewards, terminated, truncated, info
 
     def action_masks(self) -> Bools:
         """(num_envs, 2): which of [skip, switch] is allowed. A switch needs an arrival."""
-        arrived = self._none() if self._state is None else self._state.arrival_size > 0
+        arrived = self._none() if self._clock is None else self._batch.state.arrival_size > 0
         return np.column_stack([~self._none(), arrived])
 
     def render(self) -> tuple[Any, ...] | None:
@@ -135,23 +135,6 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array]):
 
     def _none(self) -> Bools:
         return np.zeros(self.num_envs, dtype=bool)
-
-    def _first_states(self, count: int) -> State:
-        age, idle = np.full(count, self.link.max_size, self._dtype), np.zeros(count, self._dtype)
-        return State(age, idle, idle.copy(), self._arrivals(count, self.link.p))
-
-    def _arrivals(self, count: int, chance: float | Floats) -> Ints:
-        """One draw decides both whether an update arrives and, rescaled, its size."""
-        draws = self.np_random.random(count)
-        arrived = draws < chance
-        if len(self._sizes) == 1:
-            sizes: Ints = arrived.astype(self._dtype) * self._sizes[0]
-            return sizes
-        where = np.flatnonzero(arrived)
-        rescaled = draws[where] / (chance[where] if isinstance(chance, np.ndarray) else chance)
-        sizes = np.zeros(count, self._dtype)
-        sizes[where] = self._sizes[self._size_edges.searchsorted(rescaled, side="right")]
-        return sizes
 
 
 def _read_mode(mode: AutoresetMode | str) -> AutoresetMode:

@@ -8,17 +8,18 @@ import numpy as np
 from aoi_gym.arrays import Floats
 from aoi_gym.chains.elimination import Passage
 from aoi_gym.chains.epochs import canonical_thresholds
-from aoi_gym.chains.evaluation import affordable_mdp
+from aoi_gym.chains.evaluation import affordable_mdp, check_affordable
 from aoi_gym.chains.grid import slots_to_send
 from aoi_gym.chains.mdp import Costs, Mdp
 from aoi_gym.checks import NotConvergedError
-from aoi_gym.link import Link, mean_duration
+from aoi_gym.link import Link
 from aoi_gym.policies.base import Policy, switch_array
 from aoi_gym.policies.exact import performance
 from aoi_gym.policies.rules import shortest_remaining
 from aoi_gym.policies.table import TablePolicy
 from aoi_gym.policies.thresholds import ThresholdPolicy
 from aoi_gym.slot import arrival_chances
+from aoi_gym.solvers.lossy import solve_on_launches, suits_launch_chain
 from aoi_gym.solvers.policy_iteration import greedy, policy_iteration
 from aoi_gym.solvers.solution import Solution, rounded_outwards
 from aoi_gym.solvers.structured import structured_value_iteration
@@ -43,8 +44,13 @@ def solve_uncapped(link: Link, method: str) -> Solution:
     tolerance = 5e-10 if link.is_paper_link else 9e-9
     max_age, max_elapsed = first_caps(link)
     for _ in range(_MAX_ENLARGEMENTS):
-        mdp = affordable_mdp(link, max_age, min(max_age - 1, max_elapsed))
-        solution = _solve(mdp, *optimistic_costs(mdp), method)
+        max_elapsed = min(max_age - 1, max_elapsed)
+        if method == "policy-iteration" and suits_launch_chain(link, max_age):
+            check_affordable(link, max_age, max_elapsed)
+            solution = solve_on_launches(link, max_age, max_elapsed)
+        else:
+            mdp = affordable_mdp(link, max_age, max_elapsed)
+            solution = _solve(mdp, *optimistic_costs(mdp), method)
         lower, upper = solution.bounds
         if upper - lower <= tolerance * lower:
             return solution
@@ -55,10 +61,10 @@ def solve_uncapped(link: Link, method: str) -> Solution:
 def first_caps(link: Link) -> tuple[int, int]:
     """A guess at caps that suffice. The bounds decide whether they do."""
     wait = 1 / max(arrival_chances(link)[0], 1e-300)
-    sending = slots_to_send(link, 1e-8)
+    sending = slots_to_send(link, 3e-7)
     if link.fixed_duration:
         return math.ceil(wait + 2 * sending + 2), sending
-    return math.ceil(2 * wait + mean_duration(link) + sending + link.max_size), sending
+    return math.ceil(5 * wait + sending + 2 * link.max_size), sending
 
 
 def optimistic_costs(mdp: Mdp) -> tuple[Costs, Floats]:

@@ -13,7 +13,7 @@ from aoi_gym.envs.infos import step_values
 
 
 class _RunningAverage:
-    """Cost per slot, with step t weighted by t^2: early play fades, yet the noise keeps falling."""
+    """Cost per slot, with step t weighted by t^5: early play fades, yet the noise keeps falling."""
 
     def __init__(self) -> None:
         self._steps = 0
@@ -21,8 +21,8 @@ class _RunningAverage:
 
     def add(self, cost: float, slots: float) -> None:
         self._steps += 1
-        self._cost += cost * self._steps**2
-        self._slots += slots * self._steps**2
+        self._cost += cost * self._steps**5
+        self._slots += slots * self._steps**5
         if self._slots:
             self.value = self._cost / self._slots
 

@@ -7,11 +7,12 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
 from aoi_gym.arrays import Array, Bools, Floats, Ints
-from aoi_gym.envs.actions import read_actions
+from aoi_gym.envs.actions import checked_actions
+from aoi_gym.envs.batches import DenseBatch
 from aoi_gym.envs.infos import batch_info, with_final
 from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
 from aoi_gym.observations import observe
-from aoi_gym.slot import State
+from aoi_gym.slot import State, arrival_chances
 from aoi_gym.wrappers.leap import MAX_DELIVERIES, MAX_SLOTS, check_episodes, coast, slots_of_unit
 from aoi_gym.wrappers.spaces import marked
 
@@ -42,7 +43,11 @@ class VectorDecisionSteps(VectorWrapper):
         self.single_observation_space = marked(env.single_observation_space)
         self._base = env
         self._end_at_delivery = end_at_delivery
-        self._bursty = bool(env._chances[0] != env._chances[1])
+        # Links drift apart here, which only the dense batch can hold.
+        self._batch = env._batch = DenseBatch(env.link, env.num_envs, np.int64)
+        env._clock = None
+        self._quiet_chance, self._active_chance = arrival_chances(env.link)
+        self._bursty = self._quiet_chance != self._active_chance
         self._time_limit = min(env.max_episode_steps or 2**62, 2**62)
         self._clock = np.zeros(self.num_envs, dtype=np.int64)
         self._done = np.zeros(self.num_envs, dtype=bool)  # awaiting a next-step reset
@@ -51,14 +56,14 @@ class VectorDecisionSteps(VectorWrapper):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         self.env.reset(seed=seed, options=options)
-        self._base._state = State(*(field.astype(np.int64) for field in self._state()))
         self._clock[:] = 0
         self._done = self._base._none()
         lead = self._lead_in(~self._done)
         return observe(self._base.link, self._state()), self._info(None, None, lead)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        switch, state, acting = read_actions(actions, self.num_envs), self._state(), ~self._done
+        switch = checked_actions(actions, self.num_envs).astype(bool)
+        state, acting = self._state(), ~self._done
         preempted = acting & switch & (state.remaining > 0) & (state.arrival_size > 0)
         run = self._run(acting, switch, self._time_limit - self._clock, self._end_at_delivery)
         self._base._unasked_slots += int(run.slots.sum() - acting.sum())
@@ -77,9 +82,9 @@ class VectorDecisionSteps(VectorWrapper):
         return observe(self._base.link, state), 0 - run.cost, run.renewed, truncated, info
 
     def _state(self) -> State:
-        if self._base._state is None:
+        if self._base._clock is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
-        return self._base._state
+        return self._batch.state
 
     def _info(
         self, run: _Stretches | None, preempted: Bools | None, lead: _Stretches | None
@@ -99,7 +104,7 @@ class VectorDecisionSteps(VectorWrapper):
         """Restart those of `links` that are out of time, and run them all to a decision."""
         expired = np.flatnonzero(links & (self._clock >= self._time_limit))
         if len(expired):
-            first_states = self._base._first_states(len(expired))
+            first_states = self._batch.first_states(self.np_random, len(expired))
             for field, first in zip(self._state(), first_states, strict=True):
                 field[expired] = first
             self._clock[expired] = 0
@@ -136,14 +141,14 @@ class VectorDecisionSteps(VectorWrapper):
 
     def _leap(self, state: State, switch: Bools | bool, most: Ints) -> tuple[Any, ...]:
         """Run each link up to its next arrival or delivery."""
-        base, count = self._base, len(most)
-        rng, success = base.np_random, base.link.success
+        link, count = self._base.link, len(most)
+        rng, success = self.np_random, link.success
         age, elapsed, remaining, arrival = state
         started = (arrival > 0) & (switch | (remaining == 0))
         elapsed, remaining = elapsed * ~started, np.where(started, arrival, remaining)
-        gap = rng.geometric(base._chances[0], count)
+        gap = rng.geometric(self._quiet_chance, count)
         if self._bursty:
-            repeats = rng.random(count) < base._chances[1]
+            repeats = rng.random(count) < self._active_chance
             gap = np.where(arrival, np.where(repeats, 1, np.minimum(gap, MAX_SLOTS) + 1), gap)
         slots = np.minimum(gap, most)
         units = slots if success == 1 else rng.binomial(slots, success)
@@ -155,5 +160,5 @@ class VectorDecisionSteps(VectorWrapper):
         age, elapsed, remaining, cost, delivered = coast(
             age, elapsed, remaining, slots, np.minimum(units, remaining)
         )
-        sizes = base._sizes[0] if len(base._sizes) == 1 else base._arrivals(count, 1.0)
+        sizes = link.d if isinstance(link.d, int) else self._batch.arrivals(rng, count, 1.0)
         return State(age, elapsed, remaining, sizes * (slots == gap)), slots, cost, delivered

@@ -47,7 +47,7 @@ def test_a_reset_step_is_not_a_slot():
 def test_the_age_does_not_overflow_its_integer_type(limit):
     envs = AoISkipSwitchVectorEnv(1, max_episode_steps=limit)
     envs.reset(seed=0)
-    envs._state.age[:] += limit - 1
+    envs._batch.state.age[:] += limit - 1
     observations, rewards, *_ = envs.step([0])
     assert observations[0, 0] == -rewards[0] == 10 + limit
 

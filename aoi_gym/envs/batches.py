@@ -1,0 +1,135 @@
+"""The state of many links, and two ways to run a slot on all of them."""
+
+import math
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aoi_gym.arrays import Array, Bools, Floats, Ints
+from aoi_gym.link import Link
+from aoi_gym.observations import observe
+from aoi_gym.slot import State, advance, arrival_chances, size_edges, size_table
+
+_ZERO, _ONE = np.array(0, np.int16), np.array(1, np.int16)  # spare a conversion on each use
+_ARRIVALS_AT_ONCE, _MOST_SLOTS_AT_ONCE = 8_000, 256
+
+
+class SlotResult(NamedTuple):
+    age: Ints  # valid until the next slot
+    delivered: Bools
+    preempted: Bools
+
+
+class DenseBatch:
+    """Applies the slot rule to every link, drawing as the scalar environment does."""
+
+    def __init__(self, link: Link, count: int, dtype: Any) -> None:
+        self._link, self._count, self._dtype = link, count, dtype
+        self._sizes = size_table(link)[0].astype(dtype)
+        self._size_edges = size_edges(link)
+        self._chances = np.array(arrival_chances(link))
+
+    def restart(self, rng: np.random.Generator) -> None:
+        self.state = self.first_states(rng, self._count)
+
+    def first_states(self, rng: np.random.Generator, count: int) -> State:
+        age, idle = np.full(count, self._link.max_size, self._dtype), np.zeros(count, self._dtype)
+        return State(age, idle, idle.copy(), self.arrivals(rng, count, self._link.p))
+
+    def step(self, rng: np.random.Generator, actions: Array) -> SlotResult:
+        link, before = self._link, self.state
+        sent = None if link.success == 1 else rng.random(self._count) < link.success
+        switch = actions.astype(bool, copy=False)
+        age, elapsed, remaining, delivered, preempted = advance(before, switch, sent)
+        chance = self._chances.take(before.arrival_size > 0) if link.burstiness else link.p
+        self.state = State(age, elapsed, remaining, self.arrivals(rng, self._count, chance))
+        return SlotResult(age, delivered, preempted)
+
+    def observe(self) -> Array:
+        return observe(self._link, self.state)
+
+    def arrivals(self, rng: np.random.Generator, count: int, chance: float | Floats) -> Ints:
+        """One draw decides both whether an update arrives and, rescaled, its size."""
+        draws = rng.random(count)
+        arrived = draws < chance
+        if len(self._sizes) == 1:
+            return np.asarray(arrived.astype(self._dtype) * self._sizes[0])
+        where = np.flatnonzero(arrived)
+        rescaled = draws[where] / (chance[where] if isinstance(chance, np.ndarray) else chance)
+        sizes = np.zeros(count, self._dtype)
+        sizes[where] = self._sizes[self._size_edges.searchsorted(rescaled, side="right")]
+        return sizes
+
+
+class SparseBatch:
+    """The paper's link, where most links only grow older in a slot.
+
+    It draws the gaps between arrivals instead of a number for each link, and touches only the
+    links that start or deliver. It restates the slot rule; a test holds it to it.
+    """
+
+    def __init__(self, link: Link, count: int) -> None:
+        self._link, self._count = link, count
+        self._size = np.array(link.max_size, np.int16)
+
+    def restart(self, rng: np.random.Generator) -> None:
+        self._shown = np.zeros((3, self._count), np.int16)  # age, elapsed, and zeros
+        self._growth = np.zeros_like(self._shown)  # what a slot adds to them
+        self._shown[0], self._growth[0] = self._size, 1
+        self._coming = self._draw_arrivals(rng)
+        self._arrived = self._coming.pop()
+
+    @property
+    def state(self) -> State:
+        age, elapsed, arrival_size = self._shown.copy()
+        arrival_size[self._arrived] = self._size
+        return State(age, elapsed, (self._size - elapsed) * (elapsed > 0), arrival_size)
+
+    def step(self, rng: np.random.Generator, actions: Array) -> SlotResult:
+        age, elapsed, busy = self._shown[0], self._shown[1], self._growth[1]
+        starting = self._arrived[actions[self._arrived].astype(bool)]
+        preempted = np.zeros(self._count, bool)
+        preempted[starting] = busy[starting].astype(bool)
+        elapsed[starting], busy[starting] = _ZERO, _ONE
+        self._shown += self._growth
+        delivered = elapsed == self._size
+        ending = delivered.nonzero()[0]
+        age[ending], elapsed[ending], busy[ending] = self._size, _ZERO, _ZERO
+        if not self._coming:
+            self._coming = self._draw_arrivals(rng)
+        self._arrived = self._coming.pop()
+        return SlotResult(age, delivered, preempted)
+
+    def observe(self) -> Array:
+        shown = self._shown.astype(np.float32)
+        shown[2][self._arrived] = 1
+        return shown.T
+
+    def _draw_arrivals(self, rng: np.random.Generator) -> list[Ints]:
+        """For each of several slots, the links with an arrival."""
+        p, count = self._link.p, self._count
+        slots = min(math.ceil(_ARRIVALS_AT_ONCE / (p * count)), _MOST_SLOTS_AT_ONCE)
+        cells = slots * count
+        found = np.full(1, -1)
+        while found[-1] < cells:
+            mean = (cells - found[-1]) * p
+            gaps = rng.standard_exponential(int(mean + 2 * math.sqrt(mean)) + 1)
+            gaps *= min(-1 / math.log1p(-p), 1e300)
+            steps = np.minimum(gaps, cells, out=gaps).astype(np.intp)
+            steps += 1
+            steps[0] += found[-1]
+            found = np.append(found, steps.cumsum())
+        starts = np.arange(slots + 1) * count
+        cuts = found.searchsorted(starts)
+        links = found[cuts[0] : cuts[-1]] - starts[:-1].repeat(np.diff(cuts))
+        return [links[first:end] for first, end in pairwise((cuts - cuts[0]).tolist())]
+
+
+def fastest_batch(link: Link, count: int, time_limit: int | None) -> DenseBatch | SparseBatch:
+    # Under a time limit the age is bounded, and narrow integers step much faster.
+    if time_limit is None or link.max_size + time_limit >= np.iinfo(np.int16).max:
+        return DenseBatch(link, count, np.int64)
+    if link.is_paper_link and link.p <= 0.25 and count >= 256:
+        return SparseBatch(link, count)
+    return DenseBatch(link, count, np.int16)

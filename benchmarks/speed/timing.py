@@ -1,0 +1,53 @@
+"""Timing rivals fairly, and reporting the outcome."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Result:
+    work: str
+    measured: str
+    ratio: float
+    target: float
+    at_most: bool = False  # whether the target is a ceiling
+
+    @property
+    def met(self) -> bool:
+        return self.ratio <= self.target if self.at_most else self.ratio >= self.target
+
+    def line(self) -> str:
+        ratio = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.3g}"
+        target = f"{'≤' if self.at_most else '≥'} {self.target:,g}"
+        cells = self.work, self.measured, ratio, target, "yes" if self.met else "NO"
+        return f"| {' | '.join(cells)} |"
+
+
+def best_times(*works: Callable[[], object], rounds: int = 7, seconds: float = 0.05) -> list[float]:
+    """Each work's least time. They take turns, so that a busy spell slows them all alike."""
+    best = [math.inf] * len(works)
+    for _ in range(rounds):
+        for index, work in enumerate(works):
+            turn_ends = time.perf_counter() + seconds
+            while True:
+                started = time.perf_counter()
+                work()
+                ended = time.perf_counter()
+                best[index] = min(best[index], ended - started)
+                if ended > turn_ends:
+                    break
+    return best
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
+        if seconds >= size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds * 1e9:.3g} ns"
+
+
+def check_same(what: str, value: float, expected: float, tolerance: float) -> None:
+    if not math.isclose(value, expected, rel_tol=tolerance):
+        raise RuntimeError(f"{what} gave {value}, where {expected} was expected")
