@@ -2,7 +2,7 @@
 
 import importlib
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib.resources import as_file, files
 from typing import Any
 
@@ -41,11 +41,20 @@ def hyperparameters(name: str, link: Link) -> dict[str, Any]:
     return {**table, **families[link.fixed_duration]}
 
 
-def train(name: str, link: Link, *, seed: int = 0, steps: int | None = None) -> Policy:
-    """Train one of `LEARNERS`, by default for its own budget of steps."""
-    settings = hyperparameters(name, checked_link(link))
-    budget = settings.pop("steps")
-    task = Task(link, seed, budget if steps is None else steps, settings)
+def train(
+    name: str,
+    link: Link,
+    *,
+    seed: int = 0,
+    steps: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Policy:
+    """Train one of `LEARNERS`. `steps` and `settings` replace its own hyperparameters."""
+    own = hyperparameters(name, checked_link(link))
+    budget = own.pop("steps")
+    for key, value in (settings or {}).items():
+        own[one_of(f"setting of {name}", key, own)] = value
+    task = Task(link, seed, budget if steps is None else steps, own)
     return policies.tabulate(link, learner(name)(task))
 
 

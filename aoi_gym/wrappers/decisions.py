@@ -1,7 +1,7 @@
 """Stepping one link from decision to decision."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, cast
 
 import gymnasium
@@ -19,6 +19,7 @@ class _Stretch:
     """The slots of one step."""
 
     observation: Any = None
+    info: dict[str, Any] = field(default_factory=dict)  # of the last slot, from wrappers below
     reward: float = 0.0
     cost: float = 0.0
     slots: int = 0
@@ -66,15 +67,16 @@ class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         if self._renewal_observation is None or seed is not None:
-            observation, _ = self.env.reset(seed=seed, options=options)
+            observation, first_info = self.env.reset(seed=seed, options=options)
             self._clock = 0
         else:
-            observation = self._renewal_observation
+            observation, first_info = self._renewal_observation, {}
         self._renewal_observation = None
         # One slot is kept back, because a reset has no way to report the time limit.
         lead = self._run(False, self._time_limit - self._clock - 1, stop_at_renewal=False)
         self._base._unasked_slots += lead.slots
         info = {
+            **first_info,
             "age": self._state()[0],
             "delivered": False,
             "preempted": False,
@@ -92,6 +94,7 @@ class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
         continues = run.renewed and not truncated
         self._renewal_observation = copy.copy(run.observation) if continues else None
         info = {
+            **run.info,
             "age": self._state()[0],
             "delivered": run.deliveries > 0,
             "preempted": bool(switch and remaining and arrival),
@@ -126,11 +129,11 @@ class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
 
     def _walk(self, run: _Stretch, start: bool) -> bool:
         """Run one slot. Returns whether it delivered."""
-        run.observation, reward, _, run.truncated, info = self.env.step(int(start))
+        run.observation, reward, _, run.truncated, run.info = self.env.step(int(start))
         run.reward += float(reward)
-        run.cost += info["age"]
+        run.cost += run.info["age"]
         run.slots += 1
-        return bool(info["delivered"])
+        return bool(run.info["delivered"])
 
     def _leap(self, run: _Stretch, start: bool, most: int) -> bool:
         """Run up to the next arrival or delivery. Returns whether it delivered."""

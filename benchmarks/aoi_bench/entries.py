@@ -112,7 +112,7 @@ def _import_function(text: str) -> Callable[[Task], Any]:
     if module_name.endswith(".py"):
         raise ValueError(f"name the module of {text} as in an import, without .py")
     if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
+        sys.path.insert(0, str(Path.cwd()))
     try:
         with redirect_stdout(sys.stderr):
             module = importlib.import_module(module_name)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Generator
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 from aoi_bench.entries import ship
 from aoi_bench.runs import Failed, Finished, Job, execute
@@ -39,7 +40,7 @@ def _until_a_crash(left: dict[int, Job], chosen: list[int], processes: int) -> R
 
     from joblib import Parallel, delayed, parallel_config
 
-    calls = [delayed(_in_worker)(index, left[index], os.getpid()) for index in chosen]
+    calls = [delayed(_in_worker)(index, left[index], os.getpid(), Path.cwd()) for index in chosen]
     with parallel_config("loky", inner_max_num_threads=1):
         # With one process joblib would run the job here, where a crash is fatal.
         count = max(min(processes, len(calls)), 2)
@@ -51,8 +52,9 @@ def _until_a_crash(left: dict[int, Job], chosen: list[int], processes: int) -> R
         return
 
 
-def _in_worker(index: int, job: Job, parent: int) -> tuple[int, Finished | Failed]:
+def _in_worker(index: int, job: Job, parent: int, folder: Path) -> tuple[int, Finished | Failed]:
     _exit_with(parent)
+    os.chdir(folder)  # joblib reuses workers, and users' modules are found from here
     return index, execute(job)
 
 

@@ -7,7 +7,9 @@ import pytest
 
 from aoi_gym import AoISkipSwitchEnv, Link, to_matrices
 from aoi_gym.chains.flights import Flights
+from aoi_gym.envs.batches import SparseBatch
 from aoi_gym.link import link_settings
+from aoi_gym.observations import observe
 from aoi_gym.slot import State, advance
 from aoi_gym.wrappers.leap import coast
 from helpers import SMALL_LINKS
@@ -92,3 +94,36 @@ def test_the_matrices_use_the_papers_truncation():
     assert costs[at_cap].tolist() == [7, 7]
     assert skip[at_cap, index[6, 2, 1]] == 0.25
     assert costs[index[6, 2, 1]].tolist() == [3, 7]
+
+
+@pytest.mark.parametrize("link", [Link(0.2, 1), Link(0.25, 2), Link(0.07, 10)], ids=str)
+def test_the_sparse_batch_follows_the_rule_in_every_state(link):
+    batch, rng, met = SparseBatch(link, 2_000), np.random.default_rng(0), set()
+    batch.restart(rng)
+    for _ in range(150):
+        before, actions = batch.state, rng.integers(2, size=2_000)
+        expected = advance(before, actions == 1, None)
+        _, delivered, preempted = batch.step(rng, actions)
+        assert np.array_equal([*batch.state[:3], delivered, preempted], expected)
+        assert np.array_equal(batch.observe(), observe(link, batch.state))
+        met |= set(zip(before.elapsed, before.arrival_size > 0, actions, strict=True))
+    assert len(met) == link.d * 2 * 2
+
+
+@pytest.mark.parametrize("p", [1e-300, 0.001, 0.07, 0.25])
+def test_the_sparse_batch_draws_independent_arrivals(p):
+    batch, rng = SparseBatch(Link(p, 3), 300), np.random.default_rng(0)
+    batch.restart(rng)
+    arrived = []
+    for _ in range(3_000):
+        arrived.append(batch.observe()[:, 2])
+        batch.step(rng, np.zeros(300))
+    arrived = np.array(arrived, dtype=float)
+    for sample, chance in [
+        (arrived, p),
+        (arrived[:, 0], p),
+        (arrived[:, -1], p),
+        (arrived[1:] * arrived[:-1], p * p),
+        (arrived[:, 1:] * arrived[:, :-1], p * p),
+    ]:
+        assert sample.mean() == pytest.approx(chance, abs=5 * (chance / sample.size) ** 0.5)

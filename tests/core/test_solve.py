@@ -11,7 +11,8 @@ from scipy.optimize import linprog
 
 from aoi_gym import Link, NotConvergedError, TooLargeError, policies, score, solve, to_matrices
 from aoi_gym.chains.mdp import Mdp
-from aoi_gym.solvers import policy_iteration, renewal, structured, value_iteration
+from aoi_gym.policies.exact import performance
+from aoi_gym.solvers import lossy, policy_iteration, renewal, structured, value_iteration
 from helpers import SMALL_LINKS, links, paper_links, python
 from reference import GENERAL_LINKS, PAPER_LINKS
 
@@ -218,3 +219,25 @@ def test_memory_stays_within_its_promise(work, megabytes):
 def test_a_huge_link_approaches_its_scaled_down_self():
     small, large = solve(Link(1e-4, 1_000)), solve(Link(1e-5, 10_000))
     assert math.isclose(large.aoi, 10 * small.aoi, rel_tol=1e-3)
+
+
+@given(links())
+def test_a_solutions_aoi_is_the_exact_score_of_its_policy(link):
+    best = solve(link)
+    assert performance(best.policy).aoi == pytest.approx(best.aoi, rel=1e-12)
+    assert score(link, best.policy).excess == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("link", SMALL_LINKS[5:], ids=str)
+def test_the_launch_chains_bounds_hold_even_with_tight_caps(link):
+    optimum = solve(link, "vi").aoi
+    for max_age, max_elapsed in [(6, 4), (9, 8), (20, 5)]:
+        rough = lossy.solve_on_launches(link, max_age, max_elapsed)
+        assert rough.bounds[0] < optimum <= rough.bounds[1]
+        assert performance(rough.policy).aoi == pytest.approx(rough.aoi, rel=1e-12)
+
+
+def test_sparse_policy_iteration_agrees_with_the_launch_chain(monkeypatch):
+    expected = solve(SMALL_LINKS[-1]).aoi
+    monkeypatch.setattr(lossy, "_MOST_LAUNCHES", 0)
+    assert solve(SMALL_LINKS[-1]).aoi == pytest.approx(expected, rel=1e-8)

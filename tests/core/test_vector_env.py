@@ -35,12 +35,13 @@ def test_one_link_repeats_the_scalar_run_across_time_limits(env_id, limit, mode)
         assert [part.dtype for part in ours[:4]] == [part.dtype for part in theirs[:4]]
 
 
-def test_a_reset_step_is_not_a_slot():
-    envs = gym.make_vec("AoISkipSwitch-v0", 3, max_episode_steps=4)
+@pytest.mark.parametrize("count", [3, 512])
+def test_a_reset_step_is_not_a_slot(count):
+    envs = gym.make_vec("AoISkipSwitch-v0", count, max_episode_steps=4)
     envs.reset(seed=0)
-    rewards = [envs.step(np.zeros(3, dtype=int))[1][0] for _ in range(10)]
+    rewards = [envs.step(np.zeros(count, dtype=int))[1][0] for _ in range(10)]
     assert rewards == [-11, -12, -13, -14, 0] * 2
-    assert envs._slots == 3 * 8
+    assert envs._slots == count * 8
 
 
 @pytest.mark.parametrize("limit", [32_756, 32_757, 32_758])
@@ -69,11 +70,12 @@ def test_every_form_of_actions_is_understood(actions):
     assert envs.step(actions)[0][:, 1].tolist() == [0, 1]
 
 
+@pytest.mark.parametrize("count", [8, 512])
 @pytest.mark.parametrize("env_id", IDS)
-def test_copies_continue_identically_whatever_the_caller_edits(env_id):
-    envs = gym.make_vec(env_id, 8, max_episode_steps=30)
-    envs.reset(seed=[1, 2, 3, 4, 5, 6, 7, 8])
-    actions = np.arange(8) % 2
+def test_copies_continue_identically_whatever_the_caller_edits(env_id, count):
+    envs = gym.make_vec(env_id, count, max_episode_steps=30)
+    envs.reset(seed=list(range(count)))
+    actions = np.arange(count) % 2
     for _ in range(10):
         envs.step(actions)
     twins = copy.deepcopy(envs), pickle.loads(pickle.dumps(envs))

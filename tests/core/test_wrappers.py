@@ -104,6 +104,19 @@ def test_a_link_without_decisions_cannot_hang_a_step(link):
     assert (envs.step([0, 0, 0])[4]["slots"] > 0).all()
 
 
+@pytest.mark.parametrize("env_id", IDS[::2])
+def test_episode_statistics_from_below_reach_the_caller(env_id):
+    # Stable-Baselines3's evaluation waits for them, and its Monitor sits below any wrapper_class.
+    below = gym.wrappers.RecordEpisodeStatistics(gym.make(env_id, max_episode_steps=200))
+    env, truncated = wrappers.for_learning(below), False
+    env.reset(seed=0)
+    while not truncated:
+        *_, renewed, truncated, info = env.step(0)
+        if renewed and not truncated:
+            env.reset()
+    assert info["episode"]["l"] == 200
+
+
 def test_a_bursty_episode_only_ends_where_nothing_carries_over():
     env = wrappers.DecisionSteps(make(Link(0.3, 3, burstiness=0.8)), end_at_delivery=True)
     env.reset(seed=0)

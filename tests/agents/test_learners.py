@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+
+import aoi_agents
+from aoi_agents import Task, catalog, plug_in
+from aoi_bench.scenarios import SCENARIOS
+from aoi_gym import Link, score, wrappers
+from aoi_gym.policies.files import policy_text
+from helpers import python
+
+SEED = 1_000  # not a published one
+TABULAR = ["q-learning", "r-learning", "plug-in"]
+
+
+@pytest.mark.parametrize("name", ["dqn", "ppo", *TABULAR])
+@pytest.mark.parametrize(("scenario", "steps"), [("short", 30_000), ("sized", 41_000)])
+def test_learners_close_most_of_the_gap(name, scenario, steps):
+    link = SCENARIOS[scenario]
+    assert score(link, aoi_agents.train(name, link, seed=SEED, steps=steps)).gap_closed > 0.9
+
+
+@pytest.mark.parametrize("name", aoi_agents.LEARNERS)
+def test_a_seed_decides_the_policy_and_the_budget_is_kept(name):
+    def run(seed):
+        settings = catalog.hyperparameters(name, Link())
+        del settings["steps"]
+        task = Task(Link(), seed, 2_100, settings)
+        text = policy_text(catalog.learner(name)(task))
+        assert 2_000 < task.steps_used <= 2_100
+        return text, task.slots_used, [policy_text(point.policy) for point in task._checkpoints]
+
+    assert run(SEED) == run(SEED)
+
+
+@pytest.mark.parametrize("name", ["dqn", "ppo", *TABULAR])
+def test_a_link_without_decisions_trains_to_its_only_policy(name):
+    link = Link(0.5, 1)
+    assert score(link, aoi_agents.train(name, link, steps=300)).aoi == pytest.approx(2)
+
+
+@pytest.mark.parametrize("name", ["dqn", "ppo", *TABULAR])
+def test_no_learner_consults_the_oracle_of_its_link(name, monkeypatch):
+    import aoi_gym.scoring
+    import aoi_gym.solvers
+
+    link, solve = Link(0.123, 3), aoi_gym.solvers.solve
+
+    def only_estimates(asked, *args):
+        assert asked != link
+        assert name == "plug-in"
+        return solve(asked, *args)
+
+    for module in (aoi_gym, aoi_gym.solvers, aoi_gym.scoring):
+        monkeypatch.setattr(module, "solve", only_estimates)
+    monkeypatch.setattr(aoi_gym.scoring, "performance", None)
+    assert aoi_agents.train(name, link, steps=3_000).link == link
+
+
+def test_the_tabular_learners_and_shipped_policies_need_no_torch():
+    code = f"""
+import sys, aoi_agents, aoi_gym
+for name in {TABULAR}:
+    aoi_agents.train(name, aoi_gym.Link(), steps=200)
+aoi_agents.pretrained("ppo", "paper")
+print("torch" in sys.modules)
+"""
+    assert python(code).strip() == "False"
+
+
+@pytest.mark.parametrize("link", [Link(0.3, 4), SCENARIOS["bursty"], SCENARIOS["mixed"]], ids=str)
+def test_plug_in_recovers_the_link(link):
+    env = Task(link, SEED, 1).make_env(max_episode_steps=-1)
+    seen = [env.reset(seed=SEED)[0]]
+    for _ in range(100_000):
+        seen.append(env.step(int(seen[-1][1] == 0))[0])
+    found = plug_in.estimate(np.array(seen))
+    for name in ("p", "success", "burstiness", "sizes"):
+        assert getattr(found, name) == pytest.approx(getattr(link, name), abs=0.02)
+
+
+@pytest.mark.parametrize("steps", [1, 5, 30])
+@pytest.mark.parametrize("scenario", ["paper", "mixed"])
+def test_plug_in_copes_with_having_seen_little(scenario, steps):
+    link = SCENARIOS[scenario]
+    for seed in range(SEED, SEED + 5):
+        assert score(link, aoi_agents.train("plug-in", link, seed=seed, steps=steps)).excess < 1
+
+
+def test_a_task_counts_actions_and_slots():
+    task = Task(Link(), 0, 100)
+    env, envs = wrappers.DecisionSteps(task.make_env()), task.make_vec(4)
+    slots = env.reset(seed=0)[1]["lead_slots"] + sum(env.step(0)[4]["slots"] for _ in range(6))
+    envs.reset(seed=0)
+    assert not task.checkpoint_due
+    envs.step([0, 1, 0, 1])
+    assert (task.steps_used, task.slots_used) == (6 + 4, slots + 4)
+    assert task.checkpoint_due
+    task.record(lambda shown: shown[:, 1] == 0)
+    assert not task.checkpoint_due

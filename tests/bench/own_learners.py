@@ -1,0 +1,48 @@
+"""Learners as users might write them. Tests copy this file into their folder as `mine.py`."""
+
+import os
+import time
+from pathlib import Path
+
+
+def never_preempt(observations):
+    return observations[:, 1] == 0
+
+
+def train(task):
+    print("chatter")
+    env = task.make_env()
+    env.reset(seed=task.seed)
+    for _ in range(50):
+        env.step(0)
+    return never_preempt
+
+
+def raises(task):
+    raise RuntimeError("<b>boom</b> | [red]")
+
+
+def exits(task):
+    raise SystemExit(0)
+
+
+def crashes(task):
+    os._exit(3)
+
+
+def forgets_to_return(task):
+    pass
+
+
+def stalls_on_seed_1(task):
+    return (lambda shown: shown[:, 0] < 30) if task.seed == 1 else never_preempt
+
+
+def waits(task):
+    """Notes that it started. From seed 2 up, it then waits until the test lets it go."""
+    signals = Path(os.environ["SIGNALS"])
+    (signals / f"started-{task.seed}-{os.getpid()}").touch()
+    deadline = time.monotonic() + 120
+    while task.seed >= 2 and not (signals / "go").exists() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return never_preempt

@@ -1,0 +1,139 @@
+import csv
+import dataclasses
+import json
+
+import pytest
+
+from aoi_gym import Score, load_policy, score
+from helpers import python
+
+TYPED = {"format": 1, "link": {"p": 0.07, "d": 10}, "thresholds": [9, 8, 7, 6]}
+PNG = b"\x89PNG"
+
+
+def test_solve(cli):
+    status, out, _ = cli("solve", "--p", 0.07, "--d", 10, "--json")
+    assert status == 0
+    assert json.loads(out)["aoi"] == pytest.approx(25.180807178692)
+    assert json.loads(out)["thresholds"] == [11, 11, 10, 9, 8, 7]
+    assert "9, 8, 7, 6\n" in cli("solve", "--method", "structured-vi", "--max-age", 40)[1]
+
+
+def test_a_general_link_is_solved_saved_scored_and_drawn(cli, tmp_path):
+    link = "--p", 0.2, "--d", "2:0.5,6:0.5", "--success", 0.7, "--burstiness", 0.4
+    solved = json.loads(
+        cli("solve", *link, "--save", "best.json", "--plot", "a/b.png", "--json")[1]
+    )
+    assert (solved["aoi"], solved["thresholds"]) == (pytest.approx(11.9292663), None)
+    assert "11.929266" in cli("score", "best.json", "--scenario", "mixed", "--plot", "c.pdf")[1]
+    assert (tmp_path / "a" / "b.png").read_bytes().startswith(PNG)
+    assert (tmp_path / "c.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_score_prints_every_field(cli, tmp_path):
+    (tmp_path / "typed.json").write_text(json.dumps(TYPED))
+    result = json.loads(cli("score", "typed.json", "--json")[1])
+    assert {field.name for field in dataclasses.fields(Score)} < set(result)
+    assert result["aoi"] == pytest.approx(25.1875873562)
+    assert result["mistakes"][0]["best_action"] == "switch"
+
+
+def test_an_infinite_score_is_null_in_json_and_explained_in_text(cli, tmp_path):
+    never = {"format": 1, "link": TYPED["link"], "rule": "random", "probability": 0}
+    (tmp_path / "never.json").write_text(json.dumps(never))
+    result = json.loads(cli("score", "never.json", "--json")[1], parse_constant=pytest.fail)
+    assert result["aoi"] is None
+    assert "inf (the policy can stop delivering" in cli("score", "never.json")[1]
+
+
+def test_train_saves_reuses_and_protects_its_run(cli, tmp_path):
+    command = "train", "q-learning", "--p", 0.2, "--d", 2, "--steps", 2_000, "--out", "run"
+    status, out, _ = cli(*command, "--seed", 7)
+    policy = load_policy(tmp_path / "run" / "policy.json")
+    assert status == 0
+    assert f"{score(policy.link, policy).aoi:.6f}" in out
+    assert "already holds" in cli(*command, "--seed", 7)[2]
+    assert "seed 7, not 8" in cli(*command, "--seed", 8)[2]
+    assert cli(*command, "--seed", 8, "--overwrite")[0] == 0
+    assert json.loads((tmp_path / "run" / "run.json").read_text())["seed"] == 8
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("solve --p 0", "p must be in (0, 1]"),
+        ("solve --p nan", "p must be a finite number"),
+        ("solve --p x", "--p"),
+        ("solve --d 2.5", "d must be a whole number"),
+        ("solve --d -1", "d must be at least 1"),
+        ("solve --d 2:0.5,3:0.4", "sum to 1"),
+        ("solve --d 2:0.5,2:0.5", "twice"),
+        ("solve --d 2:0.5,3", "2:0.5,12:0.5"),
+        ("solve --success 0.0001", "too large"),
+        ("solve --burstiness 0.5 --method renewal", "paper's link"),
+        ("solve --scenario paper --p 0.1", "not both"),
+        ("solve --plot x.txt", ".png"),
+        ("solve --sucess 1", "--sucess"),
+        ("solver", "solver"),
+        ("score missing.json", "missing.json: No such file"),
+        ("score .", "directory"),
+        ("score policy.json --p 0.1", "is for the link p=0.07"),
+        ("train pp0 --out run", "did you mean 'ppo'"),
+        ("train myopic --out run", "fixed policy"),
+        ("train plug-in --out policy.json", "is a file"),
+        ("train plug-in --out .", "--overwrite"),
+        ("train plug-in --out run --seed -1", "--seed"),
+        ("train ppo --out run --p 0.00001 --d 10000", "too large"),
+        ("leaderboard --suite ful", "did you mean 'full'"),
+        ("leaderboard --scenarios lossey", "did you mean 'lossy'"),
+        ("leaderboard --seeds 0", "--seeds"),
+        ("leaderboard --steps 0", "--steps"),
+        ("leaderboard --jobs 0", "--jobs"),
+        ("leaderboard --agents ,", "empty"),
+        ("leaderboard --jobs 2 --scheduler 127.0.0.1:1", "not both"),
+        ("leaderboard --agents nowhere:train", "No module named 'nowhere'"),
+        ("leaderboard --agents json:train", "no function 'train'"),
+        ("leaderboard --agents policy.json --scenarios sized", "is for the link p=0.07"),
+        ("leaderboard --agents published --scenarios sized", "is for the scenario paper"),
+        ("paper --out policy.json", "policy.json"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_status_2(cli, tmp_path, command, cause):
+    (tmp_path / "policy.json").write_text(json.dumps(TYPED))
+    status, out, err = cli(*command.split())
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert cause in err
+    assert json.loads((tmp_path / "policy.json").read_text()) == TYPED
+
+
+@pytest.mark.parametrize("arguments", [["--help"], ["solve"], ["solve", "--scenario", "lossy"]])
+def test_solving_and_help_never_import_torch(arguments):
+    code = f"""
+import atexit, sys
+from aoi_bench.cli import main
+atexit.register(lambda: print("torch" in sys.modules))
+main({arguments})
+"""
+    assert python(code).endswith("False\n")
+
+
+def test_paper_writes_each_figure_with_its_data(cli, tmp_path):
+    status, out, _ = cli("paper", "--out", "figures")
+
+    def rows(name):
+        return list(csv.DictReader((tmp_path / "figures" / f"{name}.csv").read_text().splitlines()))
+
+    assert status == 0
+    assert ["40", "to", "44", "9,", "8,", "7,", "6"] in [
+        line.split()[:7] for line in out.splitlines()
+    ]
+    for name in ("sample_path", "action_by_age", "action_by_slots", "myopic_gap"):
+        assert (tmp_path / "figures" / f"{name}.png").read_bytes().startswith(PNG)
+        assert (tmp_path / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+    assert {"delivered", "preempted", "skipped"} < {row["arrival"] for row in rows("sample_path")}
+    switches = sum(min(last, i + 9) - i for i, last in enumerate((11, 11, 10, 9, 8, 7), start=1))
+    assert sum(int(row["switch"]) for row in rows("action_by_slots")) == switches
+    assert sum(int(r["switch"]) for r in rows("action_by_age") if r["elapsed"] != "0") == switches
+    at_the_papers_p = next(row for row in rows("myopic_gap") if row["p"] == "0.07")
+    assert float(at_the_papers_p["exact_gap"]) == pytest.approx(0.037422444446)
+    assert at_the_papers_p["simulated_gap"]

@@ -1,0 +1,99 @@
+"""Real processes: interrupts, kills, rival commands and a Dask cluster."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager, suppress
+
+import psutil
+import pytest
+
+from helpers import COMMAND, wait_for
+
+WAITING = [*COMMAND, "leaderboard", "--scenarios", "paper", "--seeds", "4", "--out", "out"]
+
+
+@contextmanager
+def running(command, folder):
+    with (folder / "log.txt").open("a") as log:
+        process = subprocess.Popen(
+            command, cwd=folder, stdout=log, stderr=log, start_new_session=True
+        )
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def starts(signals, seed):
+    """The processes that have started the seed."""
+    return [int(path.name.rpartition("-")[2]) for path in signals.glob(f"started-{seed}-*")]
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def runs(folder):
+    return json.loads((folder / "leaderboard.json").read_text())["runs"]
+
+
+@pytest.mark.parametrize("stop", ["ctrl-c", "kill"])
+def test_the_same_command_resumes_and_a_rival_is_turned_away(tmp_path, mine, stop):
+    command = [*WAITING, "--agents", "mine:waits", "--jobs", "2"]
+    with running(command, tmp_path) as first:
+        wait_for(lambda: starts(mine, 3) and len(list(tmp_path.rglob("run.json"))) == 2)
+        rival = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert (rival.returncode, "in use" in rival.stderr) == (2, True)
+        if stop == "kill":
+            first.kill()
+        else:
+            os.killpg(first.pid, signal.SIGINT)
+        assert first.wait(60) == (-signal.SIGKILL if stop == "kill" else 130)
+        wait_for(lambda: all(map(is_gone, starts(mine, 2) + starts(mine, 3))), seconds=30)
+    assert "Traceback" not in (tmp_path / "log.txt").read_text()
+    (mine / "go").touch()
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    assert [len(starts(mine, seed)) for seed in range(4)] == [1, 1, 2, 2]
+    assert [run["seed"] for run in runs(tmp_path / "out")] == [0, 1, 2, 3]
+
+
+def test_a_dask_cluster_survives_the_loss_of_a_worker(tmp_path, mine, cli):
+    # The cluster works in a folder of its own, where the user's module cannot be imported.
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    dask, local = [sys.executable, "-m", "dask"], ["--host", "127.0.0.1", "--no-dashboard"]
+    local += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", "scheduler.json"]
+    options = ["--agents", "mine:waits,mine:raises,q-learning", "--steps", "500"]
+    with ExitStack() as stack:
+        stack.enter_context(running([*dask, "scheduler", "--port", "0", *local], elsewhere))
+        for _ in range(2):
+            worker = [*dask, "worker", "--no-nanny", "--nthreads", "1", *local]
+            stack.enter_context(running(worker, elsewhere))
+        wait_for(lambda: (elsewhere / "log.txt").read_text().count("Registered to") == 2)
+        address = json.loads((elsewhere / "scheduler.json").read_text())["address"]
+        assert address.startswith("tcp://127.0.0.1:")
+        command = stack.enter_context(
+            running([*WAITING, *options, "--scheduler", address], tmp_path)
+        )
+        wait_for(lambda: starts(mine, 2) or starts(mine, 3))
+        seed = 2 if starts(mine, 2) else 3
+        os.kill(starts(mine, seed)[0], signal.SIGKILL)
+        (mine / "go").touch()
+        assert command.wait(120) == 1  # for the learner that raises
+    assert len(starts(mine, seed)) == 2
+    assert not list(elsewhere.rglob("policy.json"))
+
+    cli("leaderboard", "--scenarios", "paper", "--seeds", 4, "--out", "here", "--jobs", 1, *options)
+    remote, here = (
+        [(run["agent"], run["seed"], run["policy_sha256"]) for run in runs(tmp_path / name)]
+        for name in ("out", "here")
+    )
+    assert len(remote) == 8
+    assert remote == here
