@@ -13,6 +13,8 @@ MAX_FILE_BYTES = 256 * 2**20
 
 def write_atomically(path: Path, text: str) -> None:
     """Replace the file whole or not at all, whenever the process or the disk gives out."""
+    if path.exists() and not path.is_file():
+        raise ValueError(f"cannot write {path}: it is not a regular file")
     path = path.resolve()  # write through a symbolic link, not over it
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
@@ -43,7 +45,9 @@ def read_json(path: Path) -> Any:
         return json.loads(data, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
-        raise ValueError(f"not valid JSON at {place}: {error.msg}") from None
+        rest = error.doc[error.pos : error.pos + 20].partition("\n")[0]
+        found = repr(rest) if rest else "the end of the text"
+        raise ValueError(f"not valid JSON at {place}: {error.msg}, but found {found}") from None
     except UnicodeDecodeError:
         raise ValueError("not valid JSON: the text is not UTF-8 or UTF-16") from None
     except RecursionError:

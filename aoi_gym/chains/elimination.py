@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 
 from aoi_gym.arrays import Bools, Floats, Ints
 
-_BLOCK_ENTRIES = 2_000_000  # bounds the memory of a solve with many right-hand sides
+_FEW_HUBS = 12  # up to which one triangular solve for each is the faster way
 
 
 def as_sparse(targets: Ints, weights: Floats, columns: int | None = None) -> sparse.csr_array:
@@ -55,13 +55,11 @@ class _Hubs:
         self._lower = splu(
             onward.T, permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1
         )
-        self.kernel = np.empty((len(self.nodes),) * 2)
-        width = max(_BLOCK_ENTRIES // len(targets), 1)
-        for first in range(0, len(self.nodes), width):
-            block = self.nodes[first : first + width]
-            sources = np.zeros((len(targets), len(block)), order="F")
-            sources[block, np.arange(len(block))] = 1
-            self.kernel[first : first + width] = (self.entering.T @ self.visits(sources)).T
+        if len(self.nodes) <= _FEW_HUBS:
+            from_each = np.eye(len(self.nodes))
+            self.kernel: Floats = (self.entering.T @ self.spread(from_each)).T
+        else:
+            self.kernel = _kernel_by_levels(targets, weights, is_hub)
 
     def total(self, reward: Floats) -> Floats:
         """For each node, the expected reward until a hub is next entered."""
@@ -72,9 +70,34 @@ class _Hubs:
         return np.asarray(self._lower.solve(mass))
 
     def spread(self, hub_mass: Floats) -> Floats:
-        mass = np.zeros(self.entering.shape[0])
+        mass = np.zeros((self.entering.shape[0], *hub_mass.shape[1:]))
         mass[self.nodes] = hub_mass
         return self.visits(mass)
+
+
+def _kernel_by_levels(targets: Ints, weights: Floats, is_hub: Bools) -> Floats:
+    """The chance of entering each hub next, from each hub, by back-substitution in blocks.
+
+    A block is a run of nodes with no edge among them, in practice one age. Only the rows that
+    earlier nodes still need are kept, below one row for each hub itself.
+    """
+    hubs = np.flatnonzero(is_hub)
+    count, numbers = len(hubs), np.cumsum(is_hub) - 1
+    onward = (weights > 0) & ~is_hub.take(targets)
+    nearest = np.minimum.accumulate(np.where(onward, targets, len(targets)).min(axis=1)[::-1])[::-1]
+    farthest = np.maximum.accumulate(np.where(onward, targets, 0).max(axis=1))
+    kernel, known, end = np.empty((count, count)), np.eye(count), len(targets)
+    while end:
+        start = int(nearest.searchsorted(end))
+        block = targets[start:end]
+        rows = np.where(onward[start:end], block - end + count, np.maximum(numbers.take(block), 0))
+        chances = as_sparse(rows, weights[start:end], len(known)) @ known
+        inside = slice(*hubs.searchsorted([start, end]))
+        kernel[inside] = chances[hubs[inside] - start]
+        still_needed = max(farthest[start - 1] + 1 - end, 0) if start else 0
+        known = np.concatenate([known[:count], chances, known[count : count + still_needed]])
+        end = start
+    return kernel
 
 
 class _DenseInverse:

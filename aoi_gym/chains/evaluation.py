@@ -6,13 +6,14 @@ from expected times to those events, and the infinite tail is covered in closed 
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from aoi_gym.arrays import Bools, Floats, Ints
 from aoi_gym.chains.elimination import LongRun, Passage, as_sparse, reachable, row_sums
 from aoi_gym.chains.flights import flight_count
-from aoi_gym.chains.grid import check_grid_size, slots_to_send
+from aoi_gym.chains.grid import Grid, check_grid_size, slots_to_send
 from aoi_gym.chains.mdp import Mdp
 from aoi_gym.chains.performance import TOO_RARE, Performance
 from aoi_gym.checks import TooLargeError
@@ -20,17 +21,23 @@ from aoi_gym.link import Link
 
 MAX_WORK = 2_000_000_000  # nodes times hubs, to which one evaluation's time is proportional
 MAX_HUBS = 2_500
+_NEGLIGIBLE = 1e-12  # a share of the deliveries
 
 
-def exact_mdp(link: Link, max_age: int, max_elapsed: int) -> Mdp:
-    """A process that is exact for a policy which stops changing at these caps.
+def exact_caps(link: Link, max_age: int, max_elapsed: int) -> list[tuple[int, int]]:
+    """The caps to try for a policy that stops changing at the given ones.
 
-    A delivery turns elapsed time into age, so a lossy link follows it up to the age cap, or until
-    fewer than 1e-12 of the updates that passed the policy's own cap are still in flight.
+    A delivery turns elapsed time into age, so a lossy link must follow it up to the age cap, or so
+    far that hardly any delivery comes later. The first caps usually do; the last always do.
     """
-    if link.success < 1 and max_age - 1 > max_elapsed:
-        max_elapsed = min(max_age - 1, max_elapsed + slots_to_send(link, 1e-12))
-    return affordable_mdp(link, max_age, max_elapsed)
+    if link.success == 1 or max_elapsed >= max_age - 1:
+        return [(max_age, max_elapsed)]
+    if link.p == 1:  # only a long flight leads to a high age here, and a stall there must be found
+        return [(max_age, max_age - 1)]
+    margin = slots_to_send(link, _NEGLIGIBLE / 10)
+    return [
+        (max_age, min(max_age - 1, cap)) for cap in (max(max_elapsed, margin), max_elapsed + margin)
+    ]
 
 
 def affordable_mdp(link: Link, max_age: int, max_elapsed: int) -> Mdp:
@@ -76,11 +83,18 @@ class PolicyChain:
         return row_sums(self.weights * edges * values.take(self.targets))
 
 
-def evaluate(mdp: Mdp, switch: Floats) -> Performance:
+def evaluate(link: Link, caps: tuple[int, int], switch_on: Callable[[Grid], Floats]) -> Performance:
+    """`caps` are the age and elapsed time from which the policy no longer changes."""
     with np.errstate(all="ignore"):  # an overflow is reported below
-        chain = PolicyChain(mdp, switch)
-        busy = mdp.grid.flight[chain.positions] > 0
-        delivery_rate = float(chain.occupancy @ row_sums(chain.weights * chain.delivers))
+        for max_age, max_elapsed in dict.fromkeys(exact_caps(link, *caps)):
+            mdp = affordable_mdp(link, max_age, max_elapsed)
+            chain = PolicyChain(mdp, switch_on(mdp.grid))
+            elapsed = mdp.grid.flights.elapsed[mdp.grid.flight[chain.positions]]
+            deliveries = chain.occupancy * row_sums(chain.weights * chain.delivers)
+            delivery_rate = float(deliveries.sum())
+            if deliveries[elapsed == max_elapsed].sum() <= _NEGLIGIBLE * delivery_rate:
+                break
+        busy = elapsed > 0
         preemption_rate = float((chain.occupancy * busy) @ (chain.weights @ mdp.is_launch))
         stalled = chain.stalled()
         if stalled.any():

@@ -137,4 +137,4 @@ def gain_and_bias(cycle: Cycle, price: Floats) -> tuple[float, Floats]:
     system[:, 0] = cycle.slots
     bias = np.linalg.solve(system, cycle.cost + cycle.removed_age @ price)
     gain, bias[0] = float(bias[0]), 0
-    return gain, bias.reshape(len(price), -1)
+    return gain, np.asarray(bias, dtype=np.float64).reshape(len(price), -1)

@@ -1,5 +1,7 @@
 """The exact performance of a policy, by the cheapest method that applies to it."""
 
+from functools import partial
+
 from aoi_gym.chains.epochs import evaluate_thresholds
 from aoi_gym.chains.performance import Performance
 from aoi_gym.policies.base import Policy, switch_array
@@ -13,7 +15,6 @@ def performance(policy: Policy) -> Performance:
         return evaluate_thresholds(link, policy.thresholds)
     if link.is_paper_link and isinstance(policy, RulePolicy) and policy.rule == "myopic":
         return evaluate_thresholds(link, ())
-    from aoi_gym.chains.evaluation import evaluate, exact_mdp
+    from aoi_gym.chains.evaluation import evaluate
 
-    mdp = exact_mdp(link, *policy._caps())
-    return evaluate(mdp, switch_array(policy, mdp.grid))
+    return evaluate(link, policy._caps(), partial(switch_array, policy))

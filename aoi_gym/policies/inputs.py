@@ -13,7 +13,7 @@ from gymnasium.vector import VectorEnv, VectorObservationWrapper, VectorRewardWr
 
 from aoi_gym.arrays import Array
 from aoi_gym.link import Link
-from aoi_gym.observations import observation_space
+from aoi_gym.policies.traces import saw_raw_observations, was_normalized
 from aoi_gym.wrappers import (
     DecisionSteps,
     DiscreteObservation,
@@ -51,6 +51,7 @@ class Inputs:
 
     transforms: list[Callable[[Any], Any]] = field(default_factory=list)  # outermost first
     decisions_only: bool = False
+    normalized: bool = False  # by a VecNormalize
     link: Link | None = None
 
     def __call__(self, observations: Array) -> Any:
@@ -71,34 +72,17 @@ def training_inputs(link: Link, model: Any, env: Any) -> Inputs:
                 f"the model's environment has the link {inputs.link}, not {link}; "
                 "to try the model on this link anyway, pass env= with this link"
             )
-    space = getattr(model, "observation_space", None)
-    inputs.decisions_only |= is_marked(space)
-    if not inputs.transforms:
-        _check_trained_on_raw(link, model, space, env_known=env is not None)
-    return inputs
-
-
-def _check_trained_on_raw(link: Link, model: Any, space: Any, env_known: bool) -> None:
-    """Look for the traces that wrappers leave in a saved Stable-Baselines3 model."""
-    if getattr(model, "_last_original_obs", None) is not None and not _is_raw(model._last_obs):
+    inputs.decisions_only |= is_marked(getattr(model, "observation_space", None))
+    if not inputs.normalized and was_normalized(model):
         raise ValueError(
             "the model was trained behind VecNormalize; pass env=VecNormalize.load(path, vec_env) "
             "with the statistics saved in training"
         )
-    raw = observation_space(link)
-    other_space = isinstance(space, gymnasium.Space) and (
-        space.shape != raw.shape if env_known else space != raw
-    )
-    if other_space or not _is_raw(getattr(model, "_last_obs", None)):
+    if not inputs.transforms and not saw_raw_observations(model, link, any_size=env is not None):
         raise ValueError(
             f"the model was not trained on the raw observations of the link {link}; {_PASS_ENV}"
         )
-
-
-def _is_raw(observations: Any) -> bool:
-    if not isinstance(observations, np.ndarray):
-        return observations is None
-    return bool(((observations >= 0) & (observations % 1 == 0)).all())
+    return inputs
 
 
 def _unwrap(env: Any, inputs: Inputs) -> None:
@@ -145,6 +129,7 @@ def _below_vec_env(env: Any, inputs: Inputs) -> Any:
     if "venv" in own:
         if hasattr(type(env), "normalize_obs"):
             inputs.transforms.append(env.normalize_obs)
+            inputs.normalized = True
         elif name not in _TRANSPARENT:
             raise OpaqueWrapperError(name)
         return env.venv

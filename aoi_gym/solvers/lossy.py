@@ -12,7 +12,7 @@ from aoi_gym.policies.table import TablePolicy
 from aoi_gym.solvers.solution import Solution, rounded_outwards
 
 MAX_ROUNDS = 50
-_MOST_LAUNCHES = 1_500  # beyond this, sparse matrices win
+_MOST_LAUNCHES = 2_500  # beyond this, sparse matrices win
 
 
 def suits_launch_chain(link: Link, max_age: int) -> bool:

@@ -27,7 +27,7 @@ SIMULATED_SLOTS = 10_000
 _CAPS = range(30, 101)
 _RATES = [round(0.005 * step, 3) for step in range(2, 41)]
 _SIMULATED_RATES = _RATES[::2]
-_PATH_LINK, _PATH_SLOTS, _PATH_SEED = Link(p=0.25, d=3), 45, 3  # the seed shows all three fates
+_PATH_LINK, _PATH_SLOTS, _PATH_SEED = Link(p=0.2, d=3), 45, 12  # the seed shows all three fates
 Table = list[Sequence[str]]  # headings, then rows
 
 

@@ -119,11 +119,11 @@ def _point(steps: int, slots: int, score: Score) -> Record:
 
 def check_scorable(job: Job) -> None:
     """Refuse a link that is too large before any training is spent on it."""
-    from aoi_gym.chains.evaluation import exact_mdp
+    from aoi_gym.chains.evaluation import check_affordable, exact_caps
 
     yardsticks(job.link)
     if job.entry.learns and not (job.entry.source == "plug-in" and job.link.is_paper_link):
-        exact_mdp(job.link, *policies.reading_limits(job.link))
+        check_affordable(job.link, *exact_caps(job.link, *policies.reading_limits(job.link))[0])
 
 
 def _make_repeatable(seed: int) -> None:

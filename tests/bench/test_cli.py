@@ -72,6 +72,7 @@ def test_train_saves_reuses_and_protects_its_run(cli, tmp_path):
         ("solve --success 0.0001", "too large"),
         ("solve --burstiness 0.5 --method renewal", "paper's link"),
         ("solve --scenario paper --p 0.1", "not both"),
+        ("solve --save .", "not a regular file"),
         ("solve --plot x.txt", ".png"),
         ("solve --sucess 1", "--sucess"),
         ("solver", "solver"),

@@ -74,7 +74,7 @@ def test_curves_and_maps_are_drawn(page):
     published = page.locator("details", has=page.get_by_label("Decisions of published"))
     assert published.get_by_label("Decisions of published").locator(".cross").count() == 5
     assert published.get_by_label("Decisions of the optimum").count() == 1
-    assert "at age 19, elapsed 9: should switch" in published.text_content()
+    assert "Age 19, elapsed 9: should switch" in published.text_content()
 
 
 def test_a_phone_needs_no_sideways_scrolling_outside_tables(page):

@@ -70,6 +70,33 @@ def test_vec_normalize_is_applied_and_its_absence_is_noticed(tmp_path):
             score(LINK, reloaded(model, tmp_path), **options)
 
 
+def test_loading_onto_a_plain_environment_does_not_hide_vec_normalize(tmp_path):
+    trained(VecNormalize(make_vec_env(ID, 2))).save(tmp_path / "model.zip")
+    with pytest.raises(ValueError, match="VecNormalize.load"):
+        score(LINK, PPO.load(tmp_path / "model.zip", env=gym.make(ID)))
+
+
+def test_vec_normalize_above_other_wrappers_is_missed_too(tmp_path):
+    model = trained(VecNormalize(make_vec_env(halved, 2)))
+    with pytest.raises(ValueError, match="VecNormalize.load"):
+        score(LINK, reloaded(model, tmp_path), env=halved())
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+@pytest.mark.parametrize("norm_obs", [False, True])
+def test_a_loaded_model_is_only_refused_if_its_observations_were_normalised(
+    algorithm, norm_obs, tmp_path
+):
+    env = VecNormalize(make_vec_env(ID, 2), norm_obs=norm_obs)
+    size = {"n_steps": 32} if algorithm is PPO else {"buffer_size": 100}
+    model = algorithm("MlpPolicy", env, seed=0, **size).learn(64)
+    if norm_obs:
+        with pytest.raises(ValueError, match="VecNormalize.load"):
+            score(LINK, reloaded(model, tmp_path))
+    else:
+        assert score(LINK, reloaded(model, tmp_path)) == score(LINK, model)
+
+
 def test_an_observation_wrapper_is_applied_and_its_absence_is_noticed(tmp_path):
     model = trained(halved())
     assert read(model) == pytest.approx(chances(model, STATES / 64), abs=1e-5)

@@ -97,7 +97,8 @@ def test_format_1_tables_keep_their_meaning(tmp_path):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (b"", "not valid JSON"),
+        (b"", "found the end of the text"),
+        (b"// mine\n{}", "found '// mine'"),
         (TYPED[:-9].encode(), "line 2"),
         (b"\xff\xff\xff", "not UTF-8"),
         (b"[" * 100_000, "nested too deeply"),

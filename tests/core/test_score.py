@@ -1,5 +1,6 @@
 import math
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ from hypothesis import strategies as st
 
 from aoi_gym import Action, Link, policies, score, simulate, solve
 from aoi_gym.chains.elimination import LongRun
+from aoi_gym.chains.evaluation import evaluate
+from aoi_gym.policies.base import switch_array
 from helpers import SMALL_LINKS, links, paper_links, plain_long_run, random_function
 from reference import GENERAL_LINKS, PAPER_LINKS
 
@@ -115,6 +118,23 @@ def test_a_policy_that_can_stall_scores_infinity_with_the_reason(link, policy, h
     assert result.gap_closed in (None, -math.inf)
     assert habit in result.reason
     assert result.mistakes() == []
+
+
+def test_a_stall_that_only_a_very_long_flight_leads_to_is_found():
+    assert score(Link(1, 1, 0.9), lambda shown: (shown[:, 1] == 0) & (shown[:, 0] < 150)).reason
+
+
+def test_a_policy_that_only_delivers_long_flights_is_followed_far_enough():
+    link = Link(0.999, 2, 0.9)
+
+    def policy(shown):  # it drops what is about to finish, unless that has been slow
+        age, elapsed, remaining = shown[:, 0], shown[:, 1], shown[:, 3]
+        return np.where(elapsed == 0, 0.5 + 0.5 * (age % 2), (remaining == 1) & (elapsed < 11))
+
+    table = policies.tabulate(link, policy)
+    max_age, _ = table._caps()
+    in_full = evaluate(link, (max_age, max_age - 1), partial(switch_array, table))
+    assert score(link, table).aoi == pytest.approx(in_full.aoi, rel=1e-11)
 
 
 def test_a_stall_that_cannot_be_reached_is_harmless():

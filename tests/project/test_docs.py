@@ -1,0 +1,111 @@
+"""The docs' examples run, their links lead somewhere, and their figures are the measured ones."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+from aoi_gym import load_policy, policies, score
+from aoi_gym.envs import REGISTERED
+from helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).splitlines()
+    return [line for line in lines if line.startswith("aoi-gym ")]
+
+
+def run(command, folder, **options):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    options.update(cwd=folder, env={**os.environ, "PATH": path}, timeout=400)
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_notebook_runs_and_the_answers_solve_its_exercises(tmp_path):
+    notebook = nbformat.read(ROOT / "docs" / "mdp-vs-rl.ipynb", as_version=4)
+    checks = [cell.source.splitlines()[-1] for cell in notebook.cells if "\ncheck(" in cell.source]
+    answered = "\n".join([*blocks(ROOT / "docs" / "teaching.md", "py"), *checks])
+    notebook.cells.append(nbformat.v4.new_code_cell(answered))
+    nbclient.NotebookClient(notebook, timeout=300).execute(cwd=str(tmp_path))
+    printed = ["".join(o.get("text", "") for o in c.get("outputs", [])) for c in notebook.cells]
+    assert "".join(printed[:-1]).count("Not yet") == printed[-1].count("Solved") == 4
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python") or commands(p)], ids=lambda page: page.name
+)
+def test_a_pages_examples_run(page, tmp_path):
+    (tmp_path / "my_agent.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    run([sys.executable, "my_agent.py"], tmp_path)
+    for command in commands(page):
+        assert run(command, tmp_path, shell=True)
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
+def test_an_example_runs_and_learns(example, tmp_path):
+    printed = run([sys.executable, example], tmp_path)
+    figures = {name: float(value) for name, value in re.findall(r"^(.+): ([\d.]+)$", printed, re.M)}
+    if example.name == "gymnasium_tools.py":
+        assert figures["simulated AoI"] == pytest.approx(figures["exact AoI"], abs=2)
+        assert next(tmp_path.rglob("*.mp4")).stat().st_size > 10_000
+    else:
+        assert figures["gap closed"] > 0.3
+
+
+def test_the_policy_files_in_the_docs_open(tmp_path):
+    for text in blocks(ROOT / "docs" / "policies.md", "json"):
+        (tmp_path / "typed.json").write_text(text)
+        policy = load_policy(tmp_path / "typed.json")
+        assert 0 < score(policy.link, policy).gap_closed <= 1
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@pytest.mark.parametrize(("env_id", "link"), REGISTERED.items())
+def test_the_table_of_links_is_exact(env_id, link):
+    result = score(link, policies.shortest_remaining(link))
+    row = f"{link} | {result.optimal_aoi:.5f} | {result.myopic_aoi:.5f} | {result.aoi:.5f} |"
+    assert re.search(f"`{env_id}`.*{re.escape(row)}", (ROOT / "docs/model.md").read_text("utf-8"))
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/learning.md"])
+def test_quoted_results_are_the_published_ones(page):
+    text, results = (ROOT / page).read_text("utf-8"), ROOT / "benchmarks" / "results"
+    if page == "README.md":
+        summary = json.loads((results / "leaderboard.json").read_text())["summary"]
+        gaps = {(row["agent"], row["scenario"]): row["gap_closed"] for row in summary}
+    else:
+        summary = json.loads((results / "ablation" / "leaderboard.json").read_text())["summary"]
+        named = ((row["agent"].split(" ", 1), row["gap_closed"]) for row in summary)
+        gaps = {(" ".join(name[1:]) or "all four", name[0]): gap for name, gap in named}
+    table = re.search(r"^\| Gap closed .*?\n\n", text, re.M | re.S)[0].replace("`", "")
+    (_, *columns), _, *rows = (line.strip("| ").split(" | ") for line in table.strip().splitlines())
+    assert len(rows) > 3
+    for name, *quoted in rows:
+        published = (gaps.get((name, column), "-") for column in columns)
+        assert quoted == [
+            g if g == "-" else "-inf" if g is None else f"{g:z.3f}" for g in published
+        ]
