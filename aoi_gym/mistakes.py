@@ -10,7 +10,7 @@ from aoi_gym.policies.base import Policy, switch_array
 from aoi_gym.policies.reading import reading_limits
 from aoi_gym.slot import Action
 
-_NEGLIGIBLE = 1e-10  # a regret this small, in slots of age, is a tie
+_NEGLIGIBLE = 1e-9  # a loss of AoI this small is within the precision of the optimum
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,9 @@ def costliest_mistakes(policy: Policy, optimum: Policy, count: int | None) -> li
     mdp = affordable_mdp(link, *np.max([policy._caps(), optimum._caps(), needed], axis=0).tolist())
     switch = switch_array(policy, mdp.grid)
     frequency, regret = _frequency_and_regret(mdp, switch)
-    wrong = np.where(regret > 0, 1 - switch, switch) * (np.abs(regret) > _NEGLIGIBLE)
+    wrong = np.where(regret > 0, 1 - switch, switch)
     loss = (frequency * wrong * np.abs(regret)).ravel()
-    found = np.flatnonzero(loss)
+    found = np.flatnonzero(loss > _NEGLIGIBLE)
     states = mdp.grid.states(mdp.grid.sizes)
     return [
         Mistake(

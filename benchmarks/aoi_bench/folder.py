@@ -26,6 +26,7 @@ _REQUIRED = (
         "mistakes",
     ),
 )
+_RUN_FOLDERS = "runs/*/*/*/"
 _WAY_OUT = "choose another --out, or replace it with --overwrite"
 
 
@@ -115,11 +116,19 @@ def check_replaceable(path: Path, is_ours: bool, overwrite: bool) -> None:
         raise ValueError(f"{path} was not made from the runs in its folder; {_WAY_OUT}")
 
 
+def check_report_replaceable(out: Path, overwrite: bool) -> None:
+    """The report is rebuilt from the runs, so one whose runs are gone would be lost."""
+    report = read_record(out / "leaderboard.json")
+    is_empty = report is not None and not report.get("runs")
+    has_runs = any(out.glob(f"{_RUN_FOLDERS}run.json"))
+    check_replaceable(out / "leaderboard.json", is_empty or has_runs, overwrite)
+
+
 def all_runs(out: Path) -> list[Record]:
     """Every whole run of a leaderboard's folder, with `policy` as a path relative to it."""
     return [
         {**record, "policy": (folder / "policy.json").relative_to(out).as_posix()}
-        for folder in sorted(out.glob("runs/*/*/*/"))
+        for folder in sorted(out.glob(_RUN_FOLDERS))
         if (record := load_run(folder)) is not None
     ]
 

@@ -23,7 +23,7 @@ class Suite(NamedTuple):
 
 SUITES = {
     "quick": Suite(
-        ("paper", "sized"), (*BASELINES, *(a for a in catalog.LEARNERS if a not in _STOCK)), 3
+        ("paper", "sized"), (*BASELINES, *(a for a in catalog.LEARNERS if a not in _STOCK)), 2
     ),
     "full": Suite(tuple(SCENARIOS), (*BASELINES, *catalog.LEARNERS), 5),
 }

@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import shutil
 from collections import Counter
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from aoi_agents import catalog
 from aoi_bench.plan import plan
 from aoi_gym import load_policy, score
+from helpers import ROOT
 
 ON_PAPER = "leaderboard", "--scenarios", "paper", "--out", "out"
 SMALL = *ON_PAPER, "--agents", "myopic,q-learning", "--seeds", 2, "--jobs", 1
@@ -27,7 +29,7 @@ def test_every_run_is_listed_with_a_policy_that_earns_its_score(cli, tmp_path):
     assert status == 0
     assert out.index("optimal") < out.index("published") < out.index("sized")
     runs = board(tmp_path / "out")["runs"]
-    assert Counter(run["scenario"] for run in runs) == {"paper": 4 + 6, "sized": 2 + 6}
+    assert Counter(run["scenario"] for run in runs) == {"paper": 4 + 4, "sized": 2 + 4}
     for run in runs:
         policy = load_policy(tmp_path / "out" / run["policy"])
         result = score(policy.link, policy)
@@ -142,6 +144,24 @@ def test_other_settings_are_neither_reused_nor_overwritten_silently(cli, tmp_pat
     assert "steps 300, not 400" in err
     assert cli(*SMALL, "--steps", 400, "--overwrite")[0] == 0
     assert {run["steps"] for run in board(tmp_path / "out")["runs"]} == {0, 400}
+
+
+def test_a_leaderboard_without_its_runs_is_not_overwritten(cli, tmp_path):
+    cli(*SMALL, "--steps", 300)
+    for record in tmp_path.rglob("run.json"):
+        record.unlink()
+    before = snapshot(tmp_path)
+    assert "--overwrite" in cli(*ON_PAPER, "--agents", "random")[2]
+    assert snapshot(tmp_path) == before
+
+
+def test_a_stored_folder_of_format_1_opens_whole(cli, tmp_path):
+    shutil.copytree(ROOT / "tests" / "bench" / "format-1", tmp_path / "out")
+    before = board(tmp_path / "out")["runs"]
+    status, _, err = cli(*ON_PAPER, "--agents", "published")
+    assert (status, "Reusing 1 finished" in err) == (0, True)
+    assert board(tmp_path / "out")["runs"] == before
+    assert len(before) == 2
 
 
 def test_an_edited_learner_is_another_setting(cli, tmp_path, mine):

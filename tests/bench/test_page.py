@@ -22,7 +22,7 @@ def report(tmp_path_factory):
     never = '{"format": 1, "link": {"p": 0.07, "d": 10}, "rule": "random", "probability": 0}'
     (folder / HOSTILE).write_text(never)
     agents = f"optimal,published,random,q-learning,{HOSTILE}"
-    options = ["--agents", agents, "--steps", "600", "--jobs", "1", "--out", "out"]
+    options = ["--agents", agents, "--steps", "600", "--seeds", "3", "--jobs", "1", "--out", "out"]
     subprocess.run([*COMMAND, "leaderboard", *options], cwd=folder, check=True, capture_output=True)
     return shutil.copy(folder / "out" / "index.html", folder / "alone.html")
 

@@ -43,7 +43,7 @@ def test_an_installed_copy_runs_the_leaderboard_outside_the_checkout(source, tmp
     outside = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
     options = "--agents", "optimal,r-learning", "--steps", 500, "--jobs", 1, "--out", "out"
     call(sys.executable, site / "bin" / "aoi-gym", "leaderboard", *options, **outside)
-    assert len(json.loads((tmp_path / "out" / "leaderboard.json").read_text())["runs"]) == 8
+    assert len(json.loads((tmp_path / "out" / "leaderboard.json").read_text())["runs"]) == 6
     code = "import aoi_agents, aoi_bench, aoi_gym; aoi_agents.pretrained('dqn', 'mixed');"
     homes = python(
         code + "print(aoi_agents.__file__, aoi_bench.__file__, aoi_gym.__file__)", **outside

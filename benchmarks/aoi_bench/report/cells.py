@@ -7,8 +7,8 @@ from aoi_bench.records import Record
 from aoi_bench.standings import Row, Standing
 
 HEADINGS = (
-    *("agent", "seeds", "AoI", "excess", "gap closed", "95% interval", "worst seed"),
-    *("steps", "slots", "seconds"),
+    *("agent", "AoI", "excess", "gap closed", "95% interval", "worst seed"),
+    *("seeds", "steps", "slots", "seconds"),
 )
 METHOD = (
     "Every score is exact. AoI, excess and gap closed are interquartile means over seeds; gap "
@@ -41,12 +41,12 @@ def cells(row: Row, standing: Standing) -> list[Cell]:
     learned = row.worst_seed is not None
     return [
         Cell(row.agent),
-        Cell(str(row.seeds), row.seeds) if learned else blank,
         Cell(number(row.aoi, 5), row.aoi),
         Cell(percent(row.excess), row.excess),
         measure(row.aoi, row.gap_closed) if has_gap else blank,
         interval,
         measure(row.worst_aoi, row.worst_gap_closed) if learned else blank,
+        Cell(str(row.seeds), row.seeds) if learned else blank,
         Cell(count(row.steps), row.steps) if learned else blank,
         Cell(count(row.slots), row.slots) if learned else blank,
         Cell(f"{row.seconds:.1f}", row.seconds) if learned else blank,

@@ -12,7 +12,7 @@ from aoi_bench.standings import Standing
 from aoi_gym import Policy
 from aoi_gym.policies.maps import MapLayout, Situation
 
-WIDTH, LEFT, RIGHT, TOP = 320, 62, 312, 10
+WIDTH, LEFT, RIGHT, TOP = 320, 74, 312, 10
 Tick = tuple[float, str]
 Point = tuple[float, float]
 

@@ -1,0 +1,91 @@
+"""Bringing a results folder up to date with a list of jobs, and showing it."""
+
+from contextlib import closing
+from pathlib import Path
+
+from typer import Exit
+
+from aoi_bench.cli.terminal import note, print_table, progress_bar
+from aoi_bench.folder import (
+    all_runs,
+    check_report_replaceable,
+    locked,
+    reusable_run,
+    run_folder,
+    save_run,
+)
+from aoi_bench.records import Record, aoi_of
+from aoi_bench.runs import Failed, Job, check_scorable, versions
+from aoi_bench.workers import Results, run_locally, run_on_cluster
+from aoi_gym.storage import write_atomically
+
+
+def run_and_report(
+    planned: list[Job],
+    out: Path,
+    processes: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Run what the folder lacks, then report every run in it."""
+    from aoi_bench.report import cells, write_report
+    from aoi_bench.standings import standings
+
+    for job in {(job.link, job.entry.name): job for job in planned}.values():
+        check_scorable(job)
+    with locked(out):
+        todo = _unfinished(planned, out, overwrite)
+        failures: list[Record] = []
+        if todo:
+            if scheduler is None:
+                failures = _save_each(run_locally(todo, processes), len(todo), out)
+            else:
+                failures = _save_each(run_on_cluster(todo, scheduler, note), len(todo), out)
+        ranked = standings(all_runs(out))
+        write_report(out, ranked, failures)
+    for standing in ranked:
+        print(f"{standing.scenario}: {cells.subtitle(standing)}")
+        rows = ([cell.text for cell in cells.cells(row, standing)] for row in standing.rows)
+        print_table(cells.HEADINGS, rows)
+        print(*cells.infinite_notes(standing), "", sep="\n")
+    for failure in failures:
+        print(cells.failure_note(failure))
+    note(f"Open {out / 'index.html'}; the JSON, CSV and Markdown are beside it.")
+    if failures:
+        raise Exit(1)
+
+
+def _unfinished(planned: list[Job], out: Path, overwrite: bool) -> list[Job]:
+    check_report_replaceable(out, overwrite)
+    stored = [reusable_run(run_folder(out, job), job, overwrite, note) for job in planned]
+    reused = [record for record in stored if record is not None]
+    if reused:
+        note(f"Reusing {len(reused)} finished runs of {len(planned)} in {out}.")
+        here = versions()
+        if any(record["versions"] != here for record in reused):
+            note("Some were made with other library versions, which each run.json lists.")
+    return [job for job, record in zip(planned, stored, strict=True) if record is None]
+
+
+def _save_each(results: Results, total: int, out: Path) -> list[Record]:
+    """Write each run as it ends. Returns the failures, which are not kept, and so run again."""
+    failures = []
+    try:
+        with closing(results), progress_bar() as progress:
+            bar = progress.add_task("runs", total=total)
+            for done, (job, result) in enumerate(results, start=1):
+                if isinstance(result, Failed):
+                    name = {key: job.identity[key] for key in ("agent", "scenario", "seed")}
+                    failures.append({**name, "error": result.error})
+                    log = run_folder(out, job) / "error.txt"
+                    write_atomically(log, result.details or result.error)
+                    note(f"[{done}/{total}] {job} failed: {result.error} (see {log})")
+                else:
+                    save_run(run_folder(out, job), result)
+                    if not progress.console.is_terminal:
+                        note(f"[{done}/{total}] {job}: AoI {aoi_of(result.record):.5f}")
+                progress.advance(bar)
+    except KeyboardInterrupt:
+        note(f"Interrupted. Finished runs are safe in {out}; the same command resumes.")
+        raise Exit(130) from None
+    return failures
