@@ -48,7 +48,8 @@ def draw_sawtooth(ax: Axes, slots: Sequence[Slot]) -> None:
     for fate, (marker, colour) in _MARKS.items():
         own = [arrival for arrival in seen if arrival.fate == fate]
         starts = [arrival.slot for arrival in own]
-        ax.plot(starts, [0] * len(own), marker, color=colour, label=fate, clip_on=False, zorder=3)
+        (marks,) = ax.plot(starts, [0] * len(own), marker, color=colour, label=fate)
+        marks.set(clip_on=False, in_layout=False, zorder=3)
         if fate != "skipped":
             # Each update's own age while it is sent; a delivery hands it to the receiver.
             x = [end for a in own for end in (a.slot, a.last_slot, float("nan"))]

@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import warnings
 from collections.abc import Callable, Generator
 from dataclasses import replace
 from functools import cache
@@ -40,6 +41,8 @@ def _until_a_crash(left: dict[int, Job], chosen: list[int], processes: int) -> R
 
     from joblib import Parallel, delayed, parallel_config
 
+    # joblib takes the import of torch for a memory leak and renews the worker, which loses nothing.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs")
     calls = [delayed(_in_worker)(index, left[index], os.getpid(), Path.cwd()) for index in chosen]
     with parallel_config("loky", inner_max_num_threads=1):
         # With one process joblib would run the job here, where a crash is fatal.
