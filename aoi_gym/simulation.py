@@ -60,7 +60,7 @@ def simulate(
     if isinstance(policy, Policy):
         check_same_link(policy, checked_link(link))
     agent = _Agent(policy, deterministic, seed)
-    if env is None:
+    if env is None or isinstance(policy, Policy):  # a Policy reads raw observations, as in score
         inputs = training_inputs(checked_link(link), policy, None)
         steps = _native_steps(link, agent, inputs, runs, seed)
     else:

@@ -55,6 +55,7 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any]):
         render_mode: str | None = None,
     ) -> None:
         self.link = link = Link(p, d, success, burstiness)
+        self.metadata = dict(self.metadata)  # some vector environments write into it
         self.render_mode = checked_render_mode(render_mode)
         self.observation_space = observation_space(link)
         self.action_space = gymnasium.spaces.Discrete(2)

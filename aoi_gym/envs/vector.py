@@ -31,6 +31,7 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array]):
     """
 
     metadata: dict[str, Any] = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+    _recordings: Sequence[Recording] = ()  # Gymnasium 1.1 closes even a half-built environment
 
     def __init__(
         self,

@@ -7,9 +7,10 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
-from contextlib import redirect_stdout
+from contextlib import chdir, redirect_stdout
 from dataclasses import asdict, dataclass
 from importlib import metadata
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,7 +74,7 @@ class Failed(NamedTuple):
 
 def execute(job: Job, watch: Callable[[Task], None] | None = None) -> Finished | Failed:
     """Run the job in this process. It touches no file, so a worker needs no shared disk."""
-    with _ONE_AT_A_TIME, redirect_stdout(sys.stderr):
+    with _ONE_AT_A_TIME, redirect_stdout(sys.stderr), chdir(Path.cwd()):  # a learner may move
         try:
             return _run(job, watch)
         except (Exception, SystemExit) as error:

@@ -65,7 +65,7 @@ def _check_that_steps_are_real() -> None:
     coin = aoi_gym.policies.random(link)
     exact = aoi_gym.score(link, coin).aoi
     check_same("the vector steps", aoi_gym.simulate(link, coin).aoi, exact, 0.03)
-    scalar = aoi_gym.simulate(link, coin, env=gymnasium.make(_OURS), slots=100_000)
+    scalar = aoi_gym.simulate(link, coin.__call__, env=gymnasium.make(_OURS), slots=100_000)
     check_same("the scalar steps", scalar.aoi, exact, 0.08)
 
 

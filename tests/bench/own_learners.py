@@ -11,6 +11,7 @@ def never_preempt(observations):
 
 def train(task):
     print("chatter")
+    os.chdir("..")
     env = task.make_env()
     env.reset(seed=task.seed)
     for _ in range(50):

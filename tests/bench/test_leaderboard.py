@@ -93,10 +93,11 @@ def test_failing_learners_are_reported_while_the_others_finish(cli, tmp_path, mi
     )
 
 
-def test_a_learners_prints_stay_out_of_the_results(cli, mine):
+def test_a_learners_prints_and_moves_leave_the_results_alone(cli, tmp_path, mine):
     _, out, err = cli(*ON_PAPER, "--agents", "mine:train", "--jobs", 1)
     assert "chatter" in err
     assert "chatter" not in out
+    assert len(board(tmp_path / "out")["runs"]) == 2
 
 
 def test_an_infinite_seed_is_shown_even_where_the_mean_trims_it(cli, tmp_path, mine):

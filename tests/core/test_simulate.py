@@ -52,6 +52,14 @@ def test_a_wrapped_environment_is_run_as_it_is(wrap, policy):
     assert low < score(LINK, policies.myopic(LINK)).aoi < high < low + 0.6
 
 
+def test_a_policy_object_is_never_fed_wrapped_observations():
+    env, policy = (
+        wrappers.for_learning(gym.make("AoISkipSwitch-v0", p=0.3, d=4)),
+        policies.myopic(LINK),
+    )
+    assert simulate(LINK, policy, env=env, slots=2_000) == simulate(LINK, policy, slots=2_000)
+
+
 def test_runs_too_short_to_trust_give_a_warning():
     with pytest.warns(RuntimeWarning, match="too low"):
         simulate(Link(0.5, 20), policies.always_switch(Link(0.5, 20)), slots=1_000)
