@@ -1,19 +1,17 @@
-"""Running jobs on local processes or on a Dask cluster. Both yield results as they end."""
+"""Running jobs on local processes, yielding each result as it ends."""
 
 import os
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator
-from dataclasses import replace
+from collections.abc import Generator
 from functools import cache
 from pathlib import Path
 
-from aoi_bench.entries import ship
 from aoi_bench.runs import Failed, Finished, Job, execute
 
 Results = Generator[tuple[Job, Finished | Failed], None, None]
-_CRASHED = Failed("the worker process died (a crash, or out of memory)")
+CRASHED = Failed("the worker process died (a crash, or out of memory)")
 
 
 def run_locally(jobs: list[Job], processes: int | None) -> Results:
@@ -21,18 +19,18 @@ def run_locally(jobs: list[Job], processes: int | None) -> Results:
 
     processes = processes or cpu_count()
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # for a learner that imports torch late
-    is_quick = [not job.entry.learns or processes == 1 for job in jobs]
-    for job, here in zip(jobs, is_quick, strict=True):
+    runs_here = [not job.entry.learns or processes == 1 for job in jobs]
+    for job, here in zip(jobs, runs_here, strict=True):
         if here:
             yield job, execute(job)
-    left = {index: job for index, job in enumerate(jobs) if not is_quick[index]}
+    left = {index: job for index, job in enumerate(jobs) if not runs_here[index]}
     while left:
         yield from _until_a_crash(left, list(left), processes)
         # A crash takes the whole pool down. The earliest jobs were running: try each alone.
         for suspect in list(left)[:processes]:
             yield from _until_a_crash(left, [suspect], processes)
             if suspect in left:
-                yield left.pop(suspect), _CRASHED
+                yield left.pop(suspect), CRASHED
 
 
 def _until_a_crash(left: dict[int, Job], chosen: list[int], processes: int) -> Results:
@@ -72,35 +70,3 @@ def _exit_with(parent: int) -> None:
 
     if os.name == "posix" and os.getpid() != parent:
         threading.Thread(target=watch, daemon=True).start()
-
-
-def run_on_cluster(jobs: list[Job], address: str, note: Callable[[str], None]) -> Results:
-    """The scheduler repeats a job whose worker is lost."""
-    try:
-        from distributed import Client, KilledWorker, as_completed
-    except ImportError:
-        raise ValueError(
-            "--scheduler needs the cluster extra: pip install '.[cluster]' in a clone of aoi-gym"
-        ) from None
-    users = {job.entry.name: job.entry for job in jobs if job.entry.kind == "user"}
-    shipped = {name: replace(entry, shipped=ship(entry)) for name, entry in users.items()}
-    try:
-        client = Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        if not client.nthreads():
-            note(f"Waiting for workers to join {address}.")
-        sent = {}
-        for job in jobs:
-            portable = replace(job, entry=shipped.get(job.entry.name, job.entry))
-            sent[client.submit(execute, portable, pure=False)] = job
-        for future in as_completed(list(sent), loop=client.loop):
-            try:
-                result = future.result()
-            except KilledWorker:
-                result = _CRASHED
-            except Exception as error:
-                result = Failed(f"the cluster could not run it: {type(error).__name__}: {error}")
-            yield sent.pop(future), result
-            future.release()  # or losing its worker would run it again

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager, suppress
@@ -10,6 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 import psutil
 import pytest
 
+from aoi_bench import cluster
 from helpers import COMMAND, wait_for
 
 WAITING = [*COMMAND, "leaderboard", "--scenarios", "paper", "--seeds", "4", "--out", "out"]
@@ -63,6 +65,16 @@ def test_the_same_command_resumes_and_a_rival_is_turned_away(tmp_path, mine, sto
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     assert [len(starts(mine, seed)) for seed in range(4)] == [1, 1, 2, 2]
     assert [run["seed"] for run in runs(tmp_path / "out")] == [0, 1, 2, 3]
+
+
+def test_a_scheduler_that_does_not_answer_gets_one_line(cli, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.5)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        status, _, err = cli("leaderboard", "--agents", "myopic", "--scheduler", address)
+    assert (status, err.count("\n")) == (2, 1)
+    assert "cannot reach a Dask scheduler" in err
 
 
 def test_a_dask_cluster_survives_the_loss_of_a_worker(tmp_path, mine, cli):

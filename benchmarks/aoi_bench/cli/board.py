@@ -6,6 +6,7 @@ from pathlib import Path
 from typer import Exit
 
 from aoi_bench.cli.terminal import note, print_table, progress_bar
+from aoi_bench.cluster import run_on_cluster
 from aoi_bench.folder import (
     all_runs,
     check_report_replaceable,
@@ -16,7 +17,7 @@ from aoi_bench.folder import (
 )
 from aoi_bench.records import Record, aoi_of
 from aoi_bench.runs import Failed, Job, check_scorable, versions
-from aoi_bench.workers import Results, run_locally, run_on_cluster
+from aoi_bench.workers import Results, run_locally
 from aoi_gym.storage import write_atomically
 
 

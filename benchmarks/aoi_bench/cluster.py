@@ -1,0 +1,49 @@
+"""Running jobs on a Dask cluster. The scheduler repeats a job whose worker is lost."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from aoi_bench.entries import Entry, ship
+from aoi_bench.runs import Failed, Job, execute
+from aoi_bench.workers import CRASHED, Results
+
+CONNECT_SECONDS = 10
+
+
+def run_on_cluster(jobs: list[Job], address: str, note: Callable[[str], None]) -> Results:
+    """Connects at once, so that a wrong address is reported before any progress is shown."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(
+            "--scheduler needs the cluster extra: pip install '.[cluster]' in a clone of aoi-gym"
+        ) from None
+    users = {job.entry.name: job.entry for job in jobs if job.entry.kind == "user"}
+    shipped = {name: replace(entry, shipped=ship(entry)) for name, entry in users.items()}
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    if not client.nthreads():
+        note(f"Waiting for workers to join {address}.")
+    return _results(client, jobs, shipped)
+
+
+def _results(client: Any, jobs: list[Job], shipped: dict[str, Entry]) -> Results:
+    from distributed import KilledWorker, as_completed
+
+    with client:
+        sent = {}
+        for job in jobs:
+            portable = replace(job, entry=shipped.get(job.entry.name, job.entry))
+            sent[client.submit(execute, portable, pure=False)] = job
+        for future in as_completed(list(sent), loop=client.loop):
+            try:
+                result = future.result()
+            except KilledWorker:
+                result = CRASHED
+            except Exception as error:
+                result = Failed(f"the cluster could not run it: {type(error).__name__}: {error}")
+            yield sent.pop(future), result
+            future.release()  # or losing its worker would run it again
