@@ -30,6 +30,22 @@ def write_atomically(path: Path, text: str) -> None:
         draft.unlink(missing_ok=True)
 
 
+def json_text(data: dict[str, Any]) -> str:
+    """Strict JSON with one line for each key, and for each entry of a list of lists or objects."""
+
+    def entry(value: Any) -> str:
+        tight = (",", ":") if isinstance(value, list) else None
+        return json.dumps(value, allow_nan=False, separators=tight)
+
+    def laid_out(value: Any) -> str:
+        if isinstance(value, list) and value and isinstance(value[0], list | dict):
+            return "[\n" + ",\n".join(f"  {entry(item)}" for item in value) + "\n ]"
+        return json.dumps(value, allow_nan=False)
+
+    lines = (f" {json.dumps(key)}: {laid_out(value)}" for key, value in data.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
 def read_json(path: Path) -> Any:
     """JSON in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     with path.open("rb") as file:

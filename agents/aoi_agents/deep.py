@@ -64,7 +64,7 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def fit(model: BaseAlgorithm, task: Task, steps_per_update: int = 1) -> Policy:
+def fit(model: BaseAlgorithm, task: Task, steps_per_update: int) -> Policy:
     """Train for the whole updates that fit in the budget, and return the final greedy policy."""
 
     def record(*_: Any) -> bool:

@@ -12,8 +12,7 @@ import numpy as np
 
 from aoi_gym.arrays import Bools, Floats, Ints
 from aoi_gym.chains.elimination import LongRun, Passage, as_sparse, reachable, row_sums
-from aoi_gym.chains.flights import flight_count
-from aoi_gym.chains.grid import Grid, check_grid_size, slots_to_send
+from aoi_gym.chains.grid import Grid, check_grid_size, position_count, slots_to_send
 from aoi_gym.chains.mdp import Mdp
 from aoi_gym.chains.performance import TOO_RARE, Performance
 from aoi_gym.checks import TooLargeError
@@ -50,7 +49,7 @@ def check_affordable(link: Link, max_age: int, max_elapsed: int) -> None:
     memories = 2 if link.burstiness else 1
     lossy_hubs = min(max_age, max_elapsed) + link.max_size if link.success < 1 else 0
     hubs = (2 * len(link.sizes) + lossy_hubs) * memories
-    nodes = (max_age - link.min_size + 1) * flight_count(link, max_elapsed) * memories
+    nodes = position_count(link, max_age, max_elapsed) * memories
     if hubs > MAX_HUBS or nodes * hubs > MAX_WORK:
         raise TooLargeError(
             f"the link {link} is too large for this: its sending times vary too widely "

@@ -40,6 +40,13 @@ class Grid:
         position: Ints = self.row_starts[row] + flight
         return position
 
+    def rectangle(self) -> Ints:
+        """(rows, flights) of positions. An age too low for a flight repeats its first possible."""
+        last_row = len(self.ages) - 1
+        rows = np.maximum(np.arange(last_row + 1)[:, None], self.flights.elapsed)
+        positions: Ints = self.row_starts[np.minimum(rows, last_row)] + np.arange(len(self.flights))
+        return positions
+
     def states(self, arrival_sizes: Ints) -> State:
         """Every position with each of the arrival sizes, flattened position by position."""
         count = len(arrival_sizes)
@@ -51,9 +58,13 @@ class Grid:
         )
 
 
+def position_count(link: Link, max_age: int, max_elapsed: int) -> int:
+    """An upper bound on the length of that grid, found without allocating."""
+    return (max_age - link.min_size + 1) * flight_count(link, max_elapsed)
+
+
 def check_grid_size(link: Link, max_age: int, max_elapsed: int) -> None:
-    rows = max_age - link.min_size + 1
-    states = rows * flight_count(link, max_elapsed) * (len(link.sizes) + 1)
+    states = position_count(link, max_age, max_elapsed) * (len(link.sizes) + 1)
     check_state_count(link, min(states, 10**300))
 
 

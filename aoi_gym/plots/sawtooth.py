@@ -35,7 +35,8 @@ def run_slots(link: Link, policy: Any, slots: int, seed: int) -> list[Slot]:
     coins = env.np_random.spawn(1)[0]
     run = []
     for number in range(1, whole_number("slots", slots, 1, 100_000) + 1):
-        arrived, switch = bool(observation[2]), bool(coins.random() < table(observation[None])[0])
+        arrived, coin = bool(observation[2]), coins.random()
+        switch = arrived and bool(coin < table(observation[None])[0])
         observation, _, _, _, info = env.step(switch)
         run.append(Slot(number, info["age"], arrived, switch, info["delivered"]))
     return run

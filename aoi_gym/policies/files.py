@@ -1,6 +1,5 @@
 """Policy files: JSON data, never code. docs/policies.md describes the format."""
 
-import json
 import os
 from collections.abc import Collection
 from pathlib import Path
@@ -12,7 +11,7 @@ from aoi_gym.policies.base import Policy, check_same_link
 from aoi_gym.policies.rules import RulePolicy
 from aoi_gym.policies.table import TablePolicy
 from aoi_gym.policies.thresholds import threshold
-from aoi_gym.storage import check_format, read_json, write_atomically
+from aoi_gym.storage import check_format, json_text, read_json, write_atomically
 
 FORMAT = 1
 _KINDS = {"thresholds": (), "rule": ("probability",), "table": ("max_elapsed",)}
@@ -20,16 +19,7 @@ _KEYS = ("format", "link", *_KINDS, *(key for keys in _KINDS.values() for key in
 
 
 def policy_text(policy: Policy) -> str:
-    """The file's content, with one line for each key and each table entry."""
-    fields = {"format": FORMAT, "link": link_settings(policy.link), **policy._fields()}
-    lines = []
-    for key, value in fields.items():
-        if key == "table" and value:
-            entries = ",\n".join(f"  {json.dumps(row, separators=(',', ':'))}" for row in value)
-            lines.append(f' "table": [\n{entries}\n ]')
-        else:
-            lines.append(f' "{key}": {json.dumps(value)}')
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+    return json_text({"format": FORMAT, "link": link_settings(policy.link), **policy._fields()})
 
 
 def save_policy(policy: Policy, path: str | os.PathLike[str]) -> None:

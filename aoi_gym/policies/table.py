@@ -26,11 +26,7 @@ class TablePolicy(Policy):
     @classmethod
     def on_grid(cls, grid: Grid, switch: Floats) -> "TablePolicy":
         """The table of a (positions, sizes) array."""
-        # Ages too low for a flight repeat its first possible age, so they add no changes.
-        last_row = len(grid.ages) - 1
-        rows = np.maximum(np.arange(last_row + 1)[:, None], grid.flights.elapsed)
-        positions = grid.row_starts[np.minimum(rows, last_row)] + np.arange(len(grid.flights))
-        return cls(grid.link, grid.flights, switch.take(positions, axis=0))
+        return cls(grid.link, grid.flights, switch.take(grid.rectangle(), axis=0))
 
     @classmethod
     def from_fields(cls, link: Link, entries: object, max_elapsed: object) -> "TablePolicy":

@@ -24,12 +24,9 @@ class StructuredSweep:
     """
 
     def __init__(self, mdp: Mdp, costs: Costs) -> None:
-        grid = mdp.grid
         self._p, self._d = mdp.link.p, mdp.link.max_size
-        rows = np.arange(len(grid.ages))
         # Entries whose elapsed is too large for their age are swept too, and never read.
-        lowest_rows = np.minimum(np.maximum(rows[:, None], np.arange(self._d)), rows[-1])
-        self.positions = grid.row_starts[lowest_rows] + np.arange(self._d)
+        self.positions = mdp.grid.rectangle()
         self._keep_cost = costs.keep[self.positions, 0]
         self._launch_cost = costs.launch[:, 0]
         self.comparisons = 0

@@ -45,11 +45,11 @@ def solve_uncapped(link: Link, method: str) -> Solution:
     max_age, max_elapsed = first_caps(link)
     for _ in range(_MAX_ENLARGEMENTS):
         max_elapsed = min(max_age - 1, max_elapsed)
+        check_affordable(link, max_age, max_elapsed)
         if method == "policy-iteration" and suits_launch_chain(link, max_age):
-            check_affordable(link, max_age, max_elapsed)
             solution = solve_on_launches(link, max_age, max_elapsed)
         else:
-            mdp = affordable_mdp(link, max_age, max_elapsed)
+            mdp = Mdp(link, max_age, max_elapsed)
             solution = _solve(mdp, *optimistic_costs(mdp), method)
         lower, upper = solution.bounds
         if upper - lower <= tolerance * lower:

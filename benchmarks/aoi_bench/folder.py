@@ -8,24 +8,15 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from aoi_bench.entries import digest
-from aoi_bench.records import FORMAT, Record, json_text
+from aoi_bench.records import FORMAT, Record
 from aoi_bench.runs import Finished, Job
-from aoi_gym.storage import check_format, read_json, write_atomically
+from aoi_gym.storage import check_format, json_text, read_json, write_atomically
 
-_REQUIRED = (
+_REQUIRED = {
     *("format", "agent", "scenario", "seed", "link", "settings", "versions", "policy_sha256"),
-    *(
-        "aoi",
-        "optimal_aoi",
-        "myopic_aoi",
-        "reason",
-        "steps",
-        "slots",
-        "seconds",
-        "curve",
-        "mistakes",
-    ),
-)
+    *("aoi", "optimal_aoi", "myopic_aoi", "reason", "curve", "mistakes"),
+    *("steps", "slots", "seconds"),
+}
 _RUN_FOLDERS = "runs/*/*/*/"
 _WAY_OUT = "choose another --out, or replace it with --overwrite"
 
@@ -82,14 +73,12 @@ def read_record(path: Path) -> Record | None:
     return data
 
 
-def load_run(folder: Path) -> Record | None:
-    """The run's record, or None unless the run is there and whole."""
-    record = read_record(folder / "run.json")
-    if record is None or any(key not in record for key in _REQUIRED):
-        return None
+def _is_whole(record: Record, folder: Path) -> bool:
+    if not record.keys() >= _REQUIRED:
+        return False
     policy = folder / "policy.json"
     text = policy.read_text(encoding="utf-8", errors="replace") if policy.is_file() else ""
-    return record if digest(text) == record["policy_sha256"] else None
+    return bool(digest(text) == record["policy_sha256"])
 
 
 def reusable_run(
@@ -98,17 +87,17 @@ def reusable_run(
     """The finished run of this very job, if the folder has it. Another job's is never replaced
     unless `overwrite` says so."""
     stored = read_record(folder / "run.json") or {}
-    changes = _differences(
-        {key: stored[key] for key in job.identity if key in stored}, job.identity
-    )
+    wanted = job.identity
+    changes = _differences({key: stored[key] for key in wanted if key in stored}, wanted)
     if stored and changes:
         if overwrite:
             return None
         raise ValueError(f"{folder} holds a run with other settings ({changes[0]}); {_WAY_OUT}")
-    record = load_run(folder)
-    if record is None and (folder / "run.json").exists():
+    if _is_whole(stored, folder):
+        return stored
+    if (folder / "run.json").exists():
         note(f"The run in {folder} is damaged, and will be repeated.")
-    return record
+    return None
 
 
 def check_replaceable(path: Path, is_ours: bool, overwrite: bool) -> None:
@@ -129,7 +118,7 @@ def all_runs(out: Path) -> list[Record]:
     return [
         {**record, "policy": (folder / "policy.json").relative_to(out).as_posix()}
         for folder in sorted(out.glob(_RUN_FOLDERS))
-        if (record := load_run(folder)) is not None
+        if (record := read_record(folder / "run.json")) and _is_whole(record, folder)
     ]
 
 

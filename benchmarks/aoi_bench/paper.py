@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from aoi_gym import AoISkipSwitchEnv, Link, Policy, plots, policies, score, solve
+from aoi_gym import Link, Policy, plots, policies, score, solve
 from aoi_gym.envs.trace import arrivals
-from aoi_gym.link import link_settings
 from aoi_gym.plots.gap import exact_gap
 from aoi_gym.plots.policy import arrival_pairs
 from aoi_gym.plots.sawtooth import run_slots
@@ -94,15 +94,7 @@ def _myopic_gap(out: Path) -> list[float]:
 
 
 def _mean_age(policy: Policy, seed: int) -> float:
-    env = AoISkipSwitchEnv(**link_settings(policy.link))
-    observation, _ = env.reset(seed=seed)
-    total = 0
-    for _ in range(SIMULATED_SLOTS):
-        observation, _, _, _, info = env.step(
-            policy.predict(observation)[0] if observation[2] else 0
-        )
-        total += info["age"]
-    return total / SIMULATED_SLOTS
+    return fmean(slot.age for slot in run_slots(policy.link, policy, SIMULATED_SLOTS, seed))
 
 
 def _published_values(simulation_errors: list[float]) -> Table:

@@ -1,6 +1,5 @@
 """Run records: the JSON that a run leaves behind. docs/leaderboard.md lists the keys."""
 
-import json
 import math
 from dataclasses import asdict
 from typing import Any, TypeAlias
@@ -35,18 +34,3 @@ def mistake_records(mistakes: list[Mistake] | None) -> list[Record] | None:
     if mistakes is None:
         return None
     return [{**asdict(m), "best_action": m.best_action.name.lower()} for m in mistakes]
-
-
-def json_text(record: Record) -> str:
-    """One line for each key, and for each record in a list of them."""
-
-    def compact(value: Any) -> str:
-        return json.dumps(value, allow_nan=False)
-
-    def laid_out(value: Any) -> str:
-        if isinstance(value, list) and value and isinstance(value[0], dict):
-            return "[\n" + ",\n".join(f"  {compact(item)}" for item in value) + "\n ]"
-        return compact(value)
-
-    lines = (f" {compact(key)}: {laid_out(value)}" for key, value in record.items())
-    return "{\n" + ",\n".join(lines) + "\n}\n"

@@ -6,9 +6,10 @@ import re
 from collections.abc import Iterable
 from dataclasses import asdict, fields
 
-from aoi_bench.records import FORMAT, Record, finite, json_text
+from aoi_bench.records import FORMAT, Record, finite
 from aoi_bench.report.cells import HEADINGS, METHOD, cells, failure_note, infinite_notes, subtitle
 from aoi_bench.standings import Row, Standing
+from aoi_gym.storage import json_text
 
 
 def leaderboard_json(standings: list[Standing], failures: list[Record]) -> str:
