@@ -1,7 +1,6 @@
 """Recorded traffic."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,13 +21,16 @@ class Trace:
         rate: The bits per second that turned the log's bytes into sizes, if any did.
         rows: The rows of the log that were used. Of those, `merged` gave way to a newer one in
             their slot, and `reordered` came after a later one.
-        notes: What `load_trace` took the log to mean.
+        notes: What `load_trace` took the log to mean, and `warnings` what is doubtful about that.
+        is_unit_guessed: Whether the log's times were numbers whose unit the user did not give.
     """
 
     slot: float | None = None
     rate: float | None = None
     merged = reordered = 0
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    is_unit_guessed = False
 
     def __init__(self, sizes: ArrayLike) -> None:
         given = np.asarray(sizes)
@@ -43,13 +45,6 @@ class Trace:
                 f"slot {slot} has the size {given[slot]}, not a whole number from 0 to {MAX_SIZE:,}"
             )
         self._fill(slots, arrived.astype(np.int64), len(given))
-
-    @classmethod
-    def _of_arrivals(cls, slots: Ints, sizes: Ints, length: int, **facts: Any) -> "Trace":
-        trace = cls.__new__(cls)
-        trace._fill(slots, sizes, length)
-        vars(trace).update(facts)
-        return trace
 
     def _fill(self, slots: Ints, sizes: Ints, length: int) -> None:
         if length > MAX_SLOTS:
@@ -74,7 +69,10 @@ class Trace:
             raise ValueError("take a stretch of one slot or more, as in trace[100:200]")
         some = slice(*self.arrival_slots.searchsorted([kept.start, kept.stop]))
         arrivals = self.arrival_slots[some] - kept.start, self.arrival_sizes[some]
-        return Trace._of_arrivals(*arrivals, len(kept), slot=self.slot, rate=self.rate)
+        stretch = trace_of_arrivals(*arrivals, len(kept))
+        stretch.slot, stretch.rate = self.slot, self.rate
+        stretch.is_unit_guessed = self.is_unit_guessed
+        return stretch
 
     def __deepcopy__(self, memo: object) -> "Trace":
         return self  # it never changes, and may be large
@@ -82,6 +80,13 @@ class Trace:
     def __repr__(self) -> str:
         summary = f"trace of {len(self.arrival_slots):,} arrivals in {len(self):,} slots"
         return f"<{'; '.join([summary, *self.notes])}>"
+
+
+def trace_of_arrivals(slots: Ints, sizes: Ints, length: int) -> Trace:
+    """From the rising slots in which something arrives, without an entry for every slot."""
+    trace = Trace.__new__(Trace)
+    trace._fill(slots, sizes, length)
+    return trace
 
 
 def checked_trace(trace: object) -> Trace:

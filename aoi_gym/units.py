@@ -11,6 +11,9 @@ SECONDS = {
     "us": Fraction(1, 10**6),
     "ns": Fraction(1, 10**9),
 }
+TIME_UNITS = {**SECONDS, "min": Fraction(60), "h": Fraction(3_600), "d": Fraction(86_400)}
+UNIT_HINT = f"give --time-unit (unit= in Python) as one of {', '.join(TIME_UNITS)}"
+OTHER_UNIT_HINT = f"if the log's times are in another unit, {UNIT_HINT}"
 _RATES = {
     prefix + unit: Fraction(scale * bits)
     for prefixes, scale in (([""], 1), ("kK", 10**3), ("Mm", 10**6), ("Gg", 10**9))
@@ -20,7 +23,7 @@ _RATES = {
 
 
 def read_seconds(name: str, value: object) -> Fraction:
-    units = {"": SECONDS["s"], "min": Fraction(60), "µs": SECONDS["us"], **SECONDS}
+    units = {"": SECONDS["s"], "µs": SECONDS["us"], **TIME_UNITS}
     return _quantity(name, value, units, "0.001, 1ms or 250us")
 
 

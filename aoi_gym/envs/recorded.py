@@ -11,7 +11,8 @@ from aoi_gym.envs.scalar import AoISkipSwitchEnv
 from aoi_gym.envs.settings import warn_of_unknown
 from aoi_gym.fitting import fitted
 from aoi_gym.link import Link, checked_link, link_settings
-from aoi_gym.logs.loading import EXAMPLE, load_trace
+from aoi_gym.logs.files import EXAMPLE
+from aoi_gym.logs.loading import load_trace
 from aoi_gym.slot import State
 from aoi_gym.states.flights import Flights
 from aoi_gym.states.limits import long_flight

@@ -1,123 +1,151 @@
-"""Choosing the columns of a text log, and the unit of its times."""
+"""Choosing the columns of the time and the size, from a sample of rows."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
-import numpy as np
+from aoi_gym.logs import names
+from aoi_gym.logs.cells import DAYS, NUMBERS, TIME_FORMAT_HINT
+from aoi_gym.logs.patterns import Pattern
+from aoi_gym.logs.table import Cells, Table, cell_at
+from aoi_gym.logs.time_columns import TimeColumn, TimeColumns
 
-from aoi_gym.checks import one_of
-from aoi_gym.logs.cells import as_time
-from aoi_gym.logs.names import looks_like_size, looks_like_time, unit_in, words
-from aoi_gym.logs.shape import Shape
-from aoi_gym.units import SECONDS
+TIME_HINT = "name it with --time (time= in Python)"
+_OTHER_DATE = re.compile(r"(\d+[-/.]\w+[-/.]\d+|[A-Za-z]{3} .*\d)\W+\d\d?:\d\d.*")
+_Item = TypeVar("_Item")
 
-_UNIX_TIMES = 3e8, 5e9  # in seconds: from 1979 to 2128
+
+class Choice(NamedTuple):
+    """A column for the time, which the test of a clock has yet to confirm.
+
+    Attributes:
+        is_named: Whether the user or the header calls it the time. If not, it is a guess.
+        rivals: Other clocks, which cast doubt on it unless they agree with it.
+    """
+
+    column: TimeColumn
+    is_named: bool
+    rivals: Sequence[TimeColumn] = ()
 
 
 class Columns:
-    def __init__(self, shape: Shape) -> None:
-        self._shape = shape
-        self._header = shape.header or []
-        self._values: dict[int, np.ndarray] = {}  # of the columns that mostly hold times or numbers
-        for column in range(shape.width):
-            times = [as_time(cell) for cell in self.cells(column)]
-            if (found := [time for time in times if time is not None]) and 2 * len(found) >= len(
-                times
-            ):
-                self._values[column] = np.array(found)
+    """A table's columns, as its first rows show them.
+
+    Attributes:
+        singles: Each column, read as a time on its own.
+    """
+
+    def __init__(self, table: Table, sample: Sequence[Cells], pattern: Pattern | None) -> None:
+        self.table, self._sample, self._pattern = table, sample, pattern
+        finder = TimeColumns(table, sample)
+        self.singles, self._candidates = finder.singles, finder.candidates(pattern)
 
     def cells(self, column: int) -> list[str]:
-        return [row[column].strip() for row in self._shape.sample if column < len(row)]
+        return [cell_at(row, column) for row in self._sample]
 
-    def label(self, column: int) -> str:
-        return f"column {self._header[column]!r}" if self._header else f"column {column + 1}"
-
-    def named(self, name: str | int) -> int:
-        """By its name in the header, or by its number from 1."""
-        text = str(name).strip()
-        for same in (str.__eq__, lambda a, b: a.casefold() == b.casefold()):
-            found = [column for column, own in enumerate(self._header) if same(own, text)]
-            if len(found) > 1:
-                raise ValueError(
-                    f"several columns are called {text!r}; give the number of one, from 1"
-                )
-            if found:
-                return found[0]
-        if text.isdecimal() and 1 <= int(text) <= self._shape.width:
-            return int(text) - 1
-        if self._header and not text.isdecimal():
-            one_of("column", text, self._header)
-        raise ValueError(f"there is no column {name!r}; they are numbered 1 to {self._shape.width}")
-
-    def time(self) -> int:
-        def rises(column: int) -> bool:
-            steps = np.diff(self._values[column])
-            return bool(steps.any() and (steps >= 0).mean() > 0.8)
-
-        if by_name := self._by_name(looks_like_time):
-            return self._only(by_name, "time")
-        found = self._narrowed(list(self._values), lambda column: not self._is_counter(column))
-        if not self._header:
-            found = self._narrowed(self._narrowed(found, lambda c: not self._is_whole(c)), rises)
-        return self._only(found, "time")
-
-    def size(self, time: int) -> int:
-        found = [column for column in self._by_name(looks_like_size) if column != time]
-        if not self._header:
-            found = [c for c in self._values if c != time and self._is_whole(c)]
-            found = self._narrowed(found, lambda column: not self._is_counter(column))
-        return self._only(found, "size")
-
-    def unit(self, time: int, first: float, given: str | None) -> tuple[str, str]:
-        """The unit of a column of numbers, and how it is known."""
-        if given is not None:
-            return one_of("time unit", given, SECONDS), "as given"
-        if self._header and (unit := unit_in(self._header[time])):
-            return unit, "by its name"
-        for unit, seconds in SECONDS.items():
-            if _UNIX_TIMES[0] <= first * seconds <= _UNIX_TIMES[1]:
-                return unit, "Unix time"
-        # A spreadsheet that lost a column's format writes its dates as days since 1900.
-        is_dated = self._header and words(self._header[time]) & {"date", "datetime", "timestamp"}
-        could_be_days = is_dated and 36_526 <= first <= 55_000 and np.ptp(self._values[time]) < 1
-        if abs(first) < _UNIX_TIMES[0] and not could_be_days:
-            return "s", "by default"
-        raise ValueError(
-            f"the times in {self.label(time)}, such as {first:.0f}, could be in any unit, even "
-            "days; "
-            "give --time-unit (unit= in Python) as s, ms, us or ns"
-        )
-
-    def check_commas(self, time: int) -> None:
-        with_commas = [cell for cell in self.cells(time) if "," in cell]
-        grouped = all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) for cell in with_commas)
-        if with_commas and grouped and self._shape.delimiter != ";":
+    def given_time(self, name: str | int, unit: str | None) -> Choice:
+        """The column, with any others that hold a part of the same time."""
+        column = self.table.column_called(name)
+        found = [one for one in self._candidates if column in one.columns]
+        if not found and self._pattern:
             raise ValueError(
-                f"the comma of {with_commas[0]!r} in {self.label(time)} could mark decimals or "
+                f"{self.cells(column)[0][:60]!r} in {self.table.label(column)} does not fit the "
+                f"time format {self._pattern.text!r}"
+            )
+        if found[0].kind == NUMBERS and (column != found[0].columns[0] or unit not in (None, "s")):
+            return Choice(self.singles[column], is_named=True)  # it is not meant as whole seconds
+        return Choice(self._only(found, "time"), is_named=True)
+
+    def guessed_time(self) -> Choice:
+        """The first kind of evidence that points to any column must point to just one."""
+        readable = [one for one in self._candidates if one.kind not in (None, DAYS)]
+        named = [one for one in readable if names.looks_like_time(one.name)]
+        dated = [one for one in readable if one.is_typed and one.span > 0]
+        # A name such as `T` or `response_time` needs the support of the values.
+        surely_named = [
+            one
+            for one in named
+            if names.is_plainly_time(one.name) or one.is_clock or one.is_typed or one.is_unix
+        ]
+        unreadable = [
+            one for one in self._candidates if one.kind is None and names.is_plainly_time(one.name)
+        ]
+        if surely_named or unreadable:
+            clocks = [one for one in dated if one.is_clock and not one.is_duration]
+            return Choice(self._only(surely_named or unreadable, "time"), True, clocks)
+        if dated:
+            return Choice(self._only(_narrowed(dated, lambda one: one.is_clock), "time"), False)
+        if named and not any(one.is_unix and one.is_clock for one in readable):
+            return Choice(self._only(named, "time"), is_named=True)
+        days = [one for one in self._candidates if one.kind == DAYS and one.is_clock]
+        return self._time_by_values([*readable, *days])
+
+    def _time_by_values(self, readable: list[TimeColumn]) -> Choice:
+        for one in self.singles:
+            if one.kind is None and _OTHER_DATE.fullmatch(first := self.cells(one.columns[0])[0]):
+                raise ValueError(
+                    f"{one.label} has dates such as {first[:60]!r}; {TIME_FORMAT_HINT}"
+                )
+        possible = [one for one in readable if not names.rules_out_time(one.name)]
+        drifting = [one for one in possible if one.drifts or (one.is_unix and one.span > 0)]
+        # A flag that is raised once runs one way too.
+        most_steps = max((one.steps.astype(bool).sum() for one in drifting), default=0)
+        drifting = [
+            one
+            for one in drifting
+            if one.is_unix or one.kind == DAYS or 10 * one.steps.astype(bool).sum() >= most_steps
+        ]
+        found = drifting or _narrowed(possible, lambda one: one.span == 0)
+        if not drifting and len(found) > 1 and found[0].span > 0:
+            listed = ", ".join(one.label for one in found)
+            raise ValueError(f"none of {listed} runs one way, as a clock does; {TIME_HINT}")
+        preferences: list[Callable[[TimeColumn], bool]] = [
+            lambda one: one.is_unix or one.is_typed,
+            lambda one: names.hints_at_time(one.name),
+            lambda one: not one.is_counter,
+            lambda one: one.is_clock,
+            lambda one: one.times[-1] > one.times[0],
+            lambda one: not one.is_whole,
+        ]
+        for is_preferred in preferences:
+            found = _narrowed(found, is_preferred)
+        chosen = self._only(found, "time")
+        rivals = [one for one in drifting if one is not chosen and not one.is_counter]
+        if chosen.is_unix or names.hints_at_time(chosen.name):
+            rivals = [one for one in rivals if chosen.is_whole and not one.is_whole]
+        return Choice(chosen, False, rivals)
+
+    def guessed_size(self, time: TimeColumn) -> int:
+        found = [one for one in self.singles if one.columns[0] not in time.columns]
+        if self.table.has_names:
+            found = [one for one in found if names.looks_like_size(one.name)]
+            found = _narrowed(found, lambda one: one.kind is not None)
+            found = _narrowed(found, lambda one: names.bits_per_size(one.name) == 8)
+        else:
+            found = [one for one in found if one.kind == NUMBERS and self._has_no_decimals(one)]
+            found = _narrowed(found, lambda one: not one.is_counter)
+        return self._only(found, "size").columns[0]
+
+    def check_commas(self, time: TimeColumn) -> None:
+        with_commas = [cell for cell in self.cells(time.columns[0]) if "," in cell]
+        grouped = all(re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) for cell in with_commas)
+        if with_commas and grouped and self.table.delimiter != ";":
+            raise ValueError(
+                f"the comma of {with_commas[0]!r} in {time.label} could mark decimals or "
                 "thousands; write the times with a decimal point, or as plain digits"
             )
 
-    def _by_name(self, fits: Callable[[str], bool]) -> list[int]:
-        found = [column for column, name in enumerate(self._header) if fits(name)]
-        return self._narrowed(found, self._values.__contains__)
+    def _has_no_decimals(self, one: TimeColumn) -> bool:
+        return not any(re.search(r"[.,](?!0$)", cell) for cell in self.cells(one.columns[0]))
 
-    def _is_whole(self, column: int) -> bool:
-        return all(not re.search(r":|[.,](?!0$)", cell) for cell in self.cells(column))
-
-    def _is_counter(self, column: int) -> bool:
-        values = self._values[column]
-        return len(values) > 2 and self._is_whole(column) and bool((np.diff(values) == 1).all())
-
-    @staticmethod
-    def _narrowed(columns: list[int], test: Callable[[int], bool]) -> list[int]:
-        return list(filter(test, columns)) or columns
-
-    def _only(self, columns: list[int], option: str) -> int:
-        if len(columns) == 1:
-            return columns[0]
-        fault = (
-            f"the {option} could be in" if columns else f"no {option} column was recognised among"
-        )
-        listed = ", ".join(map(self.label, columns or range(self._shape.width)))
-        other = ", or give every row one size with --d" if option == "size" and not columns else ""
+    def _only(self, found: list[TimeColumn], option: str) -> TimeColumn:
+        if len(found) == 1:
+            return found[0]
+        fault = f"the {option} could be in" if found else f"no {option} column was recognised among"
+        listed = ", ".join(one.label for one in (found or self.singles)[:20])
+        other = ", or give every row one size with --d" if option == "size" and not found else ""
         raise ValueError(f"{fault} {listed}; name it with --{option} ({option}= in Python){other}")
+
+
+def _narrowed(items: list[_Item], test: Callable[[_Item], bool]) -> list[_Item]:
+    return list(filter(test, items)) or items

@@ -1,122 +1,170 @@
 """Finding how a text log is laid out, from its first lines."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
-from aoi_gym.logs.cells import as_time
+from aoi_gym.logs.cells import ISO_DAY, TIME_FORMAT_HINT, is_time
 from aoi_gym.logs.names import looks_like_time
+from aoi_gym.logs.patterns import Pattern
+from aoi_gym.logs.splitting import ONE_COLUMN, SPACES, split
 
-# A spreadsheet's #N/A or #DIV/0! is a bad cell, and no comment.
-COMMENT = re.compile(r'[ \t]*"?(//|%|#(?!N/A|[A-Z/0]+[!?]))')
 _BROKEN_NUMBER = re.compile(r"\s*([-+]?\d|#|(nan|-?inf|n/?a|null|none)\s*$)", re.IGNORECASE)
-_WORDS = re.compile(r'"[^"]*"|\d{4}[-/]\d\d[-/]\d\d \d\d:\S+|\S+')  # a date keeps its time of day
+_UNIT_IN_BRACKETS = re.compile(r"[(\[][^\d\s]\S*[)\]]")
+_Lines: TypeAlias = list[tuple[int, list[str]]]  # each one's number from 1, and its cells
 
 
 class Shape(NamedTuple):
-    delimiter: str  # a space stands for any white space, and a line break for one column
+    delimiter: str
     header: list[str] | None
     skipped: int  # the lines above the first row of data
-    sample: list[list[str]]  # the first rows
     width: int
+    is_ragged: bool  # whether rows are free to differ in length
 
 
-def split(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row that is neither empty nor a comment, with the number of its line from 1."""
-    kept = ("" if COMMENT.match(line) else line for line in lines)
-    if delimiter in " \n":
-        for number, line in enumerate(kept, start=1):
-            cells = _WORDS.findall(line) if delimiter == " " else [line.strip()]
-            if any(cells):
-                yield number, [cell.strip('"') for cell in cells] if '"' in line else cells
-        return
-    reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=delimiter != "\t", strict=False)
-    number = 0
-    try:
-        for cells in reader:
-            if reader.line_num > number + 1 and len(max(cells, key=len)) > 10_000:
-                raise csv.Error("a quote is never closed")
-            number = reader.line_num
-            if cells and (cells[0].strip() or "".join(cells).strip()):
-                yield number, cells
-    except csv.Error as error:
-        raise ValueError(f"line {number + 1}: {error}") from None
+class ShapeFinder:
+    """Tells rows of data from a title and a header by the numbers and times that they hold."""
 
+    def __init__(self, lines: list[str], time_name: object, pattern: Pattern | None) -> None:
+        self._lines, self._time_name, self._pattern = lines, time_name, pattern
+        # A title often has a date, which marks data only if the rows have one too.
+        self._has_days = sum(bool(ISO_DAY.search(line)) for line in lines) > len(lines) / 3
 
-def find_shape(lines: list[str], time_name: object) -> Shape:
-    delimiter = _delimiter(lines)
-    rows = list(split(lines, delimiter))
-    if not any(_has_number(cells) for _, cells in rows):
+    def shape(self) -> Shape:
+        delimiter = self._delimiter()
+        rows = self._split(self._lines, delimiter)
+        if not any(self._is_data(cells) for _, cells in rows):
+            raise ValueError(self._without_data(rows))
+        width, is_ragged = _usual_width(rows), self._is_ragged(rows, delimiter)
+        skipped, header = self._head(rows, delimiter, width, is_ragged)
+        return Shape(delimiter, header, skipped, len(header) if header else width, is_ragged)
+
+    def _without_data(self, rows: _Lines) -> str:
         example = f", such as line {rows[-1][0]}: {' '.join(rows[-1][1])[:60]!r}" if rows else ""
-        raise ValueError(f"no row has a number or an ISO date like 2024-01-31 12:00:00.5{example}")
-    width = _usual_width(rows)
+        if self._pattern:
+            return f"no row fits the time format {self._pattern.text!r}{example}"
+        hint = f"; for other dates, {TIME_FORMAT_HINT}" if rows else ""
+        return f"no row has a number or an ISO date like 2024-01-31 12:00:00.5{example}{hint}"
 
-    def names_time(cells: list[str]) -> bool:
-        named = any(looks_like_time(cell) or cell.strip() == time_name for cell in cells)
-        return named and not _has_number(cells) and sum(map(bool, cells)) >= min(width, 2)
+    def _head(
+        self, rows: _Lines, delimiter: str, width: int, is_ragged: bool
+    ) -> tuple[int, list[str] | None]:
+        """The lines above the data, and the header among them. It may be written as a comment."""
 
-    # A title may stand above the header, which may itself be written as a comment.
-    fitting = [(n, cells) for n, cells in rows if _fits(cells, width)]
-    first_data = next((n for n, cells in fitting if _has_number(cells)), rows[0][0])
-    uncommented = [
-        line.lstrip(' \t"#/%') if '"' not in line[:1] else line.replace("#", "", 1)
-        for line in lines
-    ]
-    commented = [
-        (n, c) for n, c in split(uncommented[: first_data - 1], delimiter) if len(c) == width
-    ]
-    named = [row for row in fitting if names_time(row[1])][:1]
-    above = [(n, c) for n, c in fitting if n < first_data and sum(map(bool, c)) >= min(width, 2)][
-        -1:
-    ]
-    if above and any(map(_BROKEN_NUMBER.match, above[0][1])):
-        first_data, above = above[0][0], []
-    if found := named or above or [row for row in commented if names_time(row[1])][-1:]:
-        skipped, header = found[0][0], [cell.strip() for cell in found[0][1]]
-    else:  # a row that starts with a time is data, however broken
-        starts = (n for n, cells in rows if as_time(cells[0]) is not None)
-        skipped, header = min(first_data, next(starts, first_data)) - 1, None
-    sample = [cells for number, cells in rows if number > skipped and _fits(cells, width)]
-    return Shape(delimiter, header, skipped, sample, len(header) if header else width)
+        def names_time(cells: list[str]) -> bool:
+            named = any(looks_like_time(cell) or cell.strip() == self._time_name for cell in cells)
+            return named and not self._is_data(cells) and is_filled(cells)
+
+        def is_filled(cells: list[str]) -> bool:
+            return sum(map(bool, cells)) >= min(width, 2)
+
+        def fits(cells: list[str]) -> bool:
+            leads_with_time = self._is_value(cells[0]) or names_time(cells[:2])
+            return _fits(cells, width) or (is_ragged and leads_with_time)
+
+        rows = [(n, self._whole_names(cells, delimiter, width)) for n, cells in rows]
+        fitting = [(n, cells) for n, cells in rows if fits(cells)]
+        first_data = next((n for n, cells in fitting if self._is_data(cells)), rows[0][0])
+        # Free text among the messages of a ragged log is no header.
+        first_message = next((n for n, cells in rows if self._is_value(cells[0])), None)
+        last_header = first_message if is_ragged and first_message else rows[-1][0]
+        named = [(n, cells) for n, cells in fitting if n <= last_header and names_time(cells)]
+        if named:
+            return named[0][0], _stripped(named[0][1])
+        above = [(n, cells) for n, cells in fitting if n < first_data and is_filled(cells)]
+        if above and any(map(_BROKEN_NUMBER.match, above[-1][1])):
+            first_data = above[-1][0]
+        elif above:
+            return above[-1][0], _stripped(above[-1][1])
+        uncommented = self._split(list(map(_uncommented, self._lines[: first_data - 1])), delimiter)
+        for number, cells in reversed(uncommented):
+            cells = self._whole_names(cells, delimiter, width)
+            if len(cells) == width and names_time(cells):
+                return number, _stripped(cells)
+        # A row that starts with a time is data, however broken.
+        return min(first_data, first_message or first_data) - 1, None
+
+    def _whole_names(self, cells: list[str], delimiter: str, width: int) -> list[str]:
+        """Spaces also cut through a name, as in `Time (ms)`, or `Date Time` above one column."""
+        if delimiter != SPACES or self._is_data(cells):
+            return cells
+        names: list[str] = []
+        for cell in cells:
+            if names and _UNIT_IN_BRACKETS.fullmatch(cell):
+                names[-1] += f" {cell}"
+            else:
+                names.append(cell)
+        for column in range(len(names) - 1):
+            pair = " ".join(names[column : column + 2])
+            if len(names) == width + 1 and pair.lower() == "date time":
+                names[column : column + 2] = [pair]
+        return names
+
+    def _delimiter(self) -> str:
+        rows = {delimiter: self._split(self._lines, delimiter) for delimiter in "\t;|, "}
+
+        def divides(delimiter: str) -> bool:
+            late = _late(rows[delimiter])
+            is_mostly_data = 2 * sum(map(self._is_data, late)) >= len(late)
+            return _usual_width(rows[delimiter]) > 1 and is_mostly_data
+
+        for delimiter in "\t;|":
+            if divides(delimiter):
+                return delimiter
+        if divides(",") and not self._commas_are_inside_cells(rows[","], rows[SPACES]):
+            return ","
+        return SPACES if divides(SPACES) else ONE_COLUMN
+
+    def _commas_are_inside_cells(self, by_comma: _Lines, by_space: _Lines) -> bool:
+        """They may be decimal commas, or part of the messages that follow a time and a space."""
+        late = _late(by_space)
+        if all(self._is_value(row[0]) and "," not in row[0] for row in late) and not any(
+            self._is_value(row[0]) for row in _late(by_comma) if len(row) > 1
+        ):
+            return True
+        if not all(sum("," in word for word in row) <= 1 and self._is_data(row) for row in late):
+            return False
+        if any("," in word and not self._is_value(word) for row in late for word in row):
+            return False
+        headers = [cells for _, cells in by_comma if not self._is_data(cells)]
+        if headers:
+            return all(len(cells) == 1 for cells in headers)
+        return _usual_width(by_space) > 1 or any(re.search(r",0\d", row[0]) for row in late)
+
+    def _is_ragged(self, rows: _Lines, delimiter: str) -> bool:
+        """Either many rows differ in length, or they are messages, which may do so at any line."""
+        late, width = _late(rows), _usual_width(rows)
+        if sum(len(cells) != width for cells in late) > max(len(late) / 10, 2):
+            return True
+        texts = min(sum(not self._is_value(cell) for cell in cells) for cells in late)
+        return delimiter == SPACES and texts >= 2
+
+    def _split(self, lines: list[str], delimiter: str) -> _Lines:
+        return list(split(lines, delimiter, self._pattern))
+
+    def _is_data(self, cells: list[str]) -> bool:
+        return any(map(self._is_value, cells))
+
+    def _is_value(self, cell: str) -> bool:
+        if ISO_DAY.fullmatch(cell.strip()):
+            return self._has_days
+        return is_time(cell) or (self._pattern is not None and self._pattern.fits(cell))
 
 
-def _delimiter(lines: list[str]) -> str:
-    rows = {delimiter: list(split(lines, delimiter)) for delimiter in "\t;|, "}
-
-    def divides(delimiter: str) -> bool:
-        late = _late(rows[delimiter])
-        return _usual_width(rows[delimiter]) > 1 and 2 * sum(map(_has_number, late)) >= len(late)
-
-    for delimiter in "\t;|":
-        if divides(delimiter):
-            return delimiter
-    if divides(",") and not _commas_are_decimal(rows[","], rows[" "]):
-        return ","
-    return " " if divides(" ") else "\n"
+def _uncommented(line: str) -> str:
+    return line.replace("#", "", 1) if line.startswith('"') else line.lstrip(' \t"#/%')
 
 
-def _commas_are_decimal(
-    by_comma: list[tuple[int, list[str]]], by_space: list[tuple[int, list[str]]]
-) -> bool:
-    late = _late(by_space)
-    if not all(sum("," in word for word in row) <= 1 and _has_number(row) for row in late):
-        return False
-    if any("," in word and as_time(word) is None for row in late for word in row):
-        return False
-    headers = [cells for _, cells in by_comma if not _has_number(cells)]
-    if headers:
-        return all(len(cells) == 1 for cells in headers)
-    return _usual_width(by_space) > 1 or any(re.search(r",0\d", row[0]) for row in late)
+def _stripped(cells: list[str]) -> list[str]:
+    return [cell.strip() for cell in cells]
 
 
-def _late(rows: list[tuple[int, list[str]]]) -> list[list[str]]:
+def _late(rows: _Lines) -> list[list[str]]:
     """The rows that are surely data."""
     return [cells for _, cells in rows[len(rows) // 2 :]]
 
 
-def _usual_width(rows: list[tuple[int, list[str]]]) -> int:
+def _usual_width(rows: _Lines) -> int:
     return Counter(map(len, _late(rows))).most_common(1)[0][0] if rows else 0
 
 
@@ -125,7 +173,3 @@ def _fits(cells: list[str], width: int) -> bool:
     return len(cells) == width or (
         len(cells) > 1 and abs(len(cells) - width) == 1 and " " not in cells
     )
-
-
-def _has_number(cells: list[str]) -> bool:
-    return any(as_time(cell) is not None for cell in cells)

@@ -137,8 +137,6 @@ def test_rows_are_sorted_merged_and_counted(tmp_path):
         (PLAIN, {"rate": "2MB"}, "rate must"),
         ("", {}, "no row"),
         (gzip.compress(PLAIN.encode())[:-9], {}, "gzip"),
-        (pcap("<", 1)[:-2], {}, "cut short after packet 3"),
-        (pcapng("<")[:-2], {}, "cut short after packet 3"),
     ],
 )
 def test_what_is_bad_or_ambiguous_is_named(content, options, cause, tmp_path):

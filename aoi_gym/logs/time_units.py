@@ -1,0 +1,82 @@
+"""The unit of a column of numbers."""
+
+from datetime import UTC, datetime
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.arrays import Floats
+from aoi_gym.logs.names import time_units_in, words
+from aoi_gym.units import SECONDS, TIME_UNITS, UNIT_HINT
+
+_UNIX_TIMES = 3e8, 5e9  # in seconds: from 1979 to 2128
+_YEAR_2000 = 946_684_800
+_SPREADSHEET_DAYS = 36_526, 55_000  # since 1900: from 2000 to 2050
+_SPARSE = 2_000  # slots between rows, at which a unit a thousand times finer would fit too
+
+
+class Unit(NamedTuple):
+    name: str
+    evidence: str
+    warning: str | None = None
+
+
+class Numbers(NamedTuple):
+    """A column of times that are numbers."""
+
+    name: str
+    label: str
+    first: int
+    times: Floats  # since `first`
+    is_whole: bool
+
+
+def unix_unit(time: float) -> str | None:
+    low, high = _UNIX_TIMES
+    return next((unit for unit, seconds in SECONDS.items() if low <= time * seconds <= high), None)
+
+
+def guessed_unit(column: Numbers, slot: Fraction) -> Unit:
+    """The unit in the column's name, or else that of a Unix time, or else seconds."""
+    named, unix = time_units_in(column.name), unix_unit(column.first)
+    if unix and named <= TIME_UNITS.keys() - SECONDS.keys():
+        named = set()  # no log has a billion minutes, so `time_min` is a minimum
+    if len(named) > 1 or not named <= TIME_UNITS.keys():
+        raise ValueError(f"the unit in the name of {column.label} is unclear; {UNIT_HINT}")
+    if named:
+        return Unit(named.pop(), "by its name")
+    if unix:
+        return Unit(unix, "Unix time", _doubt_of_unix_time(column, unix, slot))
+    if abs(column.first) >= _UNIX_TIMES[0] or _could_be_days(column):
+        raise ValueError(
+            f"the times in {column.label}, such as {column.first}, could be in any unit, even "
+            f"days; {UNIT_HINT}"
+        )
+    if column.is_whole and column.times.any():
+        doubt = f"the whole numbers in {column.label} were taken as seconds; if not, {UNIT_HINT}"
+        return Unit("s", "by default", doubt)
+    return Unit("s", "by default")
+
+
+def _doubt_of_unix_time(column: Numbers, unit: str, slot: Fraction) -> str | None:
+    """A count since boot passes through the range of Unix times too, in a coarser unit."""
+    if unit == "ns" or not column.is_whole:
+        return None
+    start = datetime.fromtimestamp(float(column.first * SECONDS[unit]), UTC)
+    steps = np.abs(np.diff(column.times))
+    is_sparse = len(steps) > 0 and np.median(steps) * SECONDS[unit] >= _SPARSE * slot
+    is_likely = start.timestamp() >= _YEAR_2000 and start.year <= datetime.now(UTC).year
+    if is_likely and not is_sparse:
+        return None
+    return (
+        f"{column.label} was taken as a Unix time in {unit}, which puts the log in {start.year}; "
+        f"if it counts from boot in a finer unit, {UNIT_HINT}"
+    )
+
+
+def _could_be_days(column: Numbers) -> bool:
+    """A spreadsheet that lost a column's format writes its dates as days since 1900."""
+    found = set(words(column.name))
+    is_dated = found & {"date", "datetime"} or ("timestamp" in found and np.ptp(column.times) < 1)
+    return bool(is_dated) and _SPREADSHEET_DAYS[0] <= column.first <= _SPREADSHEET_DAYS[1]
