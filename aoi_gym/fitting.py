@@ -11,9 +11,11 @@ import numpy as np
 from aoi_gym.arrays import Ints
 from aoi_gym.checks import TooLargeError
 from aoi_gym.link import MAX_GAP, Link
+from aoi_gym.slot import size_table
 from aoi_gym.states.limits import Caps, excess_size, first_caps, reading_limits
-from aoi_gym.trace import Trace, checked_trace
-from aoi_gym.units import show_seconds
+from aoi_gym.states.nearest import nearest
+from aoi_gym.trace import Trace, checked_trace, trace_of_arrivals
+from aoi_gym.units import OTHER_UNIT_HINT, show_seconds
 
 # From the finest to the coarsest. A share is that of the values that are left as they are.
 _SHARES = 1, 0.9999, 0.999, 0.99, 0.95, 0.9
@@ -52,8 +54,11 @@ def fitted(trace: Trace, **settings: Any) -> tuple[Link, list[str]]:
         checked_trace(trace).arrival_slots,
         trace.arrival_sizes,
     )
+    hint = f" ({OTHER_UNIT_HINT})" if trace.is_unit_guessed else ""
     if len(slots) < 2:
-        raise ValueError(f"fitting needs arrivals in at least 2 slots, and there are {len(slots)}")
+        raise ValueError(
+            f"fitting needs arrivals in at least 2 slots, and there are {len(slots)}{hint}"
+        )
     if found := _finest(base, np.diff(slots), sizes):
         return found
     for factor in (step * 10**power for power in range(9) for step in (2, 5, 10)):
@@ -66,12 +71,24 @@ def fitted(trace: Trace, **settings: Any) -> tuple[Link, list[str]]:
                 else f"{factor} times as long"
             )
             raise TooLargeError(
-                f"the link of this trace is too large to solve; a slot {slot} would work"
+                f"the link of this trace is too large to solve{hint}; a slot {slot} would work"
             )
     raise TooLargeError(
         "the link of this trace is too large to solve at any slot length; "
         "give a smaller d, deadline or send_cost, or a higher success"
     )
+
+
+def coarsened_like(link: Link, source: Trace, trace: Trace) -> Trace:
+    """`trace` with the cuts and the groups by which `link` is coarser than its `source`."""
+    slots, sizes, length = trace.arrival_slots, trace.arrival_sizes, len(trace)
+    longest = max(link.gaps or [MAX_GAP])
+    if longest < np.diff(source.arrival_slots).max():
+        waits = np.minimum(np.diff(slots, prepend=0, append=length), longest)
+        slots, length = waits.cumsum()[:-1], int(waits.sum())
+    if len(link.sizes) < len(np.unique(source.arrival_sizes)):
+        sizes = nearest(size_table(link)[0], sizes)
+    return trace_of_arrivals(slots, sizes, length)
 
 
 def _finest(

@@ -177,7 +177,7 @@ def _without_rivals(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def brief(link: Link) -> str:
-    """Like `str`, with long lists of gaps or sizes summed up."""
+    """Like `str`, with the probabilities of gaps or sizes rounded, and long lists summed up."""
     parts = []
     for name, value in link_settings(link).items():
         if isinstance(value, dict) and len(value) > 5:
@@ -187,6 +187,9 @@ def brief(link: Link) -> str:
             parts.append(
                 f"{len(shares)} {kind} from {min(shares)} to {max(shares)} (mean {mean:.4g})"
             )
+        elif isinstance(value, dict):
+            shares_text = ",".join(f"{slots}:{chance:.4g}" for slots, chance in value.items())
+            parts.append(f"{name}={shares_text}")
         else:
             parts.append(f"{name}={_short(value)}")
     return ", ".join(parts)

@@ -16,6 +16,7 @@ from aoi_gym.arrays import Array, Floats
 from aoi_gym.checks import probability, whole_number
 from aoi_gym.envs.infos import step_values
 from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
+from aoi_gym.intervals import half_width
 from aoi_gym.link import Link, checked_link, link_settings
 from aoi_gym.observations import observe
 from aoi_gym.policies.base import Policy, check_same_link
@@ -92,11 +93,9 @@ def simulate(
 
 
 def _interval(means: Floats, confidence: float, slots: int) -> tuple[float, tuple[float, float]]:
-    from scipy.special import stdtrit
-
-    mean, error = float(means.mean()), means.std(ddof=1) / math.sqrt(len(means))
+    mean = float(means.mean())
     # The second term allows for epochs cut short, the only error of a link with no randomness.
-    reach = float(stdtrit(len(means) - 1, 0.5 + confidence / 2) * error) + mean / slots
+    reach = half_width(means, confidence) + mean / slots
     return mean, (mean - reach, mean + reach)
 
 

@@ -30,17 +30,17 @@ class Nearest:
         return State(age, elapsed, remaining, self.size(state.arrival_size), state.quiet)
 
     def size(self, sizes: Ints) -> Ints:
-        return _nearest(self._sizes, sizes) * (sizes > 0)
+        return nearest(self._sizes, sizes) * (sizes > 0)
 
     def flight(self, elapsed: Ints, remaining: Ints) -> tuple[Ints, Ints]:
-        remaining = _nearest(self._remainings, remaining) * (remaining > 0)
+        remaining = nearest(self._remainings, remaining) * (remaining > 0)
         first = remaining * self._stride
         wanted = first + np.minimum(elapsed, self._flights.max_elapsed)
         group = self._keys.searchsorted(first), self._keys.searchsorted(first + self._stride)
-        return _nearest(self._keys, wanted, *group) - first, remaining
+        return nearest(self._keys, wanted, *group) - first, remaining
 
 
-def _nearest(known: Ints, values: Ints, first: Any = 0, end: Any = None) -> Ints:
+def nearest(known: Ints, values: Ints, first: Any = 0, end: Any = None) -> Ints:
     above, last = known.searchsorted(values), (len(known) if end is None else end) - 1
     low, high = known[np.clip(above - 1, first, last)], known[np.clip(above, first, last)]
     return np.where(values - low <= high - values, low, high)

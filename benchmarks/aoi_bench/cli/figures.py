@@ -37,20 +37,28 @@ def save_maps(path: Path, panels: dict[str, Policy], mistakes: Sequence[Mistake]
 
 
 def save_fit(path: Path, trial: "Trial") -> None:
-    """The gaps, the sizes, and a stretch of the fitted optimum's sawtooth."""
+    """The gaps, the sizes, each sender's result, and a stretch of the fitted optimum's sawtooth."""
     import numpy as np
     from matplotlib.figure import Figure
 
     from aoi_gym import AoISkipSwitchTraceEnv
     from aoi_gym.drawing.sawtooth import draw_sawtooth
     from aoi_gym.plots.path import play_slots
-    from aoi_gym.plots.traffic import draw_shares
+    from aoi_gym.plots.traffic import SenderCost, draw_senders, draw_shares
 
     link, trace = trial.link, trial.second_half
-    figure = Figure(figsize=(10, 6.5), layout="constrained")
-    axes = figure.subplot_mosaic([["gaps", "sizes"], ["age", "age"]])
+    figure = Figure(figsize=(10, 9.5), layout="constrained")
+    axes = figure.subplot_mosaic([["gaps", "sizes"], ["senders", "senders"], ["age", "age"]])
     draw_shares(axes["gaps"], "gap", np.diff(trace.arrival_slots), link.gaps or {})
     draw_shares(axes["sizes"], "size", trace.arrival_sizes, link.sizes)
+    senders = [
+        SenderCost(name, line.cost, line.cost_margin, line.has_buffer)
+        for name, line in trial.lines.items()
+    ]
+    if trial.hindsight is not None:
+        senders.append(SenderCost("hindsight optimum", trial.hindsight[1], 0, has_buffer=False))
+    senders.sort(key=lambda sender: sender.has_buffer)
+    draw_senders(axes["senders"], senders, "AoI (slots)" if link.cost_is_aoi else "cost")
     stretch = trace[int(trace.arrival_slots[0]) :][
         : min(int(20 / link.p) + 6 * link.max_size, 20_000)
     ]

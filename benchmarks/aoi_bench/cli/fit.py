@@ -1,24 +1,18 @@
 """`aoi-gym fit`."""
 
-import json
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 import aoi_gym
 from aoi_bench.cli import options
 from aoi_bench.cli.figures import check_plot_path, save_fit
-from aoi_bench.cli.terminal import note, print_fields, print_table, working
-from aoi_bench.entries import printable
-from aoi_bench.records import cost_name, finite
-from aoi_gym.link import brief, link_settings
-from aoi_gym.units import show_seconds
-
-if TYPE_CHECKING:
-    from aoi_bench.trial import Trial
-
-_PARTING = 0.1  # the share by which a prediction may miss without a warning
+from aoi_bench.cli.terminal import note, working
+from aoi_gym.units import OTHER_UNIT_HINT, TIME_UNITS, UNIT_HINT
 
 
 @options.with_link_options("success", "power", "deadline", "send_cost")
@@ -33,54 +27,68 @@ def fit(
     time: Annotated[
         str | None, Option(help="The column of times: a name, or a number from 1.")
     ] = None,
-    time_unit: Annotated[str | None, Option(help="s, ms, us or ns.")] = None,
+    time_unit: Annotated[str | None, Option(help=f"One of {', '.join(TIME_UNITS)}.")] = None,
+    time_format: Annotated[
+        str | None, Option(help="A strptime pattern for dates, such as '%d.%m.%Y %H:%M:%S'.")
+    ] = None,
     size: Annotated[str | None, Option(help="The column of bytes.")] = None,
     where: Annotated[list[str] | None, Option(help="COLUMN=VALUE, to keep only such rows.")] = None,
     save: Annotated[
-        Path | None, options.path_option("Write the best policy for the whole log.")
+        Path | None,
+        options.path_option(
+            "Write the policy fitted to the whole log, for a sender with no buffer."
+        ),
     ] = None,
     plot: Annotated[
         Path | None, options.path_option("Draw to this .png, .pdf or .svg file.")
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit a link to the first half of a log, solve it, and replay the second half."""
+    """Fit a link to the first half of a log, and compare senders on the second half."""
+    from aoi_bench.cli.fit_output import print_json, print_trial
     from aoi_bench.trial import run_trial
+    from aoi_bench.verdict import prediction_warning, saved_policy_warning
     from aoi_gym.fitting import fitted
 
     check_plot_path(plot)
-    if (
-        save is not None
-        and save.exists()
-        and Path(log).expanduser().exists()
-        and save.samefile(Path(log).expanduser())
-    ):
+    log_path = Path(log).expanduser()
+    if save is not None and save.exists() and log_path.exists() and save.samefile(log_path):
         raise ValueError(f"--save would overwrite the log {log}")
-    with working("Reading the log"):
+    # The trace keeps its warnings, which are printed below.
+    with working("Reading the log"), warnings.catch_warnings(action="ignore", category=UserWarning):
         trace = aoi_gym.load_trace(
-            log, slot, rate, d=d, time=time, size=size, where=_filters(where), unit=time_unit
+            log,
+            slot,
+            rate,
+            d=d,
+            time=time,
+            size=size,
+            where=_filters(where),
+            unit=time_unit,
+            time_format=time_format,
         )
-    with working("Fitting and replaying"):
+    with working("Fitting and replaying"), _with_doubts_about(trace):
         whole_link, coarsened = fitted(trace, **settings)
         trial = run_trial(trace, settings)
+        found = [*trace.warnings, prediction_warning(trial)]
         if save is not None:
-            aoi_gym.solve(whole_link).policy.save(save)
+            policy = aoi_gym.solve(whole_link).policy
+            policy.save(save)
+            found.append(saved_policy_warning(policy, trace))
     if plot is not None:
         save_fit(plot, trial)
-    if as_json:
-        _print_json(trace, trial)
-    else:
-        _print_trial(trace, trial)
-    if abs(trial.optimum.predicted_cost - trial.optimum.cost) > _PARTING * trial.optimum.cost:
-        note(
-            f"Warning: the predicted {cost_name(trial.link)} of the fitted optimum, "
-            f"{trial.optimum.predicted_cost:.4g}, is far from the replayed "
-            f"{trial.optimum.cost:.4g}. "
-            "This traffic changes over time, or its gaps and sizes are not independent. Trust "
-            "the replay."
-        )
+    all_warnings = [warning for warning in found if warning]
+    for warning in all_warnings:
+        note(f"Warning: {warning}.")
     if save is not None:
-        note("; ".join([f"The policy in {save} is fitted to the whole log", *coarsened]) + ".")
+        saved = (
+            f"The policy in {save} is for a sender without a buffer, and fitted to the whole log"
+        )
+        note("; ".join([saved, *coarsened]) + ".")
+    if as_json:
+        print_json(trace, trial, all_warnings)
+    else:
+        print_trial(trace, trial)
 
 
 def _filters(where: list[str] | None) -> dict[str, list[str]]:
@@ -93,70 +101,15 @@ def _filters(where: list[str] | None) -> dict[str, list[str]]:
     return filters
 
 
-def _print_json(trace: aoi_gym.Trace, trial: "Trial") -> None:
-    record = {
-        **{name: getattr(trace, name) for name in ("slot", "rows", "merged", "reordered", "notes")},
-        "slots": len(trace),
-        "arrivals": len(trace.arrival_slots),
-        "link": link_settings(trial.link),
-        "coarsened": trial.coarsened,
-        "policies": {name: finite(line._asdict()) for name, line in trial.lines.items()},
-        "hindsight_aoi": trial.hindsight and trial.hindsight[0],
-        "hindsight_cost": trial.hindsight and trial.hindsight[1],
-    }
-    print(json.dumps(record, allow_nan=False))
-
-
-def _print_trial(trace: aoi_gym.Trace, trial: "Trial") -> None:
-    from aoi_gym.replaying import NO_HINDSIGHT
-
-    arrivals = len(trace.arrival_slots)
-    slot, link, name = trace.slot or 0, trial.link, cost_name(trial.link)
-    fields: dict[str, object] = {
-        "log": printable("; ".join(trace.notes)),
-        "trace": f"{arrivals:,} arrivals in {len(trace):,} slots of {show_seconds(slot)}",
-        "fitted link": f"{brief(link)}, from the first half",
-    }
-    print_fields(fields | ({"coarsened": "; ".join(trial.coarsened)} if trial.coarsened else {}))
-
-    def cells(cost: float, aoi: float) -> list[str]:
-        return [
-            *([] if link.cost_is_aoi else [f"{cost:.5g}"]),
-            f"{aoi:.3f}",
-            show_seconds(aoi * slot),
-        ]
-
-    rows = [
-        [policy, *cells(line.predicted_cost, line.predicted_aoi), *cells(line.cost, line.aoi)]
-        for policy, line in trial.lines.items()
-    ]
-    if trial.hindsight is not None:
-        known = cells(*trial.hindsight[::-1])
-        rows.append(["hindsight optimum", *["-"] * len(known), *known])
-    measures = (
-        ["AoI, slots", "AoI, time"] if link.cost_is_aoi else ["cost", "AoI, slots", "AoI, time"]
-    )
-    print()
-    print_table(
-        ["second half", *(f"{kind}\n{m}" for kind in ("predicted", "replayed") for m in measures)],
-        rows,
-    )
-    cost = trial.optimum.cost
-    print(
-        f"\nAgainst myopic, the fitted optimum {_change(trial.lines['myopic'].cost, cost, name)}."
-    )
-    if trial.hindsight is None:
-        print(f"There is no bound on what another policy could gain: {NO_HINDSIGHT}.")
-    else:
-        left = max(1 - trial.hindsight[1] / cost, 0) if cost else 0
-        print(
-            f"Any other policy could lower it by at most {left:.2%} more, even knowing every "
-            "arrival."
-        )
-
-
-def _change(before: float, after: float, name: str) -> str:
-    if not before:
-        return f"takes the {name} from 0 to {after:.4g}"
-    verb = "raises" if after > before * (1 + 1e-12) else "lowers"
-    return f"{verb} the {name} by {abs(after / before - 1):.2%}"
+@contextmanager
+def _with_doubts_about(trace: aoi_gym.Trace) -> Iterator[None]:
+    """A misread log is a likely cause of whatever fails next."""
+    try:
+        yield
+    except ValueError as error:
+        doubts = list(trace.warnings)
+        if trace.is_unit_guessed and UNIT_HINT not in " ".join([str(error), *doubts]):
+            doubts.append(OTHER_UNIT_HINT)
+        if not doubts:
+            raise
+        raise ValueError(f"{error} ({'; '.join(doubts)})") from None
