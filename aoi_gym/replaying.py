@@ -29,7 +29,8 @@ class Replay:
     Attributes:
         aoi: The policy's mean age, and `cost` its mean cost.
         myopic_aoi: Myopic's, beside `myopic_cost`.
-        hindsight_cost: The least of any schedule that knew every arrival, or None on a lossy link.
+        hindsight_cost: The least of any sender without a buffer that knew every arrival, or None on
+            a lossy link.
         hindsight_aoi: The mean age of that schedule.
         reason: Why there is no hindsight optimum, or None.
         send_rate: The share of slots spent sending.

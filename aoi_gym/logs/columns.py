@@ -75,7 +75,8 @@ class Columns:
             return Choice(self._only(surely_named or unreadable, "time"), True, clocks)
         if dated:
             return Choice(self._only(_narrowed(dated, lambda one: one.is_clock), "time"), False)
-        if named and not any(one.is_unix and one.is_clock for one in readable):
+        likely = [one for one in readable if one.is_unix or names.hints_at_time(one.name)]
+        if named and not any(one.is_clock for one in likely):
             return Choice(self._only(named, "time"), is_named=True)
         days = [one for one in self._candidates if one.kind == DAYS and one.is_clock]
         return self._time_by_values([*readable, *days])

@@ -11,7 +11,6 @@ from aoi_gym.logs.names import time_units_in, words
 from aoi_gym.units import SECONDS, TIME_UNITS, UNIT_HINT
 
 _UNIX_TIMES = 3e8, 5e9  # in seconds: from 1979 to 2128
-_YEAR_2000 = 946_684_800
 _SPREADSHEET_DAYS = 36_526, 55_000  # since 1900: from 2000 to 2050
 _SPARSE = 2_000  # slots between rows, at which a unit a thousand times finer would fit too
 
@@ -47,7 +46,7 @@ def guessed_unit(column: Numbers, slot: Fraction) -> Unit:
     if named:
         return Unit(named.pop(), "by its name")
     if unix:
-        return Unit(unix, "Unix time", _doubt_of_unix_time(column, unix, slot))
+        return _unix_time(column, unix, slot)
     if abs(column.first) >= _UNIX_TIMES[0] or _could_be_days(column):
         raise ValueError(
             f"the times in {column.label}, such as {column.first}, could be in any unit, even "
@@ -59,20 +58,26 @@ def guessed_unit(column: Numbers, slot: Fraction) -> Unit:
     return Unit("s", "by default")
 
 
-def _doubt_of_unix_time(column: Numbers, unit: str, slot: Fraction) -> str | None:
-    """A count since boot passes through the range of Unix times too, in a coarser unit."""
+def _unix_time(column: Numbers, unit: str, slot: Fraction) -> Unit:
+    """A count since boot passes through the range of Unix times too, in a coarser unit.
+
+    Two things speak for that: an unlikely year, and rows that would be very many slots apart.
+    """
     if unit == "ns" or not column.is_whole:
-        return None
-    start = datetime.fromtimestamp(float(column.first * SECONDS[unit]), UTC)
+        return Unit(unit, "Unix time")
+    year = datetime.fromtimestamp(float(column.first * SECONDS[unit]), UTC).year
+    is_odd_year = not 2000 <= year <= datetime.now(UTC).year
     steps = np.abs(np.diff(column.times))
     is_sparse = len(steps) > 0 and np.median(steps) * SECONDS[unit] >= _SPARSE * slot
-    is_likely = start.timestamp() >= _YEAR_2000 and start.year <= datetime.now(UTC).year
-    if is_likely and not is_sparse:
-        return None
-    return (
-        f"{column.label} was taken as a Unix time in {unit}, which puts the log in {start.year}; "
-        f"if it counts from boot in a finer unit, {UNIT_HINT}"
+    if not is_odd_year and not is_sparse:
+        return Unit(unit, "Unix time")
+    readings = f"a Unix time of {year} in {unit}, or count from boot in a finer unit"
+    if is_odd_year and is_sparse and unit != "s":
+        raise ValueError(f"{column.label} could be {readings}; {UNIT_HINT}")
+    doubt = (
+        f"{column.label} could be {readings}. It was taken as the first; if wrongly, {UNIT_HINT}"
     )
+    return Unit(unit, "Unix time", doubt)
 
 
 def _could_be_days(column: Numbers) -> bool:

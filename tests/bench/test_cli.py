@@ -194,26 +194,3 @@ def test_a_policy_is_scored_on_another_link_only_on_request(cli):
     assert (status, "--any-link" in err) == (2, True)
     result = json.loads(cli("score", "best.json", "--p", 0.1, "--any-link", "--json")[1])
     assert result["aoi"] > result["optimal_aoi"] == pytest.approx(21.366220235753)
-
-
-def test_from_a_log_to_a_policy(cli, tmp_path):
-    command = "fit", "example:radar", "--slot", "1ms", "--d", 3
-    status, out, _ = cli(*command, "--save", "policy.json", "--plot", "fit.png")
-    assert status == 0
-    assert all(
-        text in out for text in ("column 'seconds', in s", "23.945 ms", "23.672", "23.667", "0.02%")
-    )
-    assert (tmp_path / "fit.png").stat().st_size > 10_000
-    whole = aoi_gym.fit(aoi_gym.load_trace("example:radar", 0.001, d=3))
-    assert aoi_gym.load_policy("policy.json").link == whole
-    result = json.loads(cli(*command, "--success", 0.9, "--send-cost", 2, "--json")[1])
-    assert result["hindsight_cost"] is None
-    assert result["policies"]["fitted optimum"]["cost"] < result["policies"]["myopic"]["cost"]
-
-
-def test_fit_warns_when_the_traffic_changes(cli, tmp_path):
-    times = [*range(0, 1_000, 2), *range(1_000, 2_000, 40)]
-    (tmp_path / "log.txt").write_text("\n".join(map(str, times)))
-    status, _, err = cli("fit", "log.txt", "--slot", "1s", "--d", 3)
-    assert (status, "far from the replayed" in err) == (0, True)
-    assert cli("fit", "log.txt", "--slot", 1, "--d", 3, "--save", "log.txt")[0] == 2

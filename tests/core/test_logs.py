@@ -1,6 +1,7 @@
 """Logs are read as people have them."""
 
 import gzip
+import random
 import struct
 from datetime import UTC, datetime
 
@@ -38,10 +39,12 @@ def read(tmp_path, content, **options):
     return trace.arrival_slots.tolist(), trace.arrival_sizes.tolist()
 
 
-def pcap(order, ticks):
-    magic = 0xA1B2C3D4 if ticks == 1 else 0xA1B23C4D
+def pcap(order, ticks, is_modified=False):
+    magic = 0xA1B2CD34 if is_modified else {1: 0xA1B2C3D4, 1000: 0xA1B23C4D}[ticks]
     packets = (
-        struct.pack(f"{order}4I", EPOCH + t // 10**6, t % 10**6 * ticks, 4, n) + b"cut!"
+        struct.pack(f"{order}4I", EPOCH + t // 10**6, t % 10**6 * ticks, 4, n)
+        + bytes(8 * is_modified)
+        + b"cut!"
         for t, n in ROWS
     )
     return struct.pack(f"{order}IHH4I", magic, 2, 4, 0, 0, 4, 1) + b"".join(packets)
@@ -57,7 +60,8 @@ def pcapng(order):
     data += block(1, "HHIHHB3xI", 1, 0, 4, 9, 1, 9, 0)  # a second interface, in nanoseconds
     for index, (micros, length) in enumerate(ROWS):
         ticks = (EPOCH * 10**6 + micros) * 1000 ** (index % 2)
-        data += block(6, "5I4s", index % 2, ticks >> 32, ticks % 2**32, 4, length, b"cut!")
+        fields = index % 2, ticks >> 32, ticks % 2**32, 4, length, b"cut!"
+        data += block(6, "5I4sHH4sI", *fields, 1, 4, b"caf\xe9", 0)  # a comment, not in UTF-8
     return data
 
 
@@ -83,10 +87,16 @@ LOGS = {
     "decimal commas among spaces": lines("{comma} {n}"),
     "a title": lines("{s},{n}\n,\n# a note", "Run 7,\nExported,2024\n\ntime,length\n"),
     "a header in a comment": lines("{n} {i} {s}", "# made by hand\n# size queue time\n"),
+    "sizes in bits": "time,size (bit)\n0,480\n0.0004,12000\n0.003,2001\n1.2507,2000\n",
     "a trailing delimiter": lines("{s},{n},", "time,length\n"),
     "old mac": PLAIN.replace("\n", "\r"),
     **{name: PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
     "gzip": gzip.compress(PLAIN.encode("utf-16")),
+    "a zone in words": lines("{at:%b %d, %Y %H:%M:%S}.{f} Central Daylight Time\t{n}"),
+    "times in brackets": lines("[  {s}] {n}"),
+    "joined files": PLAIN.replace("\n0.003", "\n\ufefftime,length\n0.003"),
+    "json lines": lines('{{"meta": {{"len": {n}, "tags": [1]}}, "ts": {unix}, "ok": true}}'),
+    "modified pcap": pcap("<", 1, is_modified=True),
     "pcap": pcap("<", 1),
     "pcap in ns": gzip.compress(pcap(">", 1000)),
     "pcapng": pcapng("<"),
@@ -94,9 +104,63 @@ LOGS = {
 }
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", LOGS)
 def test_every_form_gives_the_same_trace(name, tmp_path):
     assert read(tmp_path, LOGS[name]) == EXPECTED
+
+
+TOOLS = {
+    "Vector ASC": lines(
+        "   {s} 1  1A0   Rx   d {i} 0F 1F",
+        "date Wed Jan 31 12:00:00.000 pm 2024\nbase hex  timestamps absolute\n"
+        "internal events logged\n// version 9.0.0\nBegin Triggerblock Wed Jan 31 12:00 pm 2024\n"
+        "   0.000000 Start of measurement\n",
+    ).replace("d 1 0F 1F", "d 1 0F")
+    + "End TriggerBlock\n",
+    "candump": lines("({unix}) can0 1A0#0102"),
+    "candump's dates": lines(" ({at:%Y-%m-%d %H:%M:%S}.{f})  can0  1A0   [2]  01 02"),
+    "tcpdump": lines(
+        "{at:%H:%M:%S}.{f} IP 10.0.0.1.5 > 10.0.0.2.5: UDP, length {n}\n\t0x0000:  4500 0054",
+        "listening on eth0, link-type EN10MB (Ethernet), snapshot length 262144 bytes\n",
+    ).replace("IP 10.0.0.1.5 > 10.0.0.2.5: UDP, length 251", "ARP, length 28")
+    + "\n4 packets captured\n",
+    "free text after a comma": lines("{s},ready", "time,message\n").replace(
+        "y\n", "y, set, go\n", 1
+    ),
+    "a header as a comment": lines("{us}000,{i}", "%time,field.seq\n"),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", TOOLS)
+def test_what_tools_write_is_read(name, tmp_path):
+    time = "%time" if "comment" in name else 1
+    for options in ({}, {"time": time}):
+        assert read(tmp_path, TOOLS[name], rate=None, d=1, **options)[0] == EXPECTED[0]
+
+
+@pytest.mark.parametrize(
+    ("layout", "pattern"),
+    [
+        ("{at:%d.%m.%Y %H:%M:%S}.{f}999,{n}", "%d.%m.%Y %H:%M:%S.%f"),
+        ("{at:%d.%m.%Y %H:%M:%S}.{f} {n}", "%d.%m.%Y %H:%M:%S.%f"),
+        ("{at:%d.%m.%Y;%H:%M:%S},{f};{n}", "%d.%m.%Y %H:%M:%S,%f"),
+        ("{at:%d.%m.%Y;%H:%M:%S},{f};{n}", "%d.%m.%Y"),
+        ("{n}\t{at:%m/%d/%y %I:%M:%S}.{f} {at:%p}", "%m/%d/%y %I:%M:%S.%f %p"),
+        ("{at:%b %d %H:%M:%S}.{f} {n}", "%b %d %H:%M:%S.%f"),
+        ("{at:%Y%m%d%H%M%S}.{f},{n}", "%Y%m%d%H%M%S.%f"),
+    ],
+)
+def test_a_time_format_reads_other_dates(layout, pattern, tmp_path):
+    assert read(tmp_path, lines(layout), time_format=pattern) == EXPECTED
+
+
+@pytest.mark.parametrize("name", ["pcap", "modified pcap", "pcapng"])
+def test_a_capture_may_end_anywhere_inside_its_last_packet(name, tmp_path):
+    for missing in range(1, 20):
+        with pytest.warns(match="cut short after packet 3"):
+            assert read(tmp_path, LOGS[name][:-missing]) == ([0, 3], [6, 2])
 
 
 def test_options_settle_columns_units_and_rows(tmp_path):
@@ -107,7 +171,8 @@ def test_options_settle_columns_units_and_rows(tmp_path):
 
 def test_rows_are_sorted_merged_and_counted(tmp_path):
     (tmp_path / "log").write_text("time,size\n0.3,5\n0.0,1\n0.19,250\n0.11,999\n0.6,0\n")
-    trace = load_trace(tmp_path / "log", 0.1, 10_000)
+    with pytest.warns(match="were sorted"):
+        trace = load_trace(tmp_path / "log", 0.1, 10_000)
     assert trace.sizes.tolist() == [1, 2, 0, 1, 0, 0, 1]  # in floats, 0.3 / 0.1 is under 3
     assert (trace.rows, trace.merged, trace.reordered) == (5, 1, 3)
     assert "times from column 'time', in s (by default)" in repr(trace)
@@ -136,6 +201,21 @@ def test_rows_are_sorted_merged_and_counted(tmp_path):
         (PLAIN, {"slot": "fast"}, "slot must"),
         (PLAIN, {"rate": "2MB"}, "rate must"),
         ("", {}, "no row"),
+        (lines("{s},{n}", "time,size_kb\n"), {}, "more than one meaning"),
+        (lines("{s} {n} 7", "time size x\n") + "2 7\n", {}, "line 6 has 2 cells"),
+        (PLAIN, {"time_format": "dd.mm.yyyy"}, "strptime pattern"),
+        (PLAIN, {"time_format": "%Q"}, "cannot be used"),
+        (PLAIN, {"time_format": "%H:%M"}, "no column fits"),
+        (PLAIN, {"time_format": "%H", "unit": "s"}, "either"),
+        (LOGS["json lines"] + '{"ts": 17', {}, "line 5 is not one whole JSON object"),
+        (LOGS["json lines"] + '{"ts": null}', {}, "line 5: 'null' in column 'ts'"),
+        (b"\x28\xb5\x2f\xfd" + bytes(range(128, 256)), {}, "binary file, a Zstandard"),
+        (b"PAR1\x15\x04", {}, "Parquet.*DataFrame"),
+        (random.Random(0).randbytes(5_000), {}, "binary file"),
+        (pcapng("<").replace(b"\x1a\x01\x00", b"\x1a\x02\x00"), {}, "version 2"),
+        (pcapng("<")[:-1] + b"\x07", {}, "damaged after packet 3"),
+        (pcap("<", 1)[:52] + b"\x00\x00\x10\x00" + pcap("<", 1)[56:], {}, "damaged after packet 1"),
+        (pcap("<", 1)[:30], {}, "no whole packets"),
         (gzip.compress(PLAIN.encode())[:-9], {}, "gzip"),
     ],
 )
