@@ -19,6 +19,8 @@ _DATE = re.compile(
     re.ASCII,
 )
 ISO_DAY = re.compile(r"\d{4}[-/]\d\d[-/]\d\d", re.ASCII)
+# Text with a date or a time of day somewhere in it, but no hardware address.
+OTHER_DATE = re.compile(r"(?!(\w+:){5})(.*\d:\d\d:\d\d.*|\d+[-/.]\w+[-/.]\d+\W+\d\d?:\d\d.*)")
 NUMBERS, TIMES_OF_DAY, DAYS = "numbers", "times of day", "days"
 TIME_FORMAT_HINT = "give --time-format (time_format= in Python), such as '%d.%m.%Y %H:%M:%S'"
 _LARGEST = 2**63 - 1
@@ -92,10 +94,8 @@ def _date(cell: str) -> tuple[str, tuple[int, int]]:
         return DAYS, (_whole_seconds(cell, "00:00", None)[1], 0)
     found = _DATE.fullmatch(cell)
     if found is None:
-        raise ValueError(
-            "is neither a number nor an ISO date like 2024-01-31 12:00:00.5; for other dates, "
-            + TIME_FORMAT_HINT
-        )
+        hint = f"; for other dates, {TIME_FORMAT_HINT}" if re.search(r"\d\W\w+\W\d", cell) else ""
+        raise ValueError(f"is neither a number nor an ISO date like 2024-01-31 12:00:00.5{hint}")
     kind, seconds = _whole_seconds(found["day"], found["clock"], found["zone"])
     return kind, (seconds, int((found["decimals"] or "")[:18].ljust(18, "0")))
 

@@ -5,26 +5,34 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 from aoi_gym.logs import names
-from aoi_gym.logs.cells import DAYS, NUMBERS, TIME_FORMAT_HINT
+from aoi_gym.logs.cells import DAYS, NUMBERS, OTHER_DATE, TIME_FORMAT_HINT
 from aoi_gym.logs.patterns import Pattern
 from aoi_gym.logs.table import Cells, Table, cell_at
 from aoi_gym.logs.time_columns import TimeColumn, TimeColumns
 
 TIME_HINT = "name it with --time (time= in Python)"
-_OTHER_DATE = re.compile(r"(\d+[-/.]\w+[-/.]\d+|[A-Za-z]{3} .*\d)\W+\d\d?:\d\d.*")
 _Item = TypeVar("_Item")
+# Among columns of numbers that run one way, from the strongest evidence to the weakest.
+_PREFERENCES: list[Callable[[TimeColumn], bool]] = [
+    lambda one: one.is_unix or one.is_typed,
+    lambda one: names.hints_at_time(one.name),
+    lambda one: not one.is_counter,
+    lambda one: one.is_clock,
+    lambda one: one.rises,
+    lambda one: not one.is_whole,
+]
 
 
 class Choice(NamedTuple):
     """A column for the time, which the test of a clock has yet to confirm.
 
     Attributes:
-        is_named: Whether the user or the header calls it the time. If not, it is a guess.
+        is_certain: Whether it is called the time, or holds dates or Unix times. Else it is a guess.
         rivals: Other clocks, which cast doubt on it unless they agree with it.
     """
 
     column: TimeColumn
-    is_named: bool
+    is_certain: bool
     rivals: Sequence[TimeColumn] = ()
 
 
@@ -53,68 +61,76 @@ class Columns:
                 f"time format {self._pattern.text!r}"
             )
         if found[0].kind == NUMBERS and (column != found[0].columns[0] or unit not in (None, "s")):
-            return Choice(self.singles[column], is_named=True)  # it is not meant as whole seconds
-        return Choice(self._only(found, "time"), is_named=True)
+            return Choice(self.singles[column], is_certain=True)  # it is not meant as whole seconds
+        return Choice(self._only(found, "time"), is_certain=True)
 
     def guessed_time(self) -> Choice:
         """The first kind of evidence that points to any column must point to just one."""
         readable = [one for one in self._candidates if one.kind not in (None, DAYS)]
-        named = [one for one in readable if names.looks_like_time(one.name)]
         dated = [one for one in readable if one.is_typed and one.span > 0]
-        # A name such as `T` or `response_time` needs the support of the values.
-        surely_named = [
-            one
-            for one in named
-            if names.is_plainly_time(one.name) or one.is_clock or one.is_typed or one.is_unix
-        ]
+        likely = [one for one in readable if one.is_unix or names.hints_at_time(one.name)]
+        named = [one for one in readable if names.looks_like_time(one.name)]
         unreadable = [
             one for one in self._candidates if one.kind is None and names.is_plainly_time(one.name)
         ]
-        if surely_named or unreadable:
-            clocks = [one for one in dated if one.is_clock and not one.is_duration]
-            return Choice(self._only(surely_named or unreadable, "time"), True, clocks)
+        if found := [one for one in named if _bears_out_its_name(one)] or unreadable:
+            # A date that stands still, such as that of the last boot, is no rival.
+            found = _narrowed(found, lambda one: one.span > 0 or not one.is_typed)
+            chosen = self._only(found, "time")
+            is_doubtless = names.is_plainly_time(chosen.name) or chosen.is_unix or chosen.is_typed
+            if not is_doubtless and not names.time_units_in(chosen.name):
+                self._check_for_other_dates()
+            return Choice(chosen, True, _clocks(dated if is_doubtless else dated + likely, chosen))
         if dated:
-            return Choice(self._only(_narrowed(dated, lambda one: one.is_clock), "time"), False)
-        likely = [one for one in readable if one.is_unix or names.hints_at_time(one.name)]
-        if named and not any(one.is_clock for one in likely):
-            return Choice(self._only(named, "time"), is_named=True)
+            chosen = self._only(_narrowed(dated, lambda one: one.is_clock), "time")
+            return Choice(chosen, is_certain=chosen.has_dates)
+        if named and not _clocks(likely, None):
+            chosen = self._only(named, "time")
+            others = [one for one in self._unnamed(readable) if not one.is_counter]
+            return Choice(chosen, True, _clocks(others, chosen))
+        self._check_for_other_dates()
         days = [one for one in self._candidates if one.kind == DAYS and one.is_clock]
-        return self._time_by_values([*readable, *days])
+        return self._time_by_values(self._unnamed([*readable, *days]))
 
-    def _time_by_values(self, readable: list[TimeColumn]) -> Choice:
-        for one in self.singles:
-            if one.kind is None and _OTHER_DATE.fullmatch(first := self.cells(one.columns[0])[0]):
-                raise ValueError(
-                    f"{one.label} has dates such as {first[:60]!r}; {TIME_FORMAT_HINT}"
-                )
-        possible = [one for one in readable if not names.rules_out_time(one.name)]
-        drifting = [one for one in possible if one.drifts or (one.is_unix and one.span > 0)]
-        # A flag that is raised once runs one way too.
-        most_steps = max((one.steps.astype(bool).sum() for one in drifting), default=0)
-        drifting = [
+    def _unnamed(self, readable: list[TimeColumn]) -> list[TimeColumn]:
+        """Without those whose name says that they are something else than the time."""
+        return [
             one
-            for one in drifting
-            if one.is_unix or one.kind == DAYS or 10 * one.steps.astype(bool).sum() >= most_steps
+            for one in readable
+            if not names.is_gap_or_size(one.name)
+            and not (names.is_count(one.name) and one.is_whole and not one.is_unix)
         ]
-        found = drifting or _narrowed(possible, lambda one: one.span == 0)
-        if not drifting and len(found) > 1 and found[0].span > 0:
+
+    def _check_for_other_dates(self) -> None:
+        for one in self.singles:
+            cells = self.cells(one.columns[0])
+            if one.kind is None and all(map(OTHER_DATE.fullmatch, cells)):
+                raise ValueError(
+                    f"{one.label} has dates such as {cells[0][:60]!r}; {TIME_FORMAT_HINT}. "
+                    f"If another column is the time, {TIME_HINT}"
+                )
+
+    def _time_by_values(self, possible: list[TimeColumn]) -> Choice:
+        moving = [one for one in possible if one.is_nearly_a_clock or (one.is_unix and one.span)]
+        # A flag that is raised once runs one way too.
+        most_ticks = max((one.ticks for one in moving), default=0)
+        moving = [one for one in moving if 10 * one.ticks >= most_ticks or one.is_unix]
+        found = moving or _narrowed(possible, lambda one: one.span == 0)
+        if not moving and len(found) > 1 and found[0].span > 0:
             listed = ", ".join(one.label for one in found)
             raise ValueError(f"none of {listed} runs one way, as a clock does; {TIME_HINT}")
-        preferences: list[Callable[[TimeColumn], bool]] = [
-            lambda one: one.is_unix or one.is_typed,
-            lambda one: names.hints_at_time(one.name),
-            lambda one: not one.is_counter,
-            lambda one: one.is_clock,
-            lambda one: one.times[-1] > one.times[0],
-            lambda one: not one.is_whole,
-        ]
-        for is_preferred in preferences:
+        for is_preferred in _PREFERENCES:
             found = _narrowed(found, is_preferred)
         chosen = self._only(found, "time")
-        rivals = [one for one in drifting if one is not chosen and not one.is_counter]
+        # Row numbers explain a counter, unless they run against the time.
+        rivals = [
+            one
+            for one in moving
+            if one is not chosen and (not one.is_counter or (one.rises and not chosen.rises))
+        ]
         if chosen.is_unix or names.hints_at_time(chosen.name):
             rivals = [one for one in rivals if chosen.is_whole and not one.is_whole]
-        return Choice(chosen, False, rivals)
+        return Choice(chosen, chosen.is_unix, rivals)
 
     def guessed_size(self, time: TimeColumn) -> int:
         found = [one for one in self.singles if one.columns[0] not in time.columns]
@@ -146,6 +162,17 @@ class Columns:
         listed = ", ".join(one.label for one in (found or self.singles)[:20])
         other = ", or give every row one size with --d" if option == "size" and not found else ""
         raise ValueError(f"{fault} {listed}; name it with --{option} ({option}= in Python){other}")
+
+
+def _bears_out_its_name(one: TimeColumn) -> bool:
+    """A name such as `response_time` needs the support of the values, and `T` needs more."""
+    if names.is_plainly_time(one.name) or one.is_typed or one.is_unix:
+        return True
+    return one.is_clock and not names.may_be_temperature(one.name)
+
+
+def _clocks(columns: list[TimeColumn], chosen: TimeColumn | None) -> list[TimeColumn]:
+    return [one for one in columns if one.is_clock and one is not chosen]
 
 
 def _narrowed(items: list[_Item], test: Callable[[_Item], bool]) -> list[_Item]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.logs.table import Table
+from aoi_gym.logs.time_units import unix_unit
 
 _NOT_A_LOG = (
     "a log is a path, a DataFrame, or a mapping of columns such as {'time': [0.0, 0.1, 0.2]}"
@@ -28,6 +29,8 @@ class _FrameRow:
 
 
 def frame_table(frame: Any) -> Table:
+    if hasattr(type(frame), "to_frame"):  # a Series
+        frame = frame.to_frame()
     named = [*_columns(frame), *_index_columns(frame)]
     if not named:
         raise ValueError(f"there are no columns; {_NOT_A_LOG}")
@@ -60,22 +63,26 @@ def _columns(frame: Any) -> list[tuple[object, Any]]:
 
 
 def _index_columns(frame: Any) -> list[tuple[object, Any]]:
-    """pandas often keeps the time in the index. Unnamed whole numbers there only count rows."""
+    """pandas often keeps the time in the index. But an index may just count the rows."""
     index = getattr(frame, "index", None)
     if index is None or not hasattr(index, "get_level_values"):
         return []
+
+    def only_counts(level: Any) -> bool:
+        return level.name is None and level.dtype.kind in "iu" and not unix_unit(float(level.min()))
+
     levels = [index.get_level_values(level) for level in range(index.nlevels)]
     return [
         ("index" if level.name is None else level.name, level)
         for level in levels
-        if level.name not in frame and (level.name is not None or level.dtype.kind not in "iu")
+        if level.name not in frame and not only_counts(level)
     ]
 
 
 def _values(name: object, values: Any) -> Any:
     if hasattr(values, "to_numpy"):
         values = values.to_numpy()
-    elif hasattr(values, "__array__"):
+    elif hasattr(values, "__array__") and not isinstance(values, np.ndarray):  # keep any mask
         values = np.asarray(values)
     is_sequence = isinstance(values, Iterable) and not isinstance(values, str | bytes | Mapping)
     if not is_sequence or getattr(values, "ndim", 1) == 0:
@@ -88,6 +95,8 @@ def _as_text(value: object) -> str:
     """As a log would write it. A float counts as the decimal that it prints as."""
     if isinstance(value, float | np.floating):
         return str(value).removesuffix(".0")
+    if isinstance(value, np.datetime64) and np.datetime_data(value.dtype)[0] == "h":
+        return f"{value}:00"
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, timedelta | np.timedelta64):

@@ -1,9 +1,11 @@
 """JSON lines as a table: an object in each line, whose nested keys are joined by dots."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
+from aoi_gym.logs.splitting import COMMENT
 from aoi_gym.logs.table import SAMPLE_ROWS, Table
 
 # Numbers stay the text that they were written as, so no digit is lost to a float.
@@ -14,7 +16,8 @@ _NOT_TEXT = {True: "true", False: "false", None: "null"}
 def is_json(first_line: str) -> bool:
     """Other logs start with a bracket too, as in `[12.5] text`."""
     text = "".join(first_line.split())
-    return text in ("{", "[") or text.startswith(('{"', "[{"))
+    is_list = re.fullmatch(r"\[[^\]]*,[^\]]*\],?", text) is not None
+    return is_list or text in ("{", "[") or text.startswith(('{"', "[{"))
 
 
 def json_table(lines: Iterable[str]) -> Table:
@@ -30,7 +33,7 @@ def json_table(lines: Iterable[str]) -> Table:
 
 def _records(lines: Iterable[str]) -> Iterator[tuple[int, dict[str, str]]]:
     for number, line in enumerate(lines, start=1):
-        if not (text := line.strip("\ufeff\x1a \t\n")):
+        if not (text := line.strip("\x1a \t\n")) or COMMENT.match(line):
             continue
         try:
             record = _DECODER.decode(text)

@@ -58,6 +58,8 @@ def load_trace(
         )
     if unit is not None and time_format is not None:
         raise ValueError("give either a time unit, for numbers, or a time format, for dates")
+    if not isinstance(where or {}, Mapping):
+        raise ValueError(f"where must be a mapping such as {{'source': 'radar'}}, not {where!r}")
     bits_per_second = None if rate is None else read_rate("rate", rate)
     every_size = 0 if d is None else whole_number("d", d, 1, MAX_SIZE)
     request = Request(

@@ -25,6 +25,8 @@ _COARSE_UNITS = {
 _UNIT_OF = {
     word: unit for unit, spellings in (_FINE_UNITS | _COARSE_UNITS).items() for word in spellings
 }
+_FRACTION_WORDS = {"frac", "fraction", "fractional", "subsec", "subsecs", "subsecond", "subseconds"}
+_IN_BRACKETS = re.compile(r".[(\[]([^)\]]+)")
 _CALENDAR_WORDS = {"year", "month", "week", "weekday", "doy"}
 # Units that we have no length for: ticks, or a multiple such as 10ms or 1/100 s.
 _ODD_TIME_UNIT = re.compile(
@@ -32,8 +34,8 @@ _ODD_TIME_UNIT = re.compile(
     r"|1(e?\d+ ?| \d+ )[mun]?s)\b"
 )
 
-_BITS = {"bit": 1, "bits": 1, "kbit": 10**3, "kbits": 10**3, "mbit": 10**6, "mbits": 10**6}
-_BITS |= {"kib": 8 * 2**10, "mib": 8 * 2**20}
+_BITS = {"bit": 1, "kbit": 10**3, "kilobit": 10**3, "mbit": 10**6, "megabit": 10**6}
+_BITS |= {f"{unit}s": bits for unit, bits in _BITS.items()} | {"kib": 8 * 2**10, "mib": 8 * 2**20}
 _ODD_SIZE_UNIT = re.compile(r"\b([kmg]b|(k|m|g|kilo|mega|giga) ?bytes?|k|words)\b")
 
 
@@ -68,8 +70,26 @@ def hints_at_time(name: str) -> bool:
     return bool(_TIME_HINTS & set(words(name)) or time_units_in(name))
 
 
-def rules_out_time(name: str) -> bool:
-    return bool((_GAP_WORDS | _COUNT_WORDS | _SIZE_WORDS) & set(words(name)))
+def may_be_temperature(name: str) -> bool:
+    return bool(re.search("(?<![A-Za-z])T(?![A-Za-z])", name)) and not time_units_in(name)
+
+
+def is_gap_or_size(name: str) -> bool:
+    return bool((_GAP_WORDS | _SIZE_WORDS) & set(words(name)))
+
+
+def is_count(name: str) -> bool:
+    return bool(_COUNT_WORDS & set(words(name)))
+
+
+def is_fraction(name: str) -> bool:
+    """Of a second, in a unit that the name does not give."""
+    return bool(_FRACTION_WORDS & set(words(name))) and stem(name) <= _FRACTION_WORDS
+
+
+def has_unknown_bracket(name: str) -> bool:
+    """Such as `Zeit (Minuten)`, where the bracket probably holds a unit."""
+    return any(stem(text) - _NEUTRAL_WORDS for text in _IN_BRACKETS.findall(name))
 
 
 def names_calendar_part(name: str) -> bool:
@@ -87,6 +107,8 @@ def time_units_in(name: str) -> set[str]:
     text = " ".join(words(name))
     if odd := _ODD_TIME_UNIT.search(text):
         return {odd[0]}
+    if multiple := re.search(r"[(\[][^)\]]*\d\W*[mun]?s\b", name):  # such as (0.1 s)
+        return {multiple[0]}
     # Neither `time_of_day` nor `min_time` has a unit.
     found = re.sub(r"\bof (the )?\w+|^(min|day|d|h) ", "", text).split()
     return {_UNIT_OF[word] for word in found if word in _UNIT_OF}

@@ -31,7 +31,8 @@ class Pattern:
         try:
             self._parse(datetime(2001, 2, 3, tzinfo=UTC).strftime(self.text))
         except (ValueError, re.error) as error:
-            raise ValueError(f"the time format {text!r} cannot be used: {error}") from None
+            cause = str(error).partition(" in format")[0]
+            raise ValueError(f"the time format {text!r} cannot be used: {cause}") from None
 
     def fits(self, cell: str) -> bool:
         try:

@@ -17,13 +17,14 @@ from aoi_gym.logs.cells import (
 )
 from aoi_gym.logs.clock import first_break, sorting_warning
 from aoi_gym.logs.columns import TIME_HINT, Choice, Columns
+from aoi_gym.logs.doubts import doubt_of_choice, doubt_of_title
 from aoi_gym.logs.patterns import Pattern
 from aoi_gym.logs.rows import Rows
 from aoi_gym.logs.split_times import CoarsePart, coarse_parts, fine_part
 from aoi_gym.logs.table import SAMPLE_ROWS, Cells, Row, Table, cell_at
 from aoi_gym.logs.time_units import Numbers, Unit, guessed_unit
 from aoi_gym.progress import report
-from aoi_gym.units import TIME_UNITS, UNIT_HINT, show_seconds
+from aoi_gym.units import TIME_UNITS
 
 _SUMS = {"Total", "TOTAL", "total", "Sum", "SUM", "sum"}
 _SIZE_UNITS = {1: "bits", 8: "bytes"}
@@ -66,10 +67,14 @@ class TableReader:
 
     def read(self) -> Rows:
         kind = self._read_cells()
-        self._check_clock(kind)
         meaning = self._settle_unit() if kind == NUMBERS else kind
         self._check_coarse_parts()
-        self._check_rivals()
+        self._check_clock(kind)
+        doubts = [
+            doubt_of_title(self._table, self._time, self._rows),
+            doubt_of_choice(self._choice, self._rows.unit, self._size),
+        ]
+        self._rows.warnings += filter(None, doubts)
         self._rows.notes.insert(0, f"times from {self._time.label}, in {meaning}")
         return self._rows
 
@@ -79,11 +84,14 @@ class TableReader:
             choice = columns.given_time(request.time, request.unit)
         else:
             choice = columns.guessed_time()
-            if part := fine_part(columns, choice.column):
-                raise ValueError(
-                    f"the time seems to be split over {choice.column.label} and {part.label}; call "
-                    f"them sec and msec, usec or nsec, or {_JOIN_HINT}. If it is not, {TIME_HINT}"
-                )
+        if part := fine_part(columns, choice.column):
+            doubt = (
+                f"the time seems to be split over {choice.column.label} and {part.label}; if so, "
+                f"call them sec and msec, usec or nsec, or {_JOIN_HINT}"
+            )
+            if request.time is None:
+                raise ValueError(f"{doubt}. If not, {TIME_HINT}")
+            self._rows.warnings.append(doubt)
         columns.check_commas(choice.column)
         return choice
 
@@ -135,14 +143,14 @@ class TableReader:
         return read_time.kind
 
     def _is_anchored(self) -> bool:
-        """Whether no missing or added cell can have moved the columns that are used."""
+        """Whether a row of another length can be trusted to have the used columns in place.
 
-        def is_counted(name: str | int | None) -> bool:
-            return self._table.is_ragged and str(name).strip().isdecimal()
-
-        time_leads = max(self._time.columns) == len(self._time.columns) - 1
-        has_time = time_leads or is_counted(self._request.time)
-        return has_time and (self._size is None or is_counted(self._request.size))
+        In a ragged log the test of a clock vouches for the time, and the user for a numbered size.
+        """
+        if self._table.is_ragged:
+            return self._size is None or str(self._request.size).strip().isdecimal()
+        time_leads = self._time.columns == tuple(range(len(self._time.columns)))
+        return time_leads and self._size is None
 
     def _bad_cell(
         self, number: int, cells: Cells, columns: tuple[int, ...], error: ValueError
@@ -159,14 +167,10 @@ class TableReader:
 
     def _check_clock(self, kind: str | None) -> None:
         rows, label, times = self._rows, self._time.label, self._rows.times()
-        if (
-            kind == TIMES_OF_DAY
-            and np.diff(times).min(initial=0) < -12 * 3600
-            and not self._changed
-        ):
+        if kind == TIMES_OF_DAY and np.diff(times).min(initial=0) < -12 * 3600:
             raise ValueError(f"the times in {label} seem to pass midnight; add dates")
         row = first_break(times)
-        if self._choice.is_named:
+        if self._choice.is_certain:
             if row is not None:
                 rows.warnings.append(sorting_warning(f"the times in {label}", rows.where_is(row)))
         elif row is not None:
@@ -176,7 +180,7 @@ class TableReader:
                 f"are gaps or measurements. To have it sorted all the same, {TIME_HINT}"
             )
         elif len(times) > 1 and not np.ptp(times):
-            raise ValueError(f"{label} never changes, so it is no clock; {TIME_HINT}")
+            raise ValueError(f"no column runs like a clock: {label} never changes")
 
     def _settle_unit(self) -> str:
         """Returns the unit in words, with its evidence."""
@@ -211,31 +215,3 @@ class TableReader:
                 raise ValueError(f"{fault}; {hint}{_JOIN_HINT}")
             rows.warnings.append(f"{fault}, which was read alone; if so, {hint}{_JOIN_HINT}")
             return
-
-    def _check_rivals(self) -> None:
-        time, warnings = self._time, self._rows.warnings
-        if time.is_typed:
-            return
-        span = time.span * float(self._rows.unit)
-        for rival in self._choice.rivals:
-            # Dates may be written to the minute, and anything else to the second.
-            tick = 60 if rival.is_typed and not (rival.times % 60).any() else 1
-            if abs(rival.span - span) <= tick + 0.1 * span and (rival.is_typed or time.is_unix):
-                continue
-            if rival.is_typed:
-                warnings.append(
-                    f"the first rows last {show_seconds(span)} by {time.label}, which was taken as "
-                    f"the time, but {show_seconds(rival.span)} by {rival.label}; if the choice is "
-                    f"wrong, {TIME_HINT}, or {UNIT_HINT}"
-                )
-            else:
-                warnings.append(
-                    f"{time.label} was taken as the time, but {rival.label} runs like a clock too; "
-                    f"{TIME_HINT}"
-                )
-            return
-        is_vouched_for = self._choice.is_named or time.is_unix or names.hints_at_time(time.name)
-        if time.name and time.kind == NUMBERS and not is_vouched_for:
-            warnings.append(
-                f"{time.label} was taken as the time only because it runs one way; {TIME_HINT}"
-            )

@@ -59,15 +59,22 @@ class ShapeFinder:
             return sum(map(bool, cells)) >= min(width, 2)
 
         def fits(cells: list[str]) -> bool:
-            leads_with_time = self._is_value(cells[0]) or names_time(cells[:2])
-            return _fits(cells, width) or (is_ragged and leads_with_time)
+            return _fits(cells, width) or (
+                is_ragged and (is_message(cells) or names_time(cells[:2]))
+            )
 
+        def is_message(cells: list[str]) -> bool:
+            return len(cells) > lead and self._is_value(cells[lead])
+
+        # In a ragged log, only the first column of values tells data from a title.
+        last_row = rows[-1][1]
+        lead = next((c for c, cell in enumerate(last_row) if is_ragged and self._is_value(cell)), 0)
         rows = [(n, self._whole_names(cells, delimiter, width)) for n, cells in rows]
         fitting = [(n, cells) for n, cells in rows if fits(cells)]
         first_data = next((n for n, cells in fitting if self._is_data(cells)), rows[0][0])
         # Free text among the messages of a ragged log is no header.
-        first_message = next((n for n, cells in rows if self._is_value(cells[0])), None)
-        last_header = first_message if is_ragged and first_message else rows[-1][0]
+        first_message = next((n for n, cells in rows if is_message(cells)), None)
+        last_header = first_message if is_ragged and first_message and not lead else rows[-1][0]
         named = [(n, cells) for n, cells in fitting if n <= last_header and names_time(cells)]
         if named:
             return named[0][0], _stripped(named[0][1])
@@ -122,6 +129,8 @@ class ShapeFinder:
             self._is_value(row[0]) for row in _late(by_comma) if len(row) > 1
         ):
             return True
+        if all(len(row) > 2 and re.search(r":\d\d,\d{3}$", row[0]) for row in late):
+            return True  # as Python's logging writes a time
         if not all(sum("," in word for word in row) <= 1 and self._is_data(row) for row in late):
             return False
         if any("," in word and not self._is_value(word) for row in late for word in row):

@@ -9,10 +9,10 @@ from aoi_gym.logs.patterns import Pattern
 SPACES, ONE_COLUMN = " ", "\n"  # as delimiters
 # A spreadsheet's #N/A or #DIV/0! is a bad cell, and no comment.
 COMMENT = re.compile(r'[ \t]*"?(//|%|#(?!N/A|[A-Z/0]+[!?]))')
-# What Vector's tools and tcpdump write around their messages.
+# What the tools of Vector and PEAK, and tcpdump, write around their messages.
 _NO_MESSAGE = re.compile(
     r"date \w+ \w+ +\d|base (hex|dec) |(no )?internal events logged|(?i:(begin|end) triggerblock)"
-    r"| *[\d.]+ Start of measurement"
+    r"| *[\d.]+ Start (of measurement|der Messung)|;(\W|$)|\^C"
     r"|tcpdump: |listening on |reading from file |\d+ packets? (captured|received by|dropped by)"
     r"|\s+0x[\da-f]{4}: |\s+\S+ > \S+: "
 )

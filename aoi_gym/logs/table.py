@@ -1,8 +1,8 @@
 """A log as rows of text cells, whatever it was stored as."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from aoi_gym.checks import one_of
 
@@ -26,6 +26,7 @@ class Table:
         place: What the rows' numbers count: "line" or "row".
         delimiter: Of a text log; a space stands for any white space.
         is_ragged: Whether rows are free to differ in length, as a tool's messages do.
+        title: The rows that were skipped above the header or the data.
         in_seconds: The columns whose type says that they count seconds.
         spellings: The cells that stand for a value of `where`.
     """
@@ -36,6 +37,7 @@ class Table:
     place: str = "line"
     delimiter: str | None = None
     is_ragged: bool = False
+    title: Sequence[Row] = ()
     in_seconds: frozenset[int] = frozenset()
     spellings: Callable[[object], set[str]] = field(default=lambda value: {str(value).strip()})
 
@@ -78,7 +80,8 @@ class Table:
         """The rows in which each column of `where` has its value, or one of its list of values."""
         allowed: dict[int, set[str]] = {}
         for name, value in where.items():
-            values = value if isinstance(value, list | tuple | set) else [value]
+            is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+            values: Any = value if is_list else [value]
             allowed[self.column_called(name)] = set().union(*map(self.spellings, values))
         seen: dict[int, set[str]] = {column: set() for column in allowed}
         matched = 0
@@ -101,7 +104,7 @@ class Table:
     def check_width(self, number: int, cells: Cells, last_used: int, is_anchored: bool) -> None:
         """A row of another width is only safe if the columns that are used cannot have shifted.
 
-        They are anchored if they lead the row, or if the user counted them in a ragged log.
+        `is_anchored` says that a cell which is missing or added further on does not move them.
         """
         words = [cells[column] for column in range(len(cells))]
         is_spaced = self.delimiter == " "

@@ -16,24 +16,33 @@ def text_table(lines: Iterator[str], time_name: object, pattern: Pattern | None)
     # Files that were joined keep their byte-order marks.
     lines = (line.removeprefix("\ufeff") for line in lines)
     first_lines = _first_lines(lines)
-    if is_json(next(filter(str.strip, first_lines), "")):
+    if is_json(next(filter(_has_content, first_lines), "")):
         return json_table(chain(first_lines, lines))
     shape = ShapeFinder(first_lines, time_name, pattern).shape()
-    data = _without(first_lines[: shape.skipped], chain(first_lines, lines))
-    rows = split(data, shape.delimiter, pattern)
+    head = first_lines[: shape.skipped]
+    rows = split(_without(head, chain(first_lines, lines)), shape.delimiter, pattern)
     return Table(
-        shape.header, shape.width, rows, delimiter=shape.delimiter, is_ragged=shape.is_ragged
+        shape.header,
+        shape.width,
+        rows,
+        delimiter=shape.delimiter,
+        is_ragged=shape.is_ragged,
+        title=list(split(head, shape.delimiter, pattern)),
     )
 
 
 def _first_lines(lines: Iterator[str]) -> list[str]:
     """Enough to reach past any comments."""
     found: list[str] = []
-    while sum(bool(line.strip()) and not COMMENT.match(line) for line in found) < _SHAPE_LINES:
+    while sum(map(_has_content, found)) < _SHAPE_LINES:
         if not (more := list(islice(lines, max(len(found), _SHAPE_LINES)))):
             break
         found += more
     return found
+
+
+def _has_content(line: str) -> bool:
+    return bool(line.strip()) and not COMMENT.match(line)
 
 
 def _without(head: list[str], lines: Iterable[str]) -> Iterator[str]:

@@ -66,13 +66,21 @@ class TimeColumn:
     def span(self) -> float:
         return float(np.ptp(self.times))
 
+    @property
+    def ticks(self) -> int:
+        return int(np.count_nonzero(self.steps))
+
+    @property
+    def rises(self) -> bool:
+        return bool(self.times[-1] > self.times[0])
+
     @cached_property
     def is_clock(self) -> bool:
         """Whether it runs one way, and does run."""
         return self.span > 0 and first_break(self.times) is None
 
     @property
-    def drifts(self) -> bool:
+    def is_nearly_a_clock(self) -> bool:
         """Whether it is a clock, or would be but for a few restarts."""
         directions = np.sign(self.steps[self.steps != 0])
         return self.is_clock or (len(directions) > 10 and abs(directions.mean()) > 0.8)
@@ -84,6 +92,16 @@ class TimeColumn:
             return False
         step, count = Counter(self.steps.tolist()).most_common(1)[0]
         return abs(step) == 1 and count >= 0.9 * len(self.steps)
+
+    @property
+    def has_dates(self) -> bool:
+        return self.kind not in (None, NUMBERS, TIMES_OF_DAY, DAYS)
+
+    @property
+    def has_only_days(self) -> bool:
+        """Spreadsheets give a day as its midnight."""
+        is_midnight = self.has_dates and not ((self.first + self.times) % 86_400).any()
+        return self.kind == DAYS or is_midnight
 
     @property
     def is_typed(self) -> bool:
@@ -137,18 +155,20 @@ class TimeColumns:
         raise ValueError(f"no column fits the time format {pattern.text!r}, as in {row[:80]!r}")
 
     def _with_day(self, day: TimeColumn, clock: TimeColumn) -> TimeColumn | None:
-        if (day.kind, clock.kind) != (DAYS, TIMES_OF_DAY):
+        if clock.kind != TIMES_OF_DAY or not day.has_only_days:
             return None
         follows = clock.columns[0] == day.columns[-1] + 1
         is_namesake = names.looks_like_time(clock.name) and (
             names.stem(day.name) == names.stem(clock.name) or names.is_plainly_time(day.name)
         )
-        is_only_pair = sum(one.kind in (DAYS, TIMES_OF_DAY) for one in self.singles) <= 2
+        is_only_pair = (
+            sum(one.has_only_days or one.kind == TIMES_OF_DAY for one in self.singles) <= 2
+        )
         if not (follows or is_namesake or is_only_pair):
             return None
         joined = self._new(
             day.columns + clock.columns,
-            lambda row: f"{day.text_of(row).strip()} {clock.text_of(row).strip()}",
+            lambda row: f"{day.text_of(row).strip()[:10]} {clock.text_of(row).strip()}",
             clock.name,
         )
         # A date of birth, say, would ruin the clock.
@@ -173,7 +193,7 @@ class TimeColumns:
 
         joined = self._new(whole.columns + fraction.columns, text_of, whole.name)
         # A column `ms` may be a delay, unless it orders the rows within each second.
-        orders_rows = bool((whole.steps == 0).any()) and joined.drifts
+        orders_rows = bool((whole.steps == 0).any()) and joined.is_nearly_a_clock
         is_named_so = bool(whole_units) and not (unit == "ms" and names.is_bare_unit(fraction.name))
         return joined if joined.kind and (is_named_so or orders_rows) else None
 

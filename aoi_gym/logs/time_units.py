@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.arrays import Floats
-from aoi_gym.logs.names import time_units_in, words
+from aoi_gym.logs.names import has_unknown_bracket, time_units_in, words
 from aoi_gym.units import SECONDS, TIME_UNITS, UNIT_HINT
 
 _UNIX_TIMES = 3e8, 5e9  # in seconds: from 1979 to 2128
@@ -52,10 +52,23 @@ def guessed_unit(column: Numbers, slot: Fraction) -> Unit:
             f"the times in {column.label}, such as {column.first}, could be in any unit, even "
             f"days; {UNIT_HINT}"
         )
+    return Unit("s", "by default", _doubt_of_seconds(column))
+
+
+def _doubt_of_seconds(column: Numbers) -> str | None:
+    taken = f"in {column.label} were taken as seconds"
+    seconds = np.floor(column.first + column.times)
+    if 0 <= seconds.min() <= seconds.max() < 240_000 and np.ptp(seconds) > 100:
+        skips_to_100 = (seconds % 100 < 60).all() and len(np.unique(seconds % 100)) > 20
+        if skips_to_100:
+            return (
+                f"the numbers {taken}, but look like hhmmss; if so, give --time-format '%H%M%S.%f'"
+            )
     if column.is_whole and column.times.any():
-        doubt = f"the whole numbers in {column.label} were taken as seconds; if not, {UNIT_HINT}"
-        return Unit("s", "by default", doubt)
-    return Unit("s", "by default")
+        return f"the whole numbers {taken}; if they are not, {UNIT_HINT}"
+    if has_unknown_bracket(column.name):
+        return f"the numbers {taken}; if its name says otherwise, {UNIT_HINT}"
+    return None
 
 
 def _unix_time(column: Numbers, unit: str, slot: Fraction) -> Unit:

@@ -47,6 +47,11 @@ def read(tmp_path):
         ("id,when,odometer", lambda n: f"{n},{moment(n / 10)},{n * 1.5}"),
         ("Time (s),T,Mag X (uT)", lambda n: f"{n / 10},{wandering(n)},{n}"),
         ("uptime,temp", lambda n: f"{n / 10},{20 + n / 100}"),
+        ("uptime_s,T (C)", lambda n: f"{n / 10},{20 + n / 100}"),
+        ("Time,BootTime", lambda n: f"{moment(n / 10)},{moment(0)}"),
+        ("", lambda n: f"{moment(n // 10)},{n % 10}00 INFO got one, of {n}"),
+        ("", lambda n: f"{n + 1}) {n / 10} Rx 0300" + " AA" * (1 + 5 * (0 < n < 299) + n % 2)),
+        ("Datum,Uhrzeit", lambda n: f"{moment(43_190 + n / 10):%Y-%m-%d 00:00:00,%X.%f}"),
         ("time,hour,min", lambda n: f"{n / 10},{n // 100},{n % 7}"),
         ("timeMicroSeconds,x", lambda n: f"{n * 100_000},1"),
         ("time (mSec),x", lambda n: f"{n * 100},1"),
@@ -96,6 +101,12 @@ def test_long_units_in_a_name(read, name, seconds):
         ("timestamp", lambda n: f"{1_500_000_000 + 500 * n}", "from boot"),
         ("time", lambda n: f"{EPOCH + n // 20}", "285 of 300 rows were merged"),
         ("", lambda n: f"{100 * n},{20 + n / 100}", "column 1 runs like a clock too"),
+        ("", lambda n: f"{n},{4.2 - n / 1000:.3f}", "column 1 runs like a clock too"),
+        ("elapsed_ms,cpu_time", lambda n: f"{100 * n},{n / 70}", "'elapsed_ms' runs like"),
+        ("", lambda n: f"{EPOCH + n * 7 % 300},a", "not in order"),
+        ("", lambda n: "time sync,ok" if n == 9 else f"{n / 10},1", "line 9 looks like data"),
+        ("Zeit (Minuten)", lambda n: f"{n / 10}", "if its name says otherwise"),
+        ("UTC", lambda n: f"{moment(n):%H%M%S}.5", "hhmmss"),
         ("level,site", lambda n: f"{n / 7},a", "only because it runs one way"),
         ("seen,cpu_time", lambda n: f"{moment(n)},{n / 3}", "but 299 s by column 'seen'"),
         ("date,time", lambda n: f"2024-01-0{1 + n // 200},{n / 2}", "'date' changes at line 202"),
@@ -122,6 +133,13 @@ def test_what_is_doubtful_is_read_with_a_warning(read, header, line_of, doubt):
         ("id,seen", lambda n: f"{n * 3},{moment(n):%d.%m.%Y %X}", "'seen' has dates.*-format"),
         ("stamp", lambda n: f"{672 * 10**12 + 2_000_000 * n}", "1991.*--time-unit"),
         ("time (10ms),v", lambda n: f"{n},1", "unclear.*--time-unit"),
+        ("Time (0.1 s),v", lambda n: f"{n},1", "unclear.*--time-unit"),
+        ("", lambda n: f"{EPOCH + 2 * n},{n * 37 % 100 * 10**7}", "split over"),
+        ("time,value,frac", lambda n: f"{n},1,{n * 37 % 100}", "split over"),
+        ("", lambda n: f"2024030{5 + n // 900},{moment(n):%X}", "column 1 changes"),
+        ("", lambda n: f"{moment(n):%X}:000,{n / 7}", "column 1 has dates"),
+        ("", lambda n: f"{moment(n)},{n * 37 % 1000:03},INFO", "split over"),
+        ("Datum;total_time", lambda n: f"{moment(n):%d.%m.%Y %X};{n / 3}", "'Datum' has dates"),
         ("time_ticks,v", lambda n: f"{n},1", "unclear.*--time-unit"),
         ("timestamp,v", lambda n: f"{20_000_000 + 5_000 * n},1", "too large.*--time-unit"),
         ("time_s,v", lambda n: f"{EPOCH * 1000 + 500 * n},1", "too large.*--time-unit"),
@@ -230,6 +248,8 @@ def outcome(path, seed):
 def test_a_trace_in_a_random_layout_is_never_misread_in_silence(tmp_path):
     outcomes = {seed: outcome(tmp_path / "log", seed) for seed in range(300)}
     assert not [seed for seed, result in outcomes.items() if result == "misread"]
+    # A log without a header may have two columns that run one way; then a warning must do.
+    assert list(outcomes.values()).count("doubted") <= 3
     assert list(outcomes.values()).count("read") > 210
 
 

@@ -46,6 +46,8 @@ def test_every_kind_of_column_gives_the_same_trace(kind, make):
 def test_other_shapes_of_frame():
     assert read(pd.DataFrame({"bytes": BYTES}, index=DATES)) == EXPECTED
     assert read(pd.DataFrame({"t_us": MICROS, "len": BYTES}).set_index("t_us")) == EXPECTED
+    assert read(pd.DataFrame({"bytes": BYTES}, index=TIMES["unix nanoseconds"])) == EXPECTED
+    assert read(pd.Series(BYTES, DATES, name="size")) == EXPECTED
     assert read(pd.DataFrame(np.column_stack([MICROS / 1e6, BYTES]))) == EXPECTED
     assert read(np.rec.fromarrays([MICROS, BYTES], names="micros,size")) == EXPECTED
     assert read({"micros": MICROS, "size": BYTES, "image": np.zeros((4, 9, 9))}) == EXPECTED
