@@ -49,47 +49,48 @@ class ShapeFinder:
     def _head(
         self, rows: _Lines, delimiter: str, width: int, is_ragged: bool
     ) -> tuple[int, list[str] | None]:
-        """The lines above the data, and the header among them. It may be written as a comment."""
-
-        def names_time(cells: list[str]) -> bool:
-            named = any(looks_like_time(cell) or cell.strip() == self._time_name for cell in cells)
-            return named and not self._is_data(cells) and is_filled(cells)
-
-        def is_filled(cells: list[str]) -> bool:
-            return sum(map(bool, cells)) >= min(width, 2)
-
-        def fits(cells: list[str]) -> bool:
-            return _fits(cells, width) or (
-                is_ragged and (is_message(cells) or names_time(cells[:2]))
-            )
-
-        def is_message(cells: list[str]) -> bool:
-            return len(cells) > lead and self._is_value(cells[lead])
-
-        # In a ragged log, only the first column of values tells data from a title.
-        last_row = rows[-1][1]
-        lead = next((c for c, cell in enumerate(last_row) if is_ragged and self._is_value(cell)), 0)
+        """The number of lines above the data, and the header among them."""
         rows = [(n, self._whole_names(cells, delimiter, width)) for n, cells in rows]
-        fitting = [(n, cells) for n, cells in rows if fits(cells)]
+        # A row with a value where the others have their first is data, however broken the rest.
+        lead = self._first_value(rows[-1][1]) if is_ragged else 0
+        led = {n for n, cells in rows if len(cells) > lead and self._is_value(cells[lead])}
+        fitting = [
+            (n, cells)
+            for n, cells in rows
+            if _fits(cells, width)
+            or (is_ragged and (n in led or self._names_time(cells[:2], width)))
+        ]
         first_data = next((n for n, cells in fitting if self._is_data(cells)), rows[0][0])
-        # Free text among the messages of a ragged log is no header.
-        first_message = next((n for n, cells in rows if is_message(cells)), None)
-        last_header = first_message if is_ragged and first_message and not lead else rows[-1][0]
-        named = [(n, cells) for n, cells in fitting if n <= last_header and names_time(cells)]
-        if named:
-            return named[0][0], _stripped(named[0][1])
-        above = [(n, cells) for n, cells in fitting if n < first_data and is_filled(cells)]
-        if above and any(map(_BROKEN_NUMBER.match, above[-1][1])):
-            first_data = above[-1][0]
-        elif above:
-            return above[-1][0], _stripped(above[-1][1])
-        uncommented = self._split(list(map(_uncommented, self._lines[: first_data - 1])), delimiter)
-        for number, cells in reversed(uncommented):
-            cells = self._whole_names(cells, delimiter, width)
-            if len(cells) == width and names_time(cells):
+
+        # A title with numbers may stand above the header, but messages may not.
+        last_header = min(led) if is_ragged and led and lead == 0 else rows[-1][0]
+        for number, cells in fitting:
+            if number <= last_header and self._names_time(cells, width):
                 return number, _stripped(cells)
-        # A row that starts with a time is data, however broken.
-        return min(first_data, first_message or first_data) - 1, None
+        above = [(n, cells) for n, cells in fitting if n < first_data and _is_filled(cells, width)]
+        if above:
+            number, cells = above[-1]
+            if not any(map(_BROKEN_NUMBER.match, cells)):
+                return number, _stripped(cells)
+            first_data = number
+        commented = self._commented_header(self._lines[: first_data - 1], delimiter, width)
+        return commented or (min([first_data, *led]) - 1, None)
+
+    def _commented_header(
+        self, lines: list[str], delimiter: str, width: int
+    ) -> tuple[int, list[str]] | None:
+        for number, cells in reversed(self._split(list(map(_uncommented, lines)), delimiter)):
+            names = self._whole_names(cells, delimiter, width)
+            if len(names) == width and self._names_time(names, width):
+                return number, _stripped(names)
+        return None
+
+    def _names_time(self, cells: list[str], width: int) -> bool:
+        named = any(looks_like_time(cell) or cell.strip() == self._time_name for cell in cells)
+        return named and not self._is_data(cells) and _is_filled(cells, width)
+
+    def _first_value(self, cells: list[str]) -> int:
+        return next((column for column, cell in enumerate(cells) if self._is_value(cell)), 0)
 
     def _whole_names(self, cells: list[str], delimiter: str, width: int) -> list[str]:
         """Spaces also cut through a name, as in `Time (ms)`, or `Date Time` above one column."""
@@ -162,6 +163,11 @@ class ShapeFinder:
 
 def _uncommented(line: str) -> str:
     return line.replace("#", "", 1) if line.startswith('"') else line.lstrip(' \t"#/%')
+
+
+def _is_filled(cells: list[str], width: int) -> bool:
+    """A spreadsheet pads a title with empty cells."""
+    return sum(map(bool, cells)) >= min(width, 2)
 
 
 def _stripped(cells: list[str]) -> list[str]:
