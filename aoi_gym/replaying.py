@@ -7,10 +7,11 @@ import numpy as np
 
 from aoi_gym.checks import TooLargeError
 from aoi_gym.costs import first_power_sums, penalty_sum
-from aoi_gym.link import Link, checked_link
+from aoi_gym.link import Link
 from aoi_gym.policies.base import Policy
 from aoi_gym.policies.rules import RulePolicy, myopic
-from aoi_gym.reading.tabulation import tabulate
+from aoi_gym.reading.far_ages import late_after
+from aoi_gym.reading.tabulation import read_policy
 from aoi_gym.slot import State, size_table
 from aoi_gym.states.nearest import Nearest
 from aoi_gym.trace import Trace, checked_trace
@@ -66,7 +67,13 @@ def replay(
     that the link lacks, the policy decides as in `Policy.on`.
     """
     checked_trace(trace)
-    table = tabulate(checked_link(link), policy, env=env, deterministic=deterministic)
+
+    def time_beyond(table: Policy, age: int) -> float:
+        return played(late_after(table, age), trace).cost
+
+    table, _ = read_policy(
+        link, policy, env=env, deterministic=deterministic, time_beyond=time_beyond
+    )
     achieved, baseline, best = (
         played(table, trace),
         played(myopic(link), trace),

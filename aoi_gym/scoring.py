@@ -7,20 +7,20 @@ from typing import Any
 
 from aoi_gym.chains.performance import Performance
 from aoi_gym.checks import TooLargeError, whole_number
-from aoi_gym.link import Link, checked_link
+from aoi_gym.link import Link
 from aoi_gym.mistakes import Mistake, costliest_mistakes
 from aoi_gym.policies.base import RAW, Policy
 from aoi_gym.policies.exact import performance
 from aoi_gym.policies.rules import myopic
 from aoi_gym.policies.table import TablePolicy
-from aoi_gym.reading.tabulation import tabulate
+from aoi_gym.reading.tabulation import Reading, read_policy
 from aoi_gym.solvers import solve
 from aoi_gym.solvers.solution import Solution
 
 _NO_GAP = 1e-11  # relative; anything less is rounding
 _DECISION_STEPS_HINT = (
-    "It would deliver if it started when idle, so it was likely trained behind decision steps, "
-    "which never ask an idle link: pass env= with DecisionSteps"
+    "It would deliver if it started when idle. If it was trained behind decision steps, which "
+    "never ask an idle link, pass env= with DecisionSteps"
 )
 
 
@@ -105,17 +105,22 @@ def score(link: Link, policy: Any, *, env: Any = None, deterministic: bool = Tru
         link: The link to score on.
         policy: A `Policy`; a function from (n, k) observations to n switch probabilities, or from
             one to one; a model with `predict`, or that method; a torch module; or a Q-table over
-            `DiscreteObservation`. All but the first are read up to `policies.reading_limits(link)`.
+            `DiscreteObservation`. All but the first are read up to `policies.reading_limits(link)`,
+            and further where they spend time at higher ages.
         env: The wrapped environment that the policy acts in. A model's own is the default.
         deterministic: Whether a model takes its best action, or draws from its distribution.
     """
-    table = tabulate(checked_link(link), policy, env=env, deterministic=deterministic)
+    return score_of(read_policy(link, policy, env=env, deterministic=deterministic))
+
+
+def score_of(reading: Reading) -> Score:
+    table, link = reading.policy, reading.policy.link
     achieved, baseline = performance(table), myopic_of(link)
     try:
         best = optimum_of(link)
     except TooLargeError:
         best = None
-    if achieved.reason and _only_lacks_starting(table):
+    if achieved.reason and reading.may_lack_decision_steps and _only_lacks_starting(table):
         achieved = achieved._replace(reason=f"{achieved.reason}. {_DECISION_STEPS_HINT}")
     return Score(
         optimal_aoi=best.aoi if best else None,

@@ -21,9 +21,10 @@ from aoi_gym.link import Link, checked_link, link_settings
 from aoi_gym.observations import observe
 from aoi_gym.policies.base import Policy, check_same_link
 from aoi_gym.reading import provenance
+from aoi_gym.reading.agent import Agent
 from aoi_gym.reading.copies import seeded_globals
 from aoi_gym.reading.driver import Driver, listen
-from aoi_gym.reading.forms import Agent, agent_for
+from aoi_gym.reading.forms import agent_for
 from aoi_gym.reading.probe import UnreadableError
 from aoi_gym.reading.reader import Reader, as_chances, reader_for
 from aoi_gym.reading.samples import sample_states
@@ -85,6 +86,8 @@ def simulate(
         length = math.ceil(slots / runs / blocks)
         _warm_up(steps, most_slots=max(5 * length * blocks, 10_000))
         batches = [_take(steps, length) for _ in range(blocks)]
+        if not isinstance(agent.source, Policy):
+            agent.check_run()
     means = np.hstack([mean for mean, _ in batches])
     (aoi, interval), (cost, cost_interval) = (
         _interval(row, confidence, length * blocks) for row in means

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import AoISkipSwitchVectorEnv, Link, policies, wrappers
+from aoi_gym.envs.meters import Meter
 from aoi_gym.link import link_settings
 
 
@@ -22,7 +23,9 @@ def decisions_within(link: Link, slots: int, links: int) -> int:
 @lru_cache(maxsize=16)
 def _slots_per_decision(link: Link) -> tuple[float, float]:
     """Their mean and standard deviation under shortest-remaining, which is busy least."""
-    envs = wrappers.VectorDecisionSteps(AoISkipSwitchVectorEnv(256, **link_settings(link)))
+    links = AoISkipSwitchVectorEnv(256, **link_settings(link))
+    links.meter = Meter()  # this is no experience of the learner's
+    envs = wrappers.VectorDecisionSteps(links)
     policy, lengths = policies.shortest_remaining(link), []
     shown, _ = envs.reset(seed=0)
     for _ in range(80):

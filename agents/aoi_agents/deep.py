@@ -40,7 +40,6 @@ class TunedSettings:
 def tuned_env(task: Task, settings: TunedSettings) -> NativeVecEnv:
     # Restarts would bias the running average, so there is no time limit.
     env = task.make_vec(settings.envs, autoreset_mode="same-step", max_episode_steps=None)
-    task._keep_to_slots(env)
     if settings.decision_steps:
         env = wrappers.VectorDecisionSteps(env, settings.end_at_delivery)
     scale = settings.reward_scale * wrappers.reward_scale(task.link)

@@ -25,7 +25,7 @@ def train(task: Task) -> Policy:
         observation, reward, *_ = env.step(int(observation[1] == 0 and step > _IDLE_SLOTS))
         seen[step], costs[step - 1] = observation, -float(reward)
         if step % max(task.steps // CHECKPOINTS, 1) == 0 and step < task.steps:
-            task._record_made(partial(_policy_for, task.link, seen[: step + 1], costs[:step]))
+            task.record_result_of(partial(_policy_for, task.link, seen[: step + 1], costs[:step]))
     return _policy_for(task.link, seen, costs)
 
 

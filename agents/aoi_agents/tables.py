@@ -27,7 +27,6 @@ def learn_table(task: Task, settings: TableSettings, gamma: float) -> Policy:
     That average is learned from the errors of greedy steps, so exploring does not distort it.
     """
     base = task.make_env(max_episode_steps=-1)
-    task._keep_to_slots(base)
     max_age = math.ceil(settings.epochs_told_apart * typical_epoch(task.link)) + task.link.max_size
     env = wrappers.DiscreteObservation(
         wrappers.DecisionSteps(base, settings.end_at_delivery), max_age
@@ -61,7 +60,7 @@ def learn_table(task: Task, settings: TableSettings, gamma: float) -> Policy:
             greedy_slots += step * info["lead_slots"]
         state = following
         if step % 20 == 0 and task.checkpoint_due:
-            task._record_made(greedy)
+            task.record_result_of(greedy)
     return greedy()
 
 

@@ -2,21 +2,25 @@
 
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import gymnasium
 from gymnasium.vector import VectorEnv
 
 from aoi_agents.budgets import decisions_within
-from aoi_gym import Link, Policy, policies
+from aoi_gym import Link, Policy, TooLargeError
 from aoi_gym.checks import whole_number
+from aoi_gym.envs.meters import counting, new_meter
 from aoi_gym.link import checked_link, link_settings
 from aoi_gym.reading.forms import agent_for
 from aoi_gym.reading.provenance import own_env
+from aoi_gym.reading.tabulation import Reading, read_policy
 
 MAX_SEED = 2**32 - 1  # Stable-Baselines3 seeds NumPy's legacy generator
 CHECKPOINTS = 10
+_READS_TO_WARN, _SECONDS_TO_WARN, _READS_TO_FAIL = 1_000, 20, 100_000  # of a progress that stands
 
 
 class Checkpoint(NamedTuple):
@@ -25,10 +29,25 @@ class Checkpoint(NamedTuple):
     policy: Policy
 
 
+class Outcome(NamedTuple):
+    """What a run leaves in its task.
+
+    Attributes:
+        seconds_recording: The time that went into checkpoints, which is no training time.
+        doubt: Why the count of its experience may be incomplete, or None.
+    """
+
+    reading: Reading
+    checkpoints: list[Checkpoint]
+    seconds_recording: float
+    doubt: str | None
+
+
 class Task:
     """One training run. A learner is a function that takes a `Task` and returns a policy.
 
-    The environments that it hands out count the experience used. It gives no scores back.
+    The environments that it hands out count the experience used, and end a decision step where the
+    budget does. It gives no scores back.
 
     Attributes:
         link: For naming the policy's link and sizing inputs. Learn the dynamics from experience.
@@ -56,19 +75,41 @@ class Task:
         self._envs: list[Any] = []
         self._checkpoints: list[Checkpoint] = []
         self._seconds_recording = 0.0
+        self._start_counting()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_meter" not in state:  # up to 0.2, each environment counted for itself
+            self._start_counting()
+            for env in self._envs:
+                self._meter.slots += env.meter.slots
+                self._meter.unasked_slots += env.meter.unasked_slots
+                env.meter = self._meter
+
+    def _start_counting(self) -> None:
+        self._meter = new_meter(self.link)
+        self._meter.limit = self.slots
+        self._standstill = _Standstill()
+        self._recorded_at = (
+            self._progress_at(*self._checkpoints[-1][:2]) if self._checkpoints else 0.0
+        )
 
     def make_env(self, **kwargs: Any) -> gymnasium.Env[Any, Any]:
         """`gymnasium.make` for this link."""
         env = gymnasium.make("AoISkipSwitch-v0", **link_settings(self.link), **kwargs)
-        self._envs.append(env.unwrapped)
+        self._adopt(env.unwrapped)
         return env
 
     def make_vec(self, num_envs: int, **kwargs: Any) -> VectorEnv[Any, Any, Any]:
         """`gymnasium.make_vec` for this link: the native vector environment."""
         settings = {**link_settings(self.link), **kwargs}
         env = gymnasium.make_vec("AoISkipSwitch-v0", num_envs, "vector_entry_point", **settings)
-        self._envs.append(env.unwrapped)
+        self._adopt(env.unwrapped)
         return env
+
+    def _adopt(self, env: Any) -> None:
+        env.meter = self._meter
+        self._envs.append(env)
 
     @property
     def steps(self) -> int:
@@ -91,44 +132,52 @@ class Task:
 
     @property
     def progress(self) -> float:
-        """The share of the budget that is used."""
+        """The share of the budget that is used.
+
+        If it is read again and again without moving, it warns, and at last raises a RuntimeError.
+        """
+        progress = self._progress_now()
+        self._standstill.notice(progress)
+        return progress
+
+    def _progress_now(self) -> float:
         return self._progress_at(self.steps_used, self.slots_used)
 
     def _progress_at(self, steps: int, slots: int) -> float:
         return steps / self.steps if self.slots is None else slots / self.slots
 
-    def _keep_to_slots(self, env: Any) -> None:
-        """Cut short a decision step that would overdraw the budget."""
-        if self.slots is not None:
-            env.unwrapped._slot_limit = self.slots
-
     @property
     def slots_used(self) -> int:
-        return sum(env._slots for env in self._envs)
+        return self._meter.total_slots()
 
     @property
     def steps_used(self) -> int:
-        return sum(env._slots - env._unasked_slots for env in self._envs)
+        return self._meter.total_steps()
 
     @property
     def checkpoint_due(self) -> bool:
         """Whether another tenth of the budget has passed since the last `record`."""
-        last = self._progress_at(*self._checkpoints[-1][:2]) if self._checkpoints else 0
-        return int(last * CHECKPOINTS + 1e-9) < int(self.progress * CHECKPOINTS + 1e-9)
+        last, now = self._recorded_at, self._progress_now()
+        return int(last * CHECKPOINTS + 1e-9) < int(now * CHECKPOINTS + 1e-9)
 
     def record(self, policy: Any, env: Any = None) -> None:
         """Keep the policy as it is now, for the learning curve. It is scored after the run."""
-        self._record_made(lambda: policy, env)
+        self.record_result_of(lambda: policy, env)
 
-    def _record_made(self, make_policy: Callable[[], Any], env: Any = None) -> None:
-        """The time that it takes to make the policy does not count as training either."""
+    def record_result_of(self, make_policy: Callable[[], Any], env: Any = None) -> None:
+        """`record` what a function returns. Its time does not count as training either."""
         started = time.perf_counter()
-        table = self._read(make_policy(), env)
-        self._checkpoints.append(Checkpoint(self.steps_used, self.slots_used, table))
+        policy = make_policy()
+        self._recorded_at = self._progress_now()
+        try:
+            table = self._read(policy, env).policy
+            self._checkpoints.append(Checkpoint(self.steps_used, self.slots_used, table))
+        except TooLargeError as error:  # a half-trained network must not cost the run
+            warnings.warn(f"a point of the learning curve is left out: {error}", stacklevel=3)
         self._seconds_recording += time.perf_counter() - started
 
-    def _read(self, policy: Any, env: Any = None) -> Policy:
-        """`tabulate`, which also knows whether the learner's environments were wrapped."""
+    def _read(self, policy: Any, env: Any = None) -> Reading:
+        """`read_policy`, which also knows whether the learner's environments were wrapped."""
         agent = agent_for(policy, deterministic=True)
         encoders = {name for base in self._envs for name in base._encoders}
         knows_its_inputs = isinstance(agent.source, Policy) or hasattr(
@@ -141,5 +190,52 @@ class Task:
             )
             if agent.takes_tensors:
                 raise ValueError(doubt)
-            warnings.warn(doubt, stacklevel=3)  # a function may well encode them itself
-        return policies.tabulate(self.link, policy, env=env)
+            warnings.warn(doubt, stacklevel=4)  # a function may well encode them itself
+        reading = read_policy(self.link, policy, env=env)
+        if self.steps_used == self.slots_used:  # it was asked in every slot
+            return reading._replace(may_lack_decision_steps=False)
+        return reading
+
+
+@contextmanager
+def counting_everything(task: Task) -> Iterator[None]:
+    """For whoever runs a learner: count every environment of the link, however it is made."""
+    with counting(task.link, task.slots) as meter:
+        task._meter = meter
+        yield
+
+
+def outcome_of(task: Task, answer: Any) -> Outcome:
+    """For whoever runs a learner: read the policy that it returned, and collect its records."""
+    reading = task._read(answer)
+    doubt = task._meter.doubt()
+    return Outcome(reading, task._checkpoints, task._seconds_recording, doubt)
+
+
+class _Standstill:
+    """Notices a loop that waits for a progress which cannot move."""
+
+    def __init__(self) -> None:
+        self._progress, self._reads, self._since = 0.0, 0, 0.0
+        self._has_warned = False
+
+    def notice(self, progress: float) -> None:
+        if progress != self._progress or progress >= 1:
+            self._progress, self._reads = progress, 0
+            return
+        self._reads += 1
+        if self._reads == 1:
+            self._since = time.monotonic()
+        is_long = self._reads > 2 and time.monotonic() - self._since > _SECONDS_TO_WARN
+        if self._reads >= _READS_TO_FAIL:
+            raise RuntimeError(self._complaint())
+        if progress == 0 and (is_long or self._reads >= _READS_TO_WARN) and not self._has_warned:
+            self._has_warned = True
+            warnings.warn(self._complaint(), stacklevel=3)
+
+    def _complaint(self) -> str:
+        return (
+            f"task.progress was {self._progress:.3g} the last {self._reads:,} times that it was "
+            "read, so the environment that the learner steps is not being counted; make it with "
+            "task.make_env() or task.make_vec(), in this process"
+        )

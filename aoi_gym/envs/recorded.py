@@ -79,6 +79,9 @@ class AoISkipSwitchTraceEnv(AoISkipSwitchEnv):
         observation, reward, terminated, _, info = super().step(action)
         return observation, reward, terminated, self._now >= len(self.trace), info
 
+    def slots_left(self) -> float:
+        return len(self.trace) - self._now
+
     def _checked_start(self, start: object) -> int:
         return whole_number("start", start, 0, len(self.trace) - 1)
 

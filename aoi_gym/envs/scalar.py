@@ -1,5 +1,6 @@
 """The environment, one link at a time."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Mapping
 from typing import Any
@@ -73,8 +74,6 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
         self.render_mode = mode = checked_render_mode(given["render_mode"])
         self._recording = None if mode is None else Recording(self._link, mode)
         self._state: tuple[int, int, int, int, int] | None = None  # as in aoi_gym.slot.State
-        self._slots = 0  # experience since construction, for the leaderboard
-        self._unasked_slots = 0  # those of them that DecisionSteps ran without the agent
         self._adopt_link(keep_flights=True)
 
     def _adopt_link(self, keep_flights: bool) -> None:
@@ -137,13 +136,17 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
         cost = (
             1.0 * age if self._cost_is_aoi else slot_cost(self._link, age, delivered or elapsed > 0)
         )
-        self._slots += 1
+        self.meter.slots += 1
         info = {"age": age, "delivered": delivered, "preempted": preempted}
         return self._observe(age, elapsed, remaining, arrival, quiet), 0 - cost, False, False, info
 
     def action_masks(self) -> Bools:
         """Which of [skip, switch] is allowed, for MaskablePPO: a switch needs an arrival."""
         return np.array([True, self._state is not None and self._state[3] > 0])
+
+    def slots_left(self) -> float:
+        """Before the arrivals run out."""
+        return math.inf
 
     def render(self) -> Any:
         return None if self._recording is None else self._recording.render()

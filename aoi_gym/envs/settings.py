@@ -8,6 +8,7 @@ import gymnasium
 
 from aoi_gym.checks import one_of
 from aoi_gym.envs.marks import mark_link
+from aoi_gym.envs.meters import Meter, shared_meter
 from aoi_gym.link import LINK_SETTINGS, Link, checked_link, default_settings
 from aoi_gym.observations import columns
 from aoi_gym.states.flights import same_flights
@@ -59,18 +60,27 @@ class LinkSettings:
 
 
 class LinkHolder(LinkSettings):
-    """An environment whose link can be replaced."""
+    """An environment whose link can be replaced, and whose `meter` counts the slots it plays."""
 
     _draws_arrivals = True  # as its link says, so that a wrapper may draw them instead
     _has_decision_steps = False
-    _slot_limit = 2**62  # the experience that decision steps should not leap past
 
     def __init__(self, link: Link, action_space: gymnasium.Space[Any]) -> None:
         self._link, self._marked_space = link, action_space
         # Wrappers that cannot follow every link add a function here that refuses the others.
         self._link_checks: list[Callable[[Link], None]] = []
         self._encoders: list[str] = []  # the names of the wrappers that encode its observations
+        self.meter = shared_meter(link) or Meter()
         mark_link(action_space, link)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "meter" not in state:  # up to 0.2, the environment held the counts itself
+            self.meter = Meter()
+            self.meter.slots = vars(self).pop("_slots", 0)
+            self.meter.unasked_slots = vars(self).pop("_unasked_slots", 0)
+        if "_link" in state:
+            self.meter = shared_meter(self._link) or self.meter
 
     @property
     def link(self) -> Link:
@@ -89,6 +99,7 @@ class LinkHolder(LinkSettings):
             check(link)
         if link != before:
             self._link = link
+            self.meter = shared_meter(link) or self.meter
             mark_link(self._marked_space, link)
             self._adopt_link(keep_flights=same_flights(before, link))
 

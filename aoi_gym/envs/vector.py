@@ -69,8 +69,6 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
         self._own_clocks: Ints | None = None  # once some links were reset without the others
         self._flags = np.zeros((5, self.num_envs), dtype=bool)  # a step copies them all at once
         self._flags[2:] = True
-        self._slots = 0  # experience since construction, for the leaderboard
-        self._unasked_slots = 0  # those of them that DecisionSteps ran without the agent
         self._batch: DenseBatch | SparseBatch
         self._adopt_link(keep_flights=True)
 
@@ -127,7 +125,7 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
         clocks += 1
         truncated |= clocks == self.max_episode_steps
         rewards[waiting] = 0
-        self._slots -= int(waiting.sum())
+        self.meter.slots -= int(waiting.sum())
         same_step = self.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
         restarts = truncated if same_step else waiting
         if restarts.any():
@@ -140,7 +138,7 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
     def _slot(self, actions: Array) -> _Step:
         arrivals = self._batch.state.arrival_size.tolist() if self._recordings else ()
         age, delivered, preempted, rewards = self._batch.step(self.np_random, actions)
-        self._slots += self.num_envs
+        self.meter.slots += self.num_envs
         for index, arrived in enumerate(map(bool, arrivals)):
             started = arrived and bool(actions[index])
             self._recordings[index].add(int(age[index]), arrived, started, bool(delivered[index]))

@@ -1,8 +1,10 @@
-"""Asking a policy for its actions, in whichever form the user has it."""
+"""The forms that a user's policy can have. docs/own-models.md gives each one's reading."""
 
 import inspect
+import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -11,128 +13,120 @@ import numpy as np
 
 from aoi_gym.arrays import Array, Bools
 from aoi_gym.policies.base import Policy
-from aoi_gym.reading.batches import combined, leaves, length, take
+from aoi_gym.reading.agent import Agent, UnclearAnswerError, as_numpy
+from aoi_gym.reading.batches import combined
 
-_TWO_VALUES = (
-    "two values for each observation may be logits, probabilities or Q-values; pass a function "
-    "that returns one switch probability for each, such as values.argmax(-1) for the best action "
-    "or logits.softmax(-1)[:, 1] to draw"
-)
+_SB3_ARGUMENTS = {"state", "episode_start", "deterministic"}
 
 
-class Agent:
-    """A function of a batch of observations, or of one. Its first answer shows which.
-
-    Attributes:
-        source: What the user gave, or the model behind it.
-        takes_masks: Whether it wants the environment's action masks.
-        memory: What a recurrent model carries from step to step.
-        takes_batches: None until it is first asked.
-    """
-
-    takes_tensors = False
-
-    def __init__(self, source: Any, deterministic: bool) -> None:
-        self.source, self._deterministic = source, deterministic
-        self.takes_masks = False
-        self.memory: Any = None
-        self.takes_batches: bool | None = None
-
-    def ask(self, shown: Any, masks: Bools | None = None, starts: Bools | None = None) -> Array:
-        """For each observation, an action or the probability of action 1.
-
-        `starts` is given in a run, where the agent may remember and draw, and not for a score.
-        """
-        if self.takes_batches is None:
-            return self._first_answer(shown)
-        return self._one_each(self._batch(shown) if self.takes_batches else self._rows(shown))
-
-    def check_space(self, space: gymnasium.Space[Any]) -> None:
-        """Raise if it cannot take observations of `space`."""
-
-    def _call(self, shown: Any) -> Any:
-        return self.source(shown)
-
-    def _one_each(self, values: Array) -> Array:
-        if values.shape[1:] == (2,):
-            raise ValueError(_TWO_VALUES)
-        return values
-
-    def _batch(self, shown: Any) -> Array:
-        values = as_array(self._call(take(shown, slice(None))))
-        if values.shape[:1] != (length(shown),):
-            raise ValueError(f"it answered {length(shown)} with the shape {values.shape}")
-        return values
-
-    def _rows(self, shown: Any) -> Array:
-        rows = [as_array(self._call(take(shown, row))).squeeze() for row in range(length(shown))]
-        if rows[0].shape not in ((), (2,)):
-            raise ValueError(f"it answered with the shape {rows[0].shape}")
-        return np.array(rows)
-
-    def _first_answer(self, shown: Any) -> Array:
-        ways = {"a batch": self._batch, "one observation": self._rows}
-        # `observation[1] == 0` would pass for an answer to three observations of three columns.
-        is_square = any(len(leaf) in leaf.shape[1:] for leaf in leaves(shown))
-        errors: dict[str, Exception] = {}
-        for name in sorted(ways, reverse=is_square):
-            try:
-                values = ways[name](shown)
-            except Exception as error:
-                errors[name] = error
-                continue
-            self.takes_batches = name == "a batch"
-            return self._one_each(values)
-        tried = "; ".join(f"given {name}, {type(e).__name__}: {e}" for name, e in errors.items())
+def agent_for(policy: Any, deterministic: bool) -> Agent:
+    """A `partial` or a bound `predict` is called as it is, and has the form of what it wraps."""
+    torch = sys.modules.get("torch")
+    if torch and isinstance(policy, torch.export.ExportedProgram):
+        policy = policy.module()
+    source = policy
+    bound: dict[str, Any] = {}
+    while isinstance(source, partial):
+        bound = source.keywords | bound
+        source = source.func
+    if inspect.ismethod(source) and source.__name__ == "predict":
+        model, predict = source.__self__, policy
+    elif source is policy and hasattr(source, "predict") and not inspect.isclass(source):
+        model, predict = source, source.predict
+    elif torch and isinstance(source, torch.nn.Module):
+        return _Module(source, policy, deterministic)
+    elif callable(policy) and not inspect.isclass(policy):
+        return Agent(policy, policy, deterministic)
+    elif isinstance(policy, list | Mapping) or hasattr(type(policy), "__array__"):
+        return _Table(policy, deterministic)
+    else:
+        kind = type(policy).__name__
+        hint = {"Solution": "; pass its .policy", "str": "; open a file with aoi_gym.load_policy"}
         raise ValueError(
-            "the policy must return one switch probability for each observation that it is given "
-            f"(if it expects wrapped observations, pass env=); {tried}"
-        ) from errors["a batch"]
+            "a policy must be an aoi_gym.Policy, a function of observations, a torch module, a "
+            f"Q-table or a model with predict(), not {kind}{hint.get(kind, '')}"
+        )
+    if isinstance(model, Policy):
+        return Agent(model, model, deterministic)
+    return _Predictor(model, predict, bound, deterministic)
 
 
-class _Valuer(Agent):
-    """A model, whose two outputs can only be a value for each action."""
+class _Model(Agent):
+    """Anything but a function. Its two outputs can only be a value for each action."""
 
-    def _one_each(self, values: Array) -> Array:
+    _gave_chances = False
+
+    def check_drew(self) -> None:
+        if not self._deterministic and not self._gave_chances:
+            raise ValueError(
+                "deterministic=False needs action probabilities, but this model gives actions; "
+                "pass a function that returns them, such as lambda x: model.predict_proba(x)[:, 1]"
+            )
+
+    def _meaning(self, values: Array) -> Array:
         if values.shape[1:] != (2,):
+            self._gave_chances |= values.dtype.kind == "f" and bool((values % 1).any())
             return values
         if np.isnan(values).any() or not (values > -np.inf).any(axis=1).all():
             raise ValueError("the policy returned nan, or no finite value, for an observation")
+        first, second = values.T
+        is_action = np.isin(first, (0, 1)).all() and first.any()
+        if is_action and (second <= 0).all() and second.any() and not isinstance(self, _Table):
+            raise self._several_parts_error()  # as values, they would never switch
         if self._deterministic:
             return np.asarray(values.argmax(axis=1))
-        if (values >= 0).all() and np.allclose(values.sum(axis=1), 1):
+        if (values >= 0).all() and np.allclose(values.sum(axis=1), 1, atol=0.01):
+            self._gave_chances = True
             return values[:, 1]
-        raise ValueError(f"with deterministic=False, {_TWO_VALUES}")
+        raise ValueError(f"with deterministic=False, {self._two_values_error()}")
 
 
-class _Module(_Valuer):
+class _Module(_Model):
     """A torch module, which is run without dropout and gradients, and left as it was."""
 
+    call = "module(torch.as_tensor(x))"
     takes_tensors = True
 
-    def _call(self, shown: Any) -> Any:
-        torch = sys.modules["torch"]
-        like = next((p for p in self.source.parameters() if p.is_floating_point()), torch.zeros(0))
+    def _answer(self, shown: Any) -> Any:
+        torch, module = sys.modules["torch"], self.source
+        like = next((p for p in module.parameters() if p.is_floating_point()), torch.zeros(0))
 
         def tensor(arrays: list[Any]) -> Any:
             values = torch.as_tensor(np.array(arrays[0], order="C"), device=like.device)
             return values.to(like.dtype) if values.is_floating_point() else values
 
-        modes = {part: part.training for part in self.source.modules()}
-        self.source.eval()
+        if inspect.getattr_static(module, "forward") is torch.nn.Module.forward:
+            part = next((name for name, _ in module.named_children() if "act" in name), "actor")
+            raise UnclearAnswerError(
+                f"{type(module).__name__} has no forward(); pass the part that gives the logits, "
+                f"such as agent.{part}, or lambda x: agent.{part}(torch.as_tensor(x)).argmax(-1)"
+            )
+        # A frozen module has no mode, and an exported one refuses to change its own.
+        training = [part for part in module.modules() if getattr(part, "training", False)]
         try:
+            with suppress(NotImplementedError):
+                module.eval()
             with torch.no_grad():
                 try:
-                    return self.source(combined([shown], tensor))
+                    answer = self._function(combined([shown], tensor))
                 except (TypeError, AttributeError):  # its forward converts arrays itself
-                    return self.source(shown)
+                    answer = self._function(shown)
         finally:
-            for part, training in modes.items():
-                part.training = training
+            for part in training:
+                part.training = True
+        is_parts = isinstance(answer, list) and any(map(torch.is_tensor, answer))
+        return tuple(answer) if is_parts else answer
 
 
-class _Table(_Valuer):
+class _Table(_Model):
     """Two Q-values, or one action or probability, for each state of `DiscreteObservation`."""
+
+    call = "table[x]"
+
+    def __init__(self, source: Any, deterministic: bool) -> None:
+        super().__init__(source, lambda states: self._table[states], deterministic)
+        self._table: Array = np.empty(0)
+        self._gave_chances = True  # whatever it holds is all that there is
 
     def check_space(self, space: gymnasium.Space[Any]) -> None:
         if not isinstance(space, gymnasium.spaces.Discrete):
@@ -141,125 +135,131 @@ class _Table(_Valuer):
                 "for a list of thresholds, pass aoi_gym.policies.threshold(link, thresholds)"
             )
         table, count = self.source, int(space.n)
+        if hasattr(table, "iloc"):
+            table = _rows_by_label(table)
         if isinstance(table, Mapping):
             if not all(isinstance(key, int | np.integer) and 0 <= key < count for key in table):
                 raise ValueError(
                     f"the table's keys must be the environment's states, 0 to {count - 1}"
                 )
-            unseen = np.zeros_like(as_array(next(iter(table.values()), 0)))
-            table = [table.get(state, unseen) for state in range(count)]
-        self._table = as_array(table)
+            rows = {state: as_numpy(row) for state, row in table.items()}
+            unseen = _unseen_row(table)
+            table = [rows.get(state, unseen) for state in range(count)]
+        self._table = np.asarray(as_numpy(table))
         if self._table.shape not in ((count,), (count, 2)):
             raise ValueError(
                 f"the table has the shape {self._table.shape}, but the environment has {count} "
                 f"states; pass ({count}, 2) Q-values, and env= with the max_age of training"
             )
 
-    def _call(self, shown: Any) -> Any:
-        return self._table[shown]
+
+def _rows_by_label(frame: Any) -> dict[Any, Any]:
+    """Of a pandas table, whose index holds the states, and whose columns name the actions."""
+    if frame.ndim == 2:
+        labels = [str(label).lower() for label in frame.columns]
+        skips, switches = (
+            [column for column, label in enumerate(labels) if re.search(action, label)]
+            for action in (r"skip|(?<!\d)0$", r"switch|(?<!\d)1$")
+        )
+        if sorted(skips + switches) != list(range(len(labels))) or len(skips) * len(switches) != 1:
+            raise ValueError(
+                f"the table's columns must be 0 and 1, or skip and switch, not {labels[:6]}; "
+                "rename them, or pass lambda x: table.loc[x, SWITCH] > table.loc[x, SKIP]"
+            )
+        frame = frame.iloc[:, skips + switches]
+    if not frame.index.is_unique:
+        raise ValueError("the table's index lists a state twice")
+    return dict(zip(frame.index.tolist(), frame.to_numpy(), strict=True))
 
 
-class _PlainPredictor(_Valuer):
-    """An object whose `predict` takes nothing but observations."""
+def _unseen_row(table: Mapping[Any, Any]) -> Any:
+    """A `defaultdict`'s own default, unless that is drawn; otherwise a row that skips."""
+    zeros = np.zeros_like(as_numpy(next(iter(table.values()), 0)))
+    make_row = getattr(table, "default_factory", None) or (lambda: zeros)
+    row = np.asarray(as_numpy(make_row()))
+    is_usable = not table or row.shape == zeros.shape
+    return row if is_usable and np.array_equal(row, as_numpy(make_row())) else zeros
 
-    def _call(self, shown: Any) -> Any:
-        answer = self.source.predict(shown)
-        return answer[0] if isinstance(answer, tuple) and answer[1:] == (None,) else answer
 
+class _Predictor(_Model):
+    """An object with `predict`, which is given those of Stable-Baselines3's arguments it takes."""
 
-class _Model(Agent):
-    """An object with Stable-Baselines3's `predict`, or part of its signature."""
+    call = "model.predict(x)"
 
-    def __init__(self, source: Any, deterministic: bool, takes: set[str]) -> None:
-        super().__init__(source, deterministic)
-        self._takes, self.takes_masks, self.takes_batches = takes, "action_masks" in takes, True
-        self._network = getattr(source, "policy", source)
+    def __init__(
+        self, model: Any, predict: Callable[..., Any], bound: dict[str, Any], deterministic: bool
+    ) -> None:
+        if bound.get("deterministic") and not deterministic:
+            raise ValueError(
+                "deterministic=False contradicts the partial's deterministic=True; give only one"
+            )
+        super().__init__(model, predict, bool(bound.get("deterministic", deterministic)))
+        named, as_any_keyword = _sb3_arguments(predict)
+        is_estimator = hasattr(model, "get_params")  # scikit-learn's pass their keywords on
+        takes = named if is_estimator else named | as_any_keyword
+        self._can_draw, self._takes = "deterministic" in takes, takes - bound.keys()
+        self._binds_more = bool(bound.keys() - {"deterministic"})
+        self._arguments: dict[str, Any] = {}
+        self._is_running = False
+        self.takes_masks = "action_masks" in self._takes
+        # It then answers with actions, and takes its other arguments for a whole batch.
+        self._is_like_sb3 = bool(named - bound.keys() - {"deterministic"})
+        if self._is_like_sb3:
+            self._way = self._as_batch
 
     def ask(self, shown: Any, masks: Bools | None = None, starts: Bools | None = None) -> Array:
-        model, network = self.source, self._network
-        if self._deterministic:
-            return self._predict(shown, masks, starts, best=True)
-        two_actions = gymnasium.spaces.Discrete(2)
-        if getattr(model, "action_space", two_actions) == two_actions:
-            if hasattr(network, "get_distribution") and not hasattr(network, "lstm_actor"):
-                network.set_training_mode(False)
-                extra = {"action_masks": masks} if self.takes_masks else {}
-                spread = network.get_distribution(network.obs_to_tensor(shown)[0], **extra)
-                return as_array(spread.distribution.probs[:, 1])
-            if hasattr(model, "exploration_rate"):
-                epsilon = float(model.exploration_rate)
-                return (1 - epsilon) * self._predict(shown, masks, starts, best=True) + epsilon / 2
-        actions = self._predict(shown, masks, starts, best=False)
-        if starts is None and self.memory is None:
-            raise ValueError(
-                "cannot read this model's action probabilities; pass a function that returns them"
-            )
-        return actions
-
-    def _predict(self, shown: Any, masks: Bools | None, starts: Bools | None, best: bool) -> Array:
-        offered: dict[str, Any] = {"deterministic": best, "action_masks": masks}
-        if starts is not None:
+        self._is_running = starts is not None
+        offered: dict[str, Any] = {"deterministic": self._deterministic, "action_masks": masks}
+        if self._is_running:
             offered.update(state=self.memory, episode_start=starts)
-        answer = self.source.predict(
-            shown, **{k: v for k, v in offered.items() if k in self._takes}
-        )
-        if isinstance(answer, tuple):
-            answer, self.memory = answer
-        return as_array(answer)
+        self._arguments = {name: offered[name] for name in offered.keys() & self._takes}
+        if self._deterministic or not self._can_draw:
+            return super().ask(shown, masks, starts)
+        answer = self._sb3_chances(shown, masks)
+        if answer is None:
+            answer = super().ask(shown, masks, starts)
+            if not self._is_running and self.memory is None:
+                self.check_drew()
+        self._gave_chances = True
+        return answer
+
+    def _sb3_chances(self, shown: Any, masks: Bools | None) -> Array | None:
+        model, two_actions = self.source, gymnasium.spaces.Discrete(2)
+        network = getattr(model, "policy", model)
+        if getattr(model, "action_space", two_actions) != two_actions:
+            return None
+        has_distribution = hasattr(network, "get_distribution") and not self._binds_more
+        if has_distribution and not hasattr(network, "lstm_actor"):
+            network.set_training_mode(False)
+            extra = {"action_masks": masks} if self.takes_masks else {}
+            spread = network.get_distribution(network.obs_to_tensor(shown)[0], **extra)
+            return np.asarray(as_numpy(spread.distribution.probs[:, 1]))
+        if hasattr(model, "exploration_rate"):
+            self._arguments["deterministic"], epsilon = True, float(model.exploration_rate)
+            return (1 - epsilon) * super().ask(shown) + epsilon / 2
+        return None
+
+    def _answer(self, shown: Any) -> Any:
+        answer = self._function(shown, **self._arguments)
+        if isinstance(answer, tuple) and len(answer) == 2:
+            may_remember = "state" in self._takes or (self._is_running and self._can_draw)
+            if answer[1] is None or may_remember:
+                answer, self.memory = answer
+        return answer
+
+    def _meaning(self, values: Array) -> Array:
+        return values if self._is_like_sb3 else super()._meaning(values)
 
 
-def agent_for(policy: Any, deterministic: bool) -> Agent:
-    if isinstance(policy, partial) and _owner_of_predict(policy.func) is not None:
-        return agent_for(policy.func, policy.keywords.get("deterministic", deterministic))
-    if _owner_of_predict(policy) is not None:
-        policy = policy.__self__
-    if isinstance(policy, Policy):
-        return Agent(policy, deterministic)
-    if not inspect.isclass(policy):
-        if hasattr(policy, "predict"):
-            takes = _sb3_arguments(policy.predict)
-            return (
-                _Model(policy, deterministic, takes)
-                if takes
-                else _PlainPredictor(policy, deterministic)
-            )
-        if "torch" in sys.modules and isinstance(policy, sys.modules["torch"].nn.Module):
-            return _Module(policy, deterministic)
-        if callable(policy):
-            return Agent(policy, deterministic)
-        if isinstance(policy, list | Mapping) or hasattr(policy, "__array__"):
-            return _Table(policy, deterministic)
-    kind = type(policy).__name__
-    hint = {"Solution": "; pass its .policy", "str": "; open a file with aoi_gym.load_policy"}
-    raise ValueError(
-        "a policy must be an aoi_gym.Policy, a function of observations, a torch module, a Q-table "
-        f"or a model with predict(), not {kind}{hint.get(kind, '')}"
-    )
+def _sb3_arguments(predict: Callable[..., Any]) -> tuple[set[str], set[str]]:
+    """Those that it names, and those that its `**kwargs` takes.
 
-
-def as_array(answer: Any) -> Array:
-    if hasattr(answer, "detach"):  # a torch tensor
-        answer = answer.detach().cpu().numpy()
-    if isinstance(answer, tuple) and any(part is None or np.ndim(part) for part in answer):
-        raise ValueError("it returned a tuple; return the actions alone, or pass the model itself")
-    values = np.asarray(answer)
-    if values.dtype.kind not in "biuf":
-        raise ValueError(f"it returned {type(answer).__name__}, not numbers")
-    return values
-
-
-def _owner_of_predict(method: Any) -> Any:
-    """The model behind a bound `predict`, which knows the wrappers that the method does not."""
-    return method.__self__ if inspect.ismethod(method) and method.__name__ == "predict" else None
-
-
-def _sb3_arguments(predict: Any) -> set[str]:
-    usual = {"state", "episode_start", "deterministic"}
+    Its first argument is the observation, even if that is called `state`.
+    """
     try:
-        parameters = inspect.signature(predict).parameters
+        first, *others = inspect.signature(predict).parameters.values()
     except ValueError:  # a compiled function
-        return set()
-    takes = {*usual, "action_masks"} & set(parameters)
-    takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
-    is_estimator = hasattr(getattr(predict, "__self__", None), "get_params")  # scikit-learn's
-    return takes | usual if takes_any and not is_estimator else takes
+        return set(), set()
+    named = {one.name for one in others} & {*_SB3_ARGUMENTS, "action_masks"}
+    takes_any = any(one.kind is one.VAR_KEYWORD for one in others)
+    return named, (_SB3_ARGUMENTS - {first.name} if takes_any else set())

@@ -46,6 +46,12 @@ def never_met_idle(model: Any, stack: Stack) -> bool:
     return is_for_decisions(model) and not is_for_decisions(stack.top) and not was_asked
 
 
+def was_asked_when_idle(model: Any) -> bool:
+    """Whether the model's own record shows that it was trained without decision steps."""
+    is_marked = marked_link(getattr(model, "action_space", None)) is not None
+    return is_marked and not is_for_decisions(model)
+
+
 def normalisers(stack: Stack) -> list[Any]:
     own = ((layer, vars(layer)) for layer in stack.layers)
     return [layer for layer, found in own if "obs_rms" in found and found.get("norm_obs", True)]
@@ -73,8 +79,7 @@ def check_fit(model: Any, stack: Stack, has_env: bool) -> None:
                 f"the model's {kind} space is {space}, but {_source(link, has_env)} has "
                 f"{offered}; {PASS_ENV}"
             )
-    was_per_slot = marked_link(getattr(model, "action_space", None)) and not is_for_decisions(model)
-    if was_per_slot and is_for_decisions(stack.top):
+    if was_asked_when_idle(model) and is_for_decisions(stack.top):
         raise ValueError(f"the model was trained without DecisionSteps, but env has it; {PASS_ENV}")
     has_vec_normalize = any("norm_obs" in vars(layer) for layer in normalisers(stack))
     if has_vec_normalize and _steps(model) and getattr(model, "_last_original_obs", 0) is None:

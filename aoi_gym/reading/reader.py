@@ -13,8 +13,8 @@ from aoi_gym.link import Link, link_settings
 from aoi_gym.observations import observe
 from aoi_gym.policies.base import RAW, Policy
 from aoi_gym.reading import provenance
+from aoi_gym.reading.agent import Agent
 from aoi_gym.reading.batches import alike
-from aoi_gym.reading.forms import Agent
 from aoi_gym.reading.probe import confirm
 from aoi_gym.reading.samples import sample_states
 from aoi_gym.reading.stack import PASS_ENV, opened
@@ -115,6 +115,6 @@ def as_chances(
         place = "" if raw is None else f" for the observation {raw[first].tolist()}"
         raise ValueError(
             f"the policy returned {chances[first]}{place}; a switch probability must be in [0, 1], "
-            "so put a logit through a sigmoid"
+            "so put a logit through a sigmoid, as in lambda x: 1 / (1 + np.exp(-logit(x)))"
         )
     return chances

@@ -15,6 +15,7 @@ from typing import Any
 import gymnasium
 from gymnasium.vector import SyncVectorEnv, VectorEnv, VectorWrapper
 
+from aoi_gym.envs.meters import Meter
 from aoi_gym.envs.settings import LinkHolder
 from aoi_gym.link import LINK_SETTINGS, Link
 from aoi_gym.reading.copies import patch, swap_in_copies
@@ -149,7 +150,9 @@ def _freeze(layer: Any, undo: ExitStack) -> None:
 
 
 def _quieten(layer: Any) -> None:
-    """Make a copy show every slot to a probe, draw nothing, and allow any reset."""
+    """Make a copy show every slot to a probe, draw and count nothing, and allow any reset."""
+    if isinstance(layer, LinkHolder):
+        layer.meter = Meter()
     changes = {"_may_leap": False, "_recording": None, "_recordings": ()}
     if isinstance(layer, LinkHolder | DecisionSteps):
         vars(layer).update({name: value for name, value in changes.items() if name in vars(layer)})

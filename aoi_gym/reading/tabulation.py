@@ -1,7 +1,7 @@
 """Reading a function or a trained model into a table."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from aoi_gym.observations import MAX_SHOWN, observe
 from aoi_gym.policies.base import RAW, Policy, check_same_link
 from aoi_gym.policies.table import TablePolicy, ages_per_block
 from aoi_gym.progress import report
+from aoi_gym.reading import provenance
+from aoi_gym.reading.far_ages import TimeBeyond, further_age, long_run_time_beyond
 from aoi_gym.reading.forms import agent_for
 from aoi_gym.reading.reader import Reader, reader_for
 from aoi_gym.slot import State, size_table
@@ -23,6 +25,18 @@ _ROUNDING = 1e-5
 _BLOCKS_CHECKED = 16  # of a large table, which takes long enough to read once
 
 
+class Reading(NamedTuple):
+    """A policy as it was read.
+
+    Attributes:
+        may_lack_decision_steps: Whether it may have been trained behind decision steps, for all
+            that is known of it.
+    """
+
+    policy: Policy
+    may_lack_decision_steps: bool = False
+
+
 def tabulate(link: Link, policy: Any, *, env: Any = None, deterministic: bool = True) -> Policy:
     """Turn anything that `score` takes into a `Policy`, which can be saved and needs no torch.
 
@@ -32,22 +46,38 @@ def tabulate(link: Link, policy: Any, *, env: Any = None, deterministic: bool = 
         env: The wrapped environment that the policy acts in. A model's own is the default.
         deterministic: Whether a model takes its best action, or draws from its distribution.
     """
+    return read_policy(link, policy, env=env, deterministic=deterministic).policy
+
+
+def read_policy(
+    link: Link,
+    policy: Any,
+    *,
+    env: Any = None,
+    deterministic: bool = True,
+    time_beyond: TimeBeyond = long_run_time_beyond,
+) -> Reading:
+    """`tabulate`. It reads further while `time_beyond` finds the policy above the ages read."""
     checked_link(link)
     agent = agent_for(policy, deterministic)
     given = agent.source if isinstance(agent.source, Policy) else None
     if given is not None:
         check_same_link(given, link)
         if env is None:
-            return given
+            return Reading(given)
     with reader_for(link, agent, env) as reader:
         if given is not None and _changes_nothing(reader, given):
-            return given
+            return Reading(given)
         caps = Caps(*map(max, reading_limits(link), given._caps() if given else (0, 0)))
         check_size(link, caps, "read a function or a model")
         flights = Flights(link, caps.elapsed)
-        table = TablePolicy(link, flights, caps.age, _blocks(reader, link, flights, caps.age))
+        max_age: int | None = caps.age
+        while max_age is not None:
+            table = TablePolicy(link, flights, max_age, _blocks(reader, link, flights, max_age))
+            max_age = further_age(reader, table, flights, max_age, time_beyond)
+        agent.check_drew()
         table._read_through = reader.read_through
-    return table
+        return Reading(table, given is None and not provenance.was_asked_when_idle(agent.source))
 
 
 def _blocks(reader: Reader, link: Link, flights: Flights, max_age: int) -> Iterator[Floats]:
@@ -92,8 +122,8 @@ def _steady_chances(reader: Reader, raw: Array, repeats: int) -> Floats:
         if differs.any():
             raise ValueError(
                 f"the policy gave two answers for the state {raw[differs.argmax()].tolist()}. "
-                "If it draws its actions, return their probabilities instead, or pass the model "
-                "itself; if it has memory, use aoi_gym.simulate"
+                "If it draws its actions, pass the model itself or return their probabilities, as "
+                "in lambda x: logits(x).softmax(-1)[:, 1]; if it has memory, use aoi_gym.simulate"
             )
     return chances
 
@@ -102,6 +132,7 @@ def _check_stationary(reader: Reader, raw: Array, chances: Floats) -> None:
     """Look harder for a rare draw, and for answers that depend on the rest of the batch."""
     if not hasattr(reader.agent.source, "observation_space"):  # SB3's models do as they are told
         _steady_chances(reader, raw[:_YOUNGEST], _REPEATS)
+        reader.agent.check_rows(reader.view.show(raw[:_BATCH]))
     rng = np.random.default_rng(0)
     for among in (len(raw), min(len(raw), _YOUNGEST)):
         some = rng.integers(among, size=_YOUNGEST - 1)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import gymnasium
+from gymnasium.vector import VectorEnv
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
 from aoi_gym.envs.settings import LinkSettings
@@ -29,7 +30,14 @@ class PassesLink(LinkSettings):
 def link_below(env: Any, wrapper: str) -> Link:
     link = getattr(env.unwrapped, "link", None)
     if not isinstance(link, Link):
-        raise ValueError(f"{wrapper} needs a native aoi-gym environment below it, not {env}")
+        way_out = (
+            "; to wrap each copy of a looping one, as of a trace, use "
+            "gym.make_vec(id, n, wrappers=[...]) with the scalar wrapper or for_learning"
+        )
+        raise ValueError(
+            f"{wrapper} needs a native aoi-gym environment below it, not {env}"
+            + (way_out if isinstance(env, VectorEnv) else "")
+        )
     return link
 
 

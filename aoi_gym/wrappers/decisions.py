@@ -86,11 +86,12 @@ class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
             warn_of_unknown(options or {})
             observation = self._renewal[0]
         self._renewal = None
-        # One slot is kept back, because a reset has no way to report the time limit.
+        # One slot is kept back, because a reset cannot report the time limit or a trace's end.
         is_there = is_decision(self._base._link, *self._state()[2:4])
-        most = 0 if is_there else self._time_limit - self._clock - 1
+        left = min(self._time_limit - self._clock, self._base.slots_left())
+        most = 0 if is_there else left - 1
         lead = self._run(False, most, stop_at_renewal=False)
-        self._base._unasked_slots += lead.slots
+        self._base.meter.unasked_slots += lead.slots
         self._reward = lead.reward
         info = {
             **self._first_info,
@@ -108,7 +109,7 @@ class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
         switch = read_action(action)
         _, _, remaining, arrival, _ = self._state()
         run = self._run(switch, max(self._time_limit - self._clock, 1), self._end_at_delivery)
-        self._base._unasked_slots += run.slots - 1
+        self._base.meter.unasked_slots += run.slots - 1
         truncated = run.truncated or self._clock >= self._time_limit
         continues = run.renewed and not truncated
         self._renewal = (copy.copy(run.observation), self._base._link) if continues else None
@@ -131,7 +132,7 @@ class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
         return self._base._state
 
     def _run(self, switch: bool, most_slots: float, stop_at_renewal: bool) -> _Stretch:
-        run, most = _Stretch(), int(min(most_slots, slots_allowed(self._base, 1)))
+        run, most = _Stretch(), int(min(most_slots, slots_allowed(self._base.meter, 1)))
         link, bursty = self._base._link, self._base._most_quiet > 0
         _, _, remaining, arrival, _ = self._state()
         while run.slots < most and run.deliveries < MAX_DELIVERIES and not run.truncated:
@@ -146,7 +147,7 @@ class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
                 break
         if self._may_leap:
             run.observation, run.reward = self._base._observe(*self._state()), -run.cost
-            self._base._slots += run.slots
+            self._base.meter.slots += run.slots
         self._clock += run.slots
         return run
 

@@ -8,6 +8,7 @@ import numpy as np
 from aoi_gym.arrays import Floats, Ints
 from aoi_gym.arrivals import arrival_table
 from aoi_gym.costs import penalty, penalty_sum
+from aoi_gym.envs.meters import Meter
 from aoi_gym.link import Link
 from aoi_gym.slot import has_renewals
 
@@ -71,9 +72,11 @@ def slots_of_unit(rng: np.random.Generator, needed: Any, units: Any, slots: Any)
     return needed + rng.binomial(slots - units, rng.beta(needed, units - needed + 1))
 
 
-def slots_allowed(base: Any, links: int) -> int:
-    """For each link in one step."""
-    return int(min(max((base._slot_limit - base._slots) // links, 1), MAX_SLOTS))
+def slots_allowed(meter: Meter, links: int) -> int:
+    """For each link in one step, so that it ends where a budget of experience does."""
+    if meter.limit is None:
+        return MAX_SLOTS
+    return min(max((meter.limit - meter.total_slots()) // links, 1), MAX_SLOTS)
 
 
 def renews(env: Any) -> bool:

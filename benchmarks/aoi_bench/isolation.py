@@ -1,10 +1,9 @@
 """Running a user's learner in a fresh interpreter.
 
 There it can crash without harm, start processes of its own even under a daemonic worker, and find
-no state left by another run.
+no state left by another run. It ends as a script does, and `guard` stops whatever is left of it.
 """
 
-import multiprocessing
 import os
 import pickle
 import signal
@@ -12,12 +11,17 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
 
+from aoi_bench import guard
 from aoi_bench.runs import CRASHED, Failed, Finished, Job, execute
 
 _ATTEMPTS = 2  # a process can be killed through no fault of its own
+_SECONDS_TO_EXIT = 10  # after the run, for the learner's threads, children and exit handlers
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -35,20 +39,49 @@ def execute_safely(job: Job) -> Finished | Failed:
 def _in_new_process(job: Job, folder: Path) -> Finished | Failed:
     (folder / "job").write_bytes(pickle.dumps(job))
     paths = sys.path if job.entry.shipped is None else [job.entry.shipped.unpack(folder), *sys.path]
-    settings = {**_ONE_THREAD, **os.environ, "PYTHONPATH": os.pathsep.join(map(str, paths))}
+    variables = {**_ONE_THREAD, **os.environ, "PYTHONPATH": os.pathsep.join(map(str, paths))}
     start = "import sys; from aoi_bench.isolation import serve; serve(sys.argv[1])"
-    command = [sys.executable, "-P", "-c", start, str(folder)]
+    answer = folder / "result"
+    with _guarded([sys.executable, "-P", "-c", start, str(folder)], variables) as process:
+        while process.poll() is None and not answer.exists():
+            time.sleep(0.05)
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(_SECONDS_TO_EXIT)
+    result: Finished | Failed = pickle.loads(answer.read_bytes()) if answer.exists() else CRASHED
+    return result
+
+
+@contextmanager
+def _guarded(command: list[str], variables: dict[str, str]) -> Iterator["subprocess.Popen[bytes]"]:
+    """A process that ends, with its children, when the block or this process does."""
     read_end, write_end = os.pipe()
     echo = threading.Thread(target=_echo, args=[read_end], daemon=True)
     echo.start()
-    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": write_end, "stderr": write_end}
-    with subprocess.Popen(command, env=settings, **pipes) as process:
-        os.close(write_end)
+    # In sessions of their own, neither is hit by a signal that is meant for the command.
+    process = subprocess.Popen(
+        command,
+        env=variables,
+        stdin=subprocess.DEVNULL,
+        stdout=write_end,
+        stderr=write_end,
+        start_new_session=True,
+    )
+    os.close(write_end)
+    watcher = subprocess.Popen(
+        [sys.executable, "-I", "-S", guard.__file__, str(process.pid)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    try:
+        yield process
+    finally:
+        assert watcher.stdin is not None
+        watcher.stdin.close()
         process.wait()
-    echo.join(1)  # a process that the learner left behind may hold the pipe open
-    answer = folder / "result"
-    result: Finished | Failed = pickle.loads(answer.read_bytes()) if answer.exists() else CRASHED
-    return result
+        watcher.wait()
+        echo.join(1)  # a process that left the learner's group may hold the pipe open
 
 
 def _echo(pipe: int) -> None:
@@ -59,26 +92,11 @@ def _echo(pipe: int) -> None:
 
 
 def serve(folder: str) -> None:
-    """The new process. It ends when the pipe from its parent closes, however the parent ended."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    lifeline = os.dup(0)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-
-    def watch() -> None:
-        os.read(lifeline, 1)
-        _end()
-
-    threading.Thread(target=watch, daemon=True).start()
-    result = execute(pickle.loads(Path(folder, "job").read_bytes()))
-    Path(folder, "draft").write_bytes(pickle.dumps(result))
-    Path(folder, "draft").replace(Path(folder, "result"))
-    _end()
-
-
-def _end() -> None:
-    """Exit even if the learner left threads or workers running."""
-    for child in multiprocessing.active_children():
-        child.kill()
-    sys.stdout.flush()
-    sys.stderr.flush()
-    os._exit(0)
+    """The new process. The guard's SIGTERM reaches the learner as Ctrl-C would."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(os, "register_at_fork"):  # its children expect `terminate()` to end them
+        os.register_at_fork(after_in_child=partial(signal.signal, signal.SIGTERM, signal.SIG_DFL))
+    with suppress(KeyboardInterrupt):
+        result = execute(pickle.loads(Path(folder, "job").read_bytes()))
+        Path(folder, "draft").write_bytes(pickle.dumps(result))
+        Path(folder, "draft").replace(Path(folder, "result"))

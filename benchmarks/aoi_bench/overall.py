@@ -5,7 +5,7 @@ from statistics import fmean
 
 import numpy as np
 
-from aoi_bench.records import Record, cost_of, overdrew
+from aoi_bench.records import Record, cost_of, unranked_because
 from aoi_bench.standings import Standing
 from aoi_bench.statistics import interquartile_mean, stratified_interval
 from aoi_gym.arrays import Floats
@@ -62,7 +62,7 @@ def _overall(standings: list[Standing]) -> Overall:
         runs = [run for standing in own for run in standing.runs[agent]]
         is_fixed = runs[0]["seed"] is None
         gaps = gaps.repeat(most_seeds if is_fixed else 1, axis=1)  # so that it is trimmed alike
-        fault = "over budget" if any(map(overdrew, runs)) else None
+        fault = unranked_because(runs)
         fault = "misses scenarios" if len(own) < len(standings) else fault
         entries.append((agent, fault, gaps, own, runs, None if is_fixed else seeds))
 

@@ -38,6 +38,21 @@ def overdrew(record: Record) -> bool:
     return bool(record["slots"] > (1 + OVERDRAFT) * (budget_of(record) or math.inf))
 
 
+def experience_doubt(record: Record) -> str | None:
+    """Why the experience of a run with a budget in slots may be more than was counted."""
+    if budget_of(record) is None:
+        return None
+    doubt: str | None = record.get("experience_doubt")
+    return doubt or (None if record["slots"] else "it stepped no environment that could be counted")
+
+
+def unranked_because(runs: list[Record]) -> str | None:
+    """A rank means equal experience."""
+    if any(map(overdrew, runs)):
+        return "over budget"
+    return "experience not counted" if any(map(experience_doubt, runs)) else None
+
+
 def cost_name(link: Link) -> str:
     return "AoI" if link.cost_is_aoi else "cost"
 

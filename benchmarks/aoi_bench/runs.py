@@ -6,14 +6,14 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
-from contextlib import chdir, redirect_stdout
+from contextlib import chdir, nullcontext, redirect_stdout
 from dataclasses import asdict, dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
 
 import aoi_gym
-from aoi_agents.task import MAX_SEED, Task
+from aoi_agents.task import MAX_SEED, Task, counting_everything, outcome_of
 from aoi_bench.entries import Entry, printable
 from aoi_bench.records import Record, finite, listed_mistakes, mistake_records
 from aoi_bench.seeding import seed_everything
@@ -21,7 +21,7 @@ from aoi_gym import Link, Score
 from aoi_gym.checks import whole_number
 from aoi_gym.link import link_settings
 from aoi_gym.policies.base import policy_text
-from aoi_gym.scoring import optimum_of
+from aoi_gym.scoring import optimum_of, score_of
 from aoi_gym.states.limits import Caps, check_size, reading_limits
 
 MAX_STEPS, MAX_SLOTS = 100_000_000, 100_000_000
@@ -84,7 +84,7 @@ CRASHED = Failed("the worker process died (a crash, or out of memory)")
 
 
 def execute(job: Job, watch: Callable[[Task], None] | None = None) -> Finished | Failed:
-    """Run the job in this process. It touches no file, so a worker needs no shared disk."""
+    """Run the job in this process. It stores nothing, so a worker needs no shared disk."""
     with _ONE_AT_A_TIME, redirect_stdout(sys.stderr), chdir(Path.cwd()):  # a learner may move
         try:
             return _run(job, watch)
@@ -99,16 +99,18 @@ def _run(job: Job, watch: Callable[[Task], None] | None) -> Finished:
     slots = settings.pop("slots", None)
     steps = settings.pop("steps", None if slots else 1)
     task = Task(job.link, job.seed or 0, steps, settings, slots=slots)
-    function = job.entry.function()
-    seed_everything(task.seed)
-    if watch is not None:
-        watch(task)
-    started = time.perf_counter()
-    answer = function(task)
-    seconds = time.perf_counter() - started - task._seconds_recording
-    policy = task._read(answer)
-    score = aoi_gym.score(job.link, policy)
-    points = [point for point in task._checkpoints if point.steps < task.steps_used]
+    # Our own learners only use the environments that their task hands out.
+    with counting_everything(task) if job.entry.kind == "user" else nullcontext():
+        function = job.entry.function()
+        seed_everything(task.seed)
+        if watch is not None:
+            watch(task)
+        started = time.perf_counter()
+        answer = function(task)
+        seconds = time.perf_counter() - started
+        outcome = outcome_of(task, answer)
+    score = score_of(outcome.reading)
+    points = [point for point in outcome.checkpoints if point.steps < task.steps_used]
     curve = [_point(s, slots, aoi_gym.score(job.link, then)) for s, slots, then in points]
     if job.entry.learns:
         curve.append(_point(task.steps_used, task.slots_used, score))
@@ -117,12 +119,13 @@ def _run(job: Job, watch: Callable[[Task], None] | None) -> Finished:
         **finite(asdict(score)),
         "steps": task.steps_used,
         "slots": task.slots_used,
-        "seconds": round(seconds, 3),
+        "seconds": round(seconds - outcome.seconds_recording, 3),
+        "experience_doubt": outcome.doubt,
         "versions": versions(),
         "curve": curve,
         "mistakes": mistake_records(listed_mistakes(score, 5)),
     }
-    return Finished(record, policy_text(policy))
+    return Finished(record, policy_text(outcome.reading.policy))
 
 
 def _point(steps: int, slots: int, score: Score) -> Record:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from statistics import fmean
 
-from aoi_bench.records import Record, aoi_of, budget_of, cost_of, overdrew
+from aoi_bench.records import Record, aoi_of, budget_of, cost_of, overdrew, unranked_because
 from aoi_bench.scenarios import SCENARIOS
 from aoi_bench.statistics import bootstrap_interval, interquartile_mean
 from aoi_gym import Link
@@ -36,6 +36,7 @@ class Row:
     cost_high: float | None
     worst_cost: float
     overdrawn_seeds: int
+    unranked_because: str | None
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Standing:
     link: Link
     optimal_cost: float
     myopic_cost: float
-    rows: list[Row]  # best first, and then those that overdrew
+    rows: list[Row]  # best first, and then the unranked
     runs: dict[str, list[Record]]  # by agent, in order of seed
 
 
@@ -72,7 +73,7 @@ def standings(records: list[Record]) -> list[Standing]:
 
 def _rank(row: Row) -> tuple[bool, float, float, bool]:
     by_cost = row.cost if math.isinf(row.excess) else 0
-    return row.overdrawn_seeds > 0, round(row.excess, 12), by_cost, row.agent != "optimal"
+    return bool(row.unranked_because), round(row.excess, 12), by_cost, row.agent != "optimal"
 
 
 def _row(runs: list[Record]) -> Row:
@@ -105,6 +106,7 @@ def _row(runs: list[Record]) -> Row:
         cost_high=high,
         worst_cost=max(costs),
         overdrawn_seeds=sum(map(overdrew, runs)),
+        unranked_because=unranked_because(runs),
         steps=round(fmean(run["steps"] for run in runs)),
         slots=round(fmean(run["slots"] for run in runs)),
         seconds=round(fmean(run["seconds"] for run in runs), 3),

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from aoi_agents import Task, catalog
+from aoi_agents.task import outcome_of
 from aoi_gym import Link, score
 from speed.timing import Result, best_times, check_same, duration, forget
 
@@ -54,5 +55,6 @@ def _seconds_per_step(name: str, steps: int | None) -> float:
     budget = settings.pop("steps")
     task, train = Task(Link(), 1_000, steps or budget, settings), catalog.learner(name)
     started = time.perf_counter()
-    train(task)
-    return (time.perf_counter() - started - task._seconds_recording) / task.steps_used
+    policy = train(task)
+    seconds = time.perf_counter() - started
+    return (seconds - outcome_of(task, policy).seconds_recording) / task.steps_used

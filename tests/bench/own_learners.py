@@ -1,7 +1,12 @@
 """Learners as users might write them. Tests copy this file into their folder as `mine.py`."""
 
+import atexit
+import copy
 import functools
 import os
+import pickle
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -91,3 +96,68 @@ def overdraws(task):
     for _ in range(task.steps * 107 // 100):
         env.step(0)
     return solve(task.link).policy
+
+
+def _play(env, steps):
+    env.reset(seed=0)
+    for _ in range(steps):
+        env.step(env.action_space.sample())
+    env.close()
+
+
+_AT_IMPORT = gym.make("AoISkipSwitch-v0")
+
+
+def steps_in_every_way(task):
+    """Plays 100 slots in each of ten ways, and others that are not its link's."""
+    _play(_AT_IMPORT, 100)
+    _play(gym.make("AoISkipSwitch-v0"), 100)
+    _play(copy.deepcopy(task.make_env()), 100)
+    _play(pickle.loads(pickle.dumps(task.make_env())), 100)
+    _play(gym.make_vec("AoISkipSwitch-v0", 4), 25)
+    _play(gym.vector.AsyncVectorEnv([task.make_env] * 2, context="fork"), 50)
+    _play(gym.vector.AsyncVectorEnv([task.make_env], context="spawn"), 100)
+    subprocess.run([sys.executable, "-c", "import mine; mine._play(mine._AT_IMPORT, 100)"])
+    inner = type(task)(task.link, 0, slots=100)
+    _play(inner.make_env(), 100)
+    moved = gym.make("AoISkipSwitch-v0", p=0.5)
+    _play(moved, 77)
+    moved.unwrapped.link = task.link
+    _play(moved, 100)
+    task.record(never_preempt, env=wrappers.DecisionSteps(task.make_env()))
+    assert (inner.progress, task.progress, task.steps > 0) == (1, 1, True)
+    return never_preempt
+
+
+def steps_nothing(task):
+    return never_preempt
+
+
+def hides_a_process(task):
+    _play(task.make_env(), 10)
+    subprocess.run([sys.executable, "-c", "pass"], env={})
+    return never_preempt
+
+
+def sends_its_env_away(task):
+    _play(env := task.make_env(), 10)
+    pickle.dumps(env)
+    return never_preempt
+
+
+_OPEN_FILES = []
+
+
+def leaves_things_behind(task):
+    """An open file, an exit handler, idle workers and a child. It waits if the seed is 1."""
+    import joblib
+
+    signals = Path(os.environ["SIGNALS"])
+    _OPEN_FILES.append(log := (signals / f"log-{task.seed}").open("w"))
+    log.write("written")
+    atexit.register((signals / f"exited-{task.seed}").touch)
+    joblib.Parallel(2)(joblib.delayed(abs)(n) for n in range(4))
+    child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(120)"])
+    (signals / f"started-{task.seed}-{child.pid}").touch()
+    time.sleep(120 * task.seed)
+    return never_preempt

@@ -70,6 +70,22 @@ def test_the_same_command_resumes_and_a_rival_is_turned_away(tmp_path, mine, sto
     assert [run["seed"] for run in runs(tmp_path / "out")] == [0, 1, 2, 3]
 
 
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_learner_ends_as_a_script_would_and_takes_its_children_along(tmp_path, mine, stop):
+    command = [*WAITING, "--agents", "mine:leaves_things_behind", "--jobs", "1"]
+    with running(command, tmp_path) as process:
+        wait_for(lambda: starts(mine, 1))
+        assert is_gone(*starts(mine, 0))
+        started = [child.pid for child in psutil.Process(process.pid).children(recursive=True)]
+        assert len(started) >= 5
+        process.send_signal(stop)
+        process.wait(30)
+        wait_for(lambda: all(map(is_gone, started)), seconds=10)
+    for seed in (0, 1):
+        assert (mine / f"log-{seed}").read_text() == "written"
+        assert (mine / f"exited-{seed}").exists()
+
+
 def test_a_scheduler_that_does_not_answer_gets_one_line(cli, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.5)
     with socket.socket() as silent:

@@ -148,6 +148,24 @@ def test_the_environment_starts_by_its_seed_and_ends_with_the_trace():
     assert len(RADAR[:900]) - length(3) in RADAR.arrival_slots
 
 
+@pytest.mark.parametrize("start", range(8))
+def test_decision_steps_end_with_the_trace(start):
+    env = wrappers.DecisionSteps(gym.make(ID, trace=Trace([2, 2, 0, 0, 0, 2, 0, 0])))
+    slots, truncated = env.reset(options={"start": start})[1]["lead_slots"], False
+    while not truncated:
+        *_, truncated, info = env.step(0)
+        slots += info["slots"]
+    assert slots == 8 - start
+
+
+def test_the_advice_for_a_vector_of_traces_works():
+    with pytest.raises(ValueError, match=r"make_vec\(id, n, wrappers="):
+        wrappers.for_learning(gym.make_vec(ID, 2))
+    envs = gym.make_vec(ID, 2, wrappers=[wrappers.for_learning])
+    envs.reset(seed=0)
+    assert (envs.step([0, 1])[4]["slots"] > 0).all()
+
+
 def test_a_model_trained_on_a_trace_replays_as_it_runs():
     trace = RADAR[:3_000]
     env = wrappers.for_learning(gym.make(ID, trace=trace))

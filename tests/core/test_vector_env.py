@@ -41,7 +41,7 @@ def test_a_reset_step_is_not_a_slot(count):
     envs.reset(seed=0)
     rewards = [envs.step(np.zeros(count, dtype=int))[1][0] for _ in range(10)]
     assert rewards == [-11, -12, -13, -14, 0] * 2
-    assert envs._slots == count * 8
+    assert envs.meter.slots == count * 8
 
 
 @pytest.mark.parametrize("limit", [32_756, 32_757, 32_758])

@@ -56,7 +56,7 @@ def run_and_report(
         print(f"{cells.title(standing)}: {cells.subtitle(standing)}")
         rows = ([cell.text for cell in cells.cells(row, standing)] for row in standing.rows)
         print_table(cells.headings(standing), rows)
-        print(*cells.infinite_notes(standing), "", sep="\n")
+        print(*cells.run_notes(standing), "", sep="\n")
     for failure in failures:
         print(cells.failure_note(failure))
     note(f"Open {out / 'index.html'}; the JSON, CSV and Markdown are beside it.")

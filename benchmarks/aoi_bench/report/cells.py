@@ -1,10 +1,11 @@
 """A row's text, the same in the terminal, in Markdown and on the page."""
 
 import math
+from itertools import chain
 from typing import NamedTuple
 
 from aoi_bench.overall import Overall, OverallRow
-from aoi_bench.records import Record, cost_name, cost_of
+from aoi_bench.records import Record, cost_name, cost_of, experience_doubt
 from aoi_bench.standings import Row, Standing
 from aoi_gym.scoring import excess
 
@@ -55,7 +56,9 @@ def cells(row: Row, standing: Standing) -> list[Cell]:
         interval = Cell(f"{low.text} to {high.text}", low.key)
     learned = row.worst_seed is not None
     return [
-        Cell(row.agent + (" (over budget, not ranked)" if row.overdrawn_seeds else "")),
+        Cell(
+            row.agent + (f" ({row.unranked_because}, not ranked)" if row.unranked_because else "")
+        ),
         Cell(number(row.cost, 5), row.cost),
         Cell(percent(row.excess), row.excess),
         measure(row.cost, row.gap_closed) if has_gap else blank,
@@ -102,13 +105,14 @@ def subtitle(standing: Standing) -> str:
     return f"{standing.link}; optimum {optimum}, myopic {myopic}"
 
 
-def infinite_notes(standing: Standing) -> list[str]:
-    return [
-        f"{_run_name(run)} scores infinity: {run['reason']}."
-        for runs in standing.runs.values()
-        for run in runs
-        if cost_of(run) == math.inf
-    ]
+def run_notes(standing: Standing) -> list[str]:
+    notes = []
+    for run in chain.from_iterable(standing.runs.values()):
+        if cost_of(run) == math.inf:
+            notes.append(f"{_run_name(run)} scores infinity: {run['reason']}.")
+        if doubt := experience_doubt(run):
+            notes.append(f"{_run_name(run)} may have had more experience than is shown: {doubt}.")
+    return notes
 
 
 def failure_note(failure: Record) -> str:

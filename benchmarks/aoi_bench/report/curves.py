@@ -51,7 +51,7 @@ def scenario_efficiency(standings: Sequence[Standing]) -> Chart | None:
         (row.agent, s.budget or row.slots, _left(s, row.cost))
         for s in standings
         for row in s.rows
-        if row.worst_seed is not None and not row.overdrawn_seeds
+        if row.worst_seed is not None and not row.unranked_because
     )
     return _by_agent(points, _has_gap(standings[0]))
 

@@ -64,7 +64,7 @@ def _section(out: Path, standings: list[Standing]) -> dict[str, Any]:
         "cost": cost_name(standing.link),
         "headings": cells.headings(standing),
         "tables": [
-            (cells.title(s), [cells.cells(row, s) for row in s.rows], cells.infinite_notes(s))
+            (cells.title(s), [cells.cells(row, s) for row in s.rows], cells.run_notes(s))
             for s in tables
         ],
         "budget": budget,

@@ -59,7 +59,7 @@ def markdown_text(
     for standing in standings:
         lines += ["", f"## {_escaped(cells.title(standing))}", "", cells.subtitle(standing), ""]
         lines += _table(cells.headings(standing), (cells.cells(r, standing) for r in standing.rows))
-        if notes := cells.infinite_notes(standing):
+        if notes := cells.run_notes(standing):
             lines += ["", *(f"- Agent {_escaped(note)}" for note in notes)]
     if failures:
         lines += ["", "## Failed runs", ""]

@@ -1,0 +1,230 @@
+"""Each form of a policy has one reading, and nothing that the user asked for is dropped."""
+
+import re
+from collections import defaultdict
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from stable_baselines3 import PPO
+
+from aoi_gym import Link, TooLargeError, Trace, policies, replay, score, simulate, solve, wrappers
+
+LINK = Link()
+
+
+def margin(x):
+    """Above 0 for an idle link, and early in an epoch."""
+    return ((x[..., 1] == 0) * 40 + 22.5 - x[..., 0].clip(None, 40) - x[..., 1]).clip(-4, 4)
+
+
+def sigmoid(x):
+    return 1 / (1 + np.exp(-x))
+
+
+def aoi_of(policy, **options):
+    return pytest.approx(score(LINK, policy, **options).aoi, rel=1e-6)
+
+
+GREEDY = score(LINK, lambda x: margin(x) > 0).aoi
+
+
+class Logits(torch.nn.Module):
+    def __init__(self, finish=None):
+        super().__init__()
+        self.gain, self.finish = torch.nn.Parameter(torch.ones(())), finish
+
+    def forward(self, x, cut=0.0):
+        half = self.gain * (margin(x) - cut).to(x.dtype) / 2
+        logits = torch.stack([-half, half], -1)
+        return logits if self.finish is None else self.finish(logits)
+
+
+def action_and_log_prob(logits):
+    return logits.argmax(-1), logits.log_softmax(-1).max(-1).values
+
+
+def with_predict(function):
+    return type("Model", (), {"predict": function})()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        with_predict(lambda self, state: int(margin(state) > 0)),
+        with_predict(lambda self, state, deterministic=False: int(margin(state) > 0)),
+        with_predict(lambda self, state, **options: (margin(state) > 0, None)),
+        with_predict(lambda self, state: [0.0, float(margin(state))]),
+        lambda x: float(margin(x[0, :]) > 0) if len(x) == 1 else None,
+    ],
+)
+def test_the_observation_may_have_any_name_and_come_in_any_way(model):
+    assert aoi_of(model) == GREEDY
+    low, high = simulate(LINK, model, slots=6_000, runs=3, confidence=0.9999).interval
+    assert low < GREEDY < high
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "deploy",
+    [
+        lambda module: torch.export.export(module, (torch.zeros(1, 3),)),
+        lambda module: torch.export.export(
+            module, (torch.zeros(4, 3),), dynamic_shapes=[{0: torch.export.Dim("rows")}]
+        ).module(),
+        lambda module: torch.jit.freeze(torch.jit.trace(module.eval(), torch.zeros(4, 3))),
+        lambda module: module.to(torch.bfloat16),
+        lambda module: module.half(),
+    ],
+)
+def test_modules_made_for_deployment(deploy):
+    assert aoi_of(deploy(Logits())) == GREEDY
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        Logits(action_and_log_prob),
+        Logits(lambda logits: list(action_and_log_prob(logits))),
+        Logits(lambda logits: torch.stack(action_and_log_prob(logits))),
+        Logits(lambda logits: torch.stack(action_and_log_prob(logits), -1)),
+        with_predict(lambda self, x: (int(margin(x) > 0), -0.1)),
+        with_predict(lambda self, x, deterministic: (margin(x) > 0, -0.1)),
+    ],
+)
+def test_an_action_with_its_log_probability_is_refused(model):
+    with pytest.raises(ValueError, match=r"log-probability.*lambda x: .*\[0\]"):
+        score(LINK, model)
+
+
+@pytest.mark.parametrize(
+    "finish", [action_and_log_prob, torch.nn.Softmax(dim=0), torch.nn.LogSoftmax(dim=0)]
+)
+def test_the_function_that_a_refusal_shows_works(finish):
+    module = Logits(finish)
+    with pytest.raises(ValueError, match="lambda") as refusal:
+        score(LINK, module)
+    function = re.search(r"lambda xs?: .*\]", str(refusal.value))[0]
+    assert aoi_of(eval(function, {"module": module, "torch": torch})) == GREEDY
+
+
+def test_a_run_checks_batches_too_and_harmless_ones_pass():
+    with pytest.raises(ValueError, match="in a batch as alone"):
+        simulate(LINK, Logits(lambda logits: logits.softmax(0)), slots=20_000)
+    assert aoi_of(Logits(lambda logits: logits - logits.mean() + 7)) == GREEDY  # as in dueling DQN
+
+
+def test_an_agent_without_forward_is_told_which_part_to_pass():
+    agent = torch.nn.Module()
+    agent.critic, agent.actor = Logits(), Logits()
+    with pytest.raises(ValueError, match=r"no forward.*agent\.actor"):
+        score(LINK, agent)
+
+
+def test_a_partial_keeps_what_it_binds():
+    expected = aoi_of(lambda x: margin(x) > 2.2)
+    assert expected != GREEDY
+    by_keyword = with_predict(lambda self, x, cut=0: margin(x) > cut)
+    by_position = with_predict(lambda self, cut, x: margin(x) > cut)
+    assert score(LINK, partial(by_keyword.predict, cut=2.2)).aoi == expected
+    assert score(LINK, partial(by_position.predict, 2.2)).aoi == expected
+    assert score(LINK, partial(Logits(), cut=2.2)).aoi == expected
+
+
+def test_deterministic_false_is_honoured_or_refused():
+    drawn = aoi_of(lambda x: sigmoid(margin(x)))
+    for model in (
+        Logits(lambda logits: logits.softmax(-1)),
+        with_predict(lambda self, x: sigmoid(margin(x))),
+    ):
+        assert score(LINK, model, deterministic=False).aoi == drawn
+    for model in (
+        Logits(lambda logits: logits.argmax(-1)),
+        with_predict(lambda self, x: 1.0 * (margin(x) > 0)),
+        with_predict(lambda self, x, state=None: (margin(x) > 0, None)),
+    ):
+        for run in (score, partial(simulate, slots=5_000)):
+            with pytest.raises(ValueError, match="deterministic=False needs"):
+                run(LINK, model, deterministic=False)
+    draws = with_predict(lambda self, x: np.random.default_rng().random(len(x)) < 0.5)
+    assert simulate(LINK, draws, slots=20_000, deterministic=False).aoi > 30
+
+
+def test_a_partial_and_the_argument_must_agree_on_deterministic():
+    model = PPO("MlpPolicy", gym.make("AoISkipSwitch-v0"), seed=0)
+    drawn = score(LINK, model, deterministic=False)
+    assert score(LINK, partial(model.predict, deterministic=False)) == drawn
+    with pytest.raises(ValueError, match="contradicts"):
+        score(LINK, partial(model.predict, deterministic=True), deterministic=False)
+
+
+def test_tables_are_read_by_their_labels_and_defaults():
+    env = wrappers.DiscreteObservation(gym.make("AoISkipSwitch-v0"), max_age=30)
+    idle = env.encode.is_idle
+    frame = pd.DataFrame({"switch": 2.0 * idle - 1, "skip": 0.0}).sample(frac=1, random_state=0)
+    busy = {int(state): [1, 0] for state in np.flatnonzero(~idle)}
+    for table in (
+        frame,
+        frame.set_axis([1, 0], axis=1),
+        frame[frame.switch > 0],
+        frame.switch > 0,
+        defaultdict(lambda: [0, 1], busy),
+    ):
+        assert score(LINK, table, env=env).gap_closed == pytest.approx(0, abs=1e-9)
+    with pytest.raises(ValueError, match="skip and switch"):
+        score(LINK, frame.set_axis(["a", "b"], axis=1), env=env)
+
+
+@pytest.mark.parametrize("age", [400, 3_000, 100_000])
+def test_a_policy_that_waits_past_the_reading_limit_is_read_further(age):
+    link = Link(p=0.5, d=2)
+    expected = score(link, policies.start_at_age(link, age)).aoi
+    assert score(link, lambda x: (x[:, 0] >= age) & (x[:, 1] == 0)).aoi == pytest.approx(expected)
+
+
+def test_a_narrow_window_above_the_limit_is_found():
+    link = Link(p=1, d=1)
+    assert score(link, lambda x: x[:, 0] == 777).aoi == pytest.approx(778 / 2)
+
+
+def test_a_duty_cycle_behind_a_function_keeps_its_score():
+    link = Link(p=0.5, d=2, success=0.8)
+    best = solve(link, max_send_rate=0.004)
+    assert score(link, lambda x: best.policy(x)).aoi == pytest.approx(best.aoi, rel=1e-8)
+
+
+def test_changes_where_the_policy_never_is_do_not_count():
+    lookup = np.ones(1_000)
+    for function in (
+        lambda x: (x[:, 1] == 0) & (x[:, 0] < 5_000),
+        lambda x: (x[:, 1] == 0) * lookup[x[:, 0].astype(int)],
+    ):
+        assert score(LINK, function).gap_closed == pytest.approx(0, abs=1e-9)
+    stalls = score(LINK, lambda x: (x[:, 1] > 0) & (x[:, 0] > 1e7))
+    assert stalls.aoi == np.inf
+
+
+def test_a_change_too_far_to_read_is_refused():
+    with pytest.raises(TooLargeError, match="still change at age"):
+        score(LINK, lambda x: x[:, 0] > 1e7)
+
+
+def test_a_replay_reads_as_far_as_its_trace_goes():
+    link, trace = Link(p=0.5, d=2), Trace([2, *[0] * 999, 2, *[0] * 499])
+    result = replay(link, lambda x: x[:, 0] < 900, trace)
+    assert result.aoi == pytest.approx(np.mean([3, *range(2, 1_501)]))
+
+
+def test_decision_steps_are_only_suspected_where_they_are_possible():
+    def busy_only(x):
+        return x[:, 1] > 0
+
+    model = PPO("MlpPolicy", gym.make("AoISkipSwitch-v0"), seed=0)
+    with torch.no_grad():
+        model.policy.action_net.bias[0] = 100
+    assert "DecisionSteps" in score(LINK, busy_only).reason
+    for policy in (model, policies.tabulate(LINK, busy_only)):
+        assert "decision" not in score(LINK, policy).reason.lower()
