@@ -27,6 +27,7 @@ from aoi_gym.reading.driver import Driver, listen
 from aoi_gym.reading.forms import agent_for
 from aoi_gym.reading.probe import UnreadableError
 from aoi_gym.reading.reader import Reader, as_chances, reader_for
+from aoi_gym.reading.rechecks import RunCheck
 from aoi_gym.reading.samples import sample_states
 from aoi_gym.reading.stack import Stack, floor_of, opened
 
@@ -74,20 +75,21 @@ def simulate(
     confidence = probability("confidence", confidence, zero=False, one=False)
     if isinstance(agent.source, Policy):
         check_same_link(agent.source, link)
+    recheck = RunCheck(agent)
     with seeded_globals(whole_seed), ExitStack() as held:
         if env is None:
             reader = held.enter_context(reader_for(link, agent, None))
-            steps, runs = _native_runs(link, reader, runs, whole_seed)
+            steps, runs = _native_runs(link, reader, recheck, runs, whole_seed)
         else:
             _check_env(link, agent, env)
             stack = held.enter_context(opened(env, as_copy=False))
-            steps, runs = _own_steps(stack, agent, whole_seed), 1
+            steps, runs = _own_steps(stack, agent, recheck, whole_seed), 1
         blocks = math.ceil(_MIN_BATCHES / runs)
         length = math.ceil(slots / runs / blocks)
         _warm_up(steps, most_slots=max(5 * length * blocks, 10_000))
         batches = [_take(steps, length) for _ in range(blocks)]
         if not isinstance(agent.source, Policy):
-            agent.check_run()
+            recheck.check()
     means = np.hstack([mean for mean, _ in batches])
     (aoi, interval), (cost, cost_interval) = (
         _interval(row, confidence, length * blocks) for row in means
@@ -145,23 +147,27 @@ def _take(steps: _Steps, slots: float) -> tuple[Floats, int]:
     return np.array([ages, cost]) / count, count
 
 
-def _native_runs(link: Link, reader: Reader, runs: int, seed: int | None) -> tuple[_Steps, int]:
-    steps = _native_steps(link, reader, runs, seed)
+def _native_runs(
+    link: Link, reader: Reader, recheck: RunCheck, runs: int, seed: int | None
+) -> tuple[_Steps, int]:
+    steps = _native_steps(link, reader, recheck, runs, seed)
     first = next(steps)
     if not reader.agent.takes_batches:
         # A function of one observation cannot tell runs apart, so any memory needs a single run.
         raw = observe(link, sample_states(link, 500, np.random.default_rng(0)))
         if not np.array_equal(reader.chances(raw), reader.chances(raw[::-1])[::-1]):
-            return _native_steps(link, reader, 1, seed), 1
+            return _native_steps(link, reader, recheck, 1, seed), 1
     return chain([first], steps), runs
 
 
-def _native_steps(link: Link, reader: Reader, runs: int, seed: int | None) -> _Steps:
+def _native_steps(
+    link: Link, reader: Reader, recheck: RunCheck, runs: int, seed: int | None
+) -> _Steps:
     env = AoISkipSwitchVectorEnv(runs, **link_settings(link))
     observations, _ = env.reset(seed=seed)
     starts, coins = np.ones(runs, dtype=bool), np.random.default_rng(seed).spawn(1)[0]
     while True:
-        chances = reader.chances(observations, starts)
+        chances = reader.chances(observations, starts, recheck.keep)
         if reader.starts_when_idle and reader.agent.memory is not None:
             raise ValueError("this model remembers decisions, not slots; pass its wrapped env=")
         observations, rewards, _, starts, info = env.step(_draw(coins, chances))
@@ -180,7 +186,7 @@ def _check_env(link: Link, agent: Agent, env: Any) -> None:
             pass
 
 
-def _own_steps(stack: Stack, agent: Agent, seed: int | None) -> _Steps:
+def _own_steps(stack: Stack, agent: Agent, recheck: RunCheck, seed: int | None) -> _Steps:
     # Slots are counted at the links, because a wrapper may play several in one step.
     played: list[_Step] = []
     for path in stack.paths:
@@ -190,6 +196,7 @@ def _own_steps(stack: Stack, agent: Agent, seed: int | None) -> _Steps:
     has_two_actions = stack.space("action") == Discrete(2)
     shown, coins = driver.reset(seed), np.random.default_rng(seed).spawn(1)[0]
     while True:
+        recheck.keep(shown)
         actions = agent.ask(shown, driver.masks() if agent.takes_masks else None, driver.starts)
         if has_two_actions:
             actions = _draw(coins, as_chances(actions, driver.count))

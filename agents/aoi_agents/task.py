@@ -12,7 +12,7 @@ from gymnasium.vector import VectorEnv
 from aoi_agents.budgets import decisions_within
 from aoi_gym import Link, Policy, TooLargeError
 from aoi_gym.checks import whole_number
-from aoi_gym.envs.meters import counting, new_meter
+from aoi_gym.envs.meters import Meter, counting, shared_meter
 from aoi_gym.link import checked_link, link_settings
 from aoi_gym.reading.forms import agent_for
 from aoi_gym.reading.provenance import own_env
@@ -20,7 +20,8 @@ from aoi_gym.reading.tabulation import Reading, read_policy
 
 MAX_SEED = 2**32 - 1  # Stable-Baselines3 seeds NumPy's legacy generator
 CHECKPOINTS = 10
-_READS_TO_WARN, _SECONDS_TO_WARN, _READS_TO_FAIL = 1_000, 20, 100_000  # of a progress that stands
+_READS_TO_WARN, _READS_TO_FAIL = 1_000, 100_000  # of a progress that stands still
+_PATIENCE = 20  # seconds, in which a worker process may still be starting
 
 
 class Checkpoint(NamedTuple):
@@ -82,13 +83,11 @@ class Task:
         if "_meter" not in state:  # up to 0.2, each environment counted for itself
             self._start_counting()
             for env in self._envs:
-                self._meter.slots += env.meter.slots
-                self._meter.unasked_slots += env.meter.unasked_slots
+                self._meter.count(env.meter.slots, env.meter.slots - env.meter.steps)
                 env.meter = self._meter
 
     def _start_counting(self) -> None:
-        self._meter = new_meter(self.link)
-        self._meter.limit = self.slots
+        self._meter = Meter(self.slots, whole=shared_meter(self.link))
         self._standstill = _Standstill()
         self._recorded_at = (
             self._progress_at(*self._checkpoints[-1][:2]) if self._checkpoints else 0.0
@@ -148,11 +147,11 @@ class Task:
 
     @property
     def slots_used(self) -> int:
-        return self._meter.total_slots()
+        return self._meter.slots
 
     @property
     def steps_used(self) -> int:
-        return self._meter.total_steps()
+        return self._meter.steps
 
     @property
     def checkpoint_due(self) -> bool:
@@ -226,8 +225,8 @@ class _Standstill:
         self._reads += 1
         if self._reads == 1:
             self._since = time.monotonic()
-        is_long = self._reads > 2 and time.monotonic() - self._since > _SECONDS_TO_WARN
-        if self._reads >= _READS_TO_FAIL:
+        is_long = self._reads > 2 and time.monotonic() - self._since > _PATIENCE
+        if is_long and self._reads >= _READS_TO_FAIL:
             raise RuntimeError(self._complaint())
         if progress == 0 and (is_long or self._reads >= _READS_TO_WARN) and not self._has_warned:
             self._has_warned = True
@@ -236,6 +235,6 @@ class _Standstill:
     def _complaint(self) -> str:
         return (
             f"task.progress was {self._progress:.3g} the last {self._reads:,} times that it was "
-            "read, so the environment that the learner steps is not being counted; make it with "
+            "read, so the learner's environment is probably not being counted; make it with "
             "task.make_env() or task.make_vec(), in this process"
         )

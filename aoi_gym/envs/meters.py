@@ -11,6 +11,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,9 @@ from aoi_gym.link import Link, link_settings
 
 _VARIABLE = "AOI_GYM_METER"  # tells new processes the folder of the count
 _LANES = 4_096  # each process writes to a lane of its own, so no lock is needed
-_FIELDS = _SLOTS, _UNASKED_SLOTS, _PICKLED, _UNPICKLED, _HIDDEN_PROCESSES = range(5)
+_FIELDS = 3
+_SLOTS, _UNASKED_SLOTS, _HIDDEN_PROCESSES = range(_FIELDS)
+_CLUSTER_LIBRARIES = "ray", "distributed", "mpi4py"
 _current: "SharedMeter | None" = None
 
 
@@ -29,112 +32,93 @@ class Meter:
     """The experience of one environment, or of several. A copy of an environment shares it.
 
     Attributes:
-        slots: Those played in this process.
-        unasked_slots: Those of them that decision steps played without the agent.
-        limit: The total that decision steps should not leap past, or None.
+        limit: The slots that decision steps should not leap past, or None.
     """
 
-    slots = unasked_slots = 0
-    limit: int | None = None
+    def __init__(self, limit: int | None = None, whole: "Meter | None" = None) -> None:
+        """Whatever it counts is added to `whole` too."""
+        self.limit, self._whole = limit, whole
+        self._slots = self._unasked_slots = 0
 
     def __deepcopy__(self, memo: object) -> "Meter":
         return self
 
-    def total_slots(self) -> int:
-        return self.slots
+    def count(self, slots: int, unasked: int = 0) -> None:
+        """Add slots that were played, and those that decision steps played without the agent."""
+        self._slots += slots
+        self._unasked_slots += unasked
+        if self._whole is not None:
+            self._whole.count(slots, unasked)
 
-    def total_steps(self) -> int:
+    @property
+    def slots(self) -> int:
+        return self._slots
+
+    @property
+    def steps(self) -> int:
         """The slots in which the agent was asked."""
-        return self.slots - self.unasked_slots
+        return self._slots - self._unasked_slots
 
     def doubt(self) -> str | None:
-        """Why some experience may be missing from the totals."""
+        """Why some experience may be missing."""
         return None
-
-
-class _Field:
-    """A number in the lane of this process."""
-
-    def __init__(self, field: int) -> None:
-        self._first = field * _LANES
-
-    def __get__(self, meter: "SharedMeter", owner: type) -> int:
-        return meter.cells[self._first + meter.lane]
-
-    def __set__(self, meter: "SharedMeter", value: int) -> None:
-        meter.cells[self._first + meter.lane] = value
 
 
 class SharedMeter(Meter):
     """A meter in a memory-mapped file, which the processes of one run share."""
 
-    slots, unasked_slots = _Field(_SLOTS), _Field(_UNASKED_SLOTS)
-    pickled, unpickled = _Field(_PICKLED), _Field(_UNPICKLED)
-    hidden_processes = _Field(_HIDDEN_PROCESSES)
-
     def __init__(self, folder: Path) -> None:
-        self.folder = folder
         settings = json.loads((folder / "settings").read_text())
-        self.link, self.limit = Link(**settings["link"]), settings["limit"]
+        super().__init__(settings["limit"])
+        self.folder, self.dynamics = folder, _dynamics(Link(**settings["link"]))
         with (folder / "counts").open("r+b") as file:
-            self.cells = memoryview(mmap.mmap(file.fileno(), 0)).cast("q")
-        self._by_field = np.frombuffer(self.cells, np.int64).reshape(len(_FIELDS), _LANES)
-        self.lane = 0
+            self._cells = memoryview(mmap.mmap(file.fileno(), 0)).cast("q")
+        self._by_lane = np.frombuffer(self._cells, np.int64).reshape(_FIELDS, _LANES)
+        self._lane = 0
         self.take_a_lane()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        self.pickled += 1
         return _unpickled, (str(self.folder),)
 
     def take_a_lane(self) -> None:
         """The first that is free, or else the last."""
-        for lane in range(self.lane, _LANES):
-            self.lane = lane
+        for lane in range(self._lane, _LANES):
+            self._lane = lane
             with suppress(FileExistsError):
                 (self.folder / f"lane-{lane}").touch(exist_ok=False)
                 return
 
-    def total_slots(self) -> int:
-        return self._total(_SLOTS)
+    def count(self, slots: int, unasked: int = 0) -> None:
+        # No call comes between a read and its write, so another thread cannot either.
+        self._cells[_SLOTS * _LANES + self._lane] += slots
+        self._cells[_UNASKED_SLOTS * _LANES + self._lane] += unasked
 
-    def total_steps(self) -> int:
-        return self._total(_SLOTS) - self._total(_UNASKED_SLOTS)
+    def count_hidden_process(self) -> None:
+        self._cells[_HIDDEN_PROCESSES * _LANES + self._lane] += 1
+
+    @property
+    def slots(self) -> int:
+        return int(self._by_lane[_SLOTS].sum())
+
+    @property
+    def steps(self) -> int:
+        return self.slots - int(self._by_lane[_UNASKED_SLOTS].sum())
 
     def doubt(self) -> str | None:
-        if self._total(_HIDDEN_PROCESSES):
+        if self._by_lane[_HIDDEN_PROCESSES].any():
             return f"it started Python without the environment variable {_VARIABLE}"
-        if self._total(_PICKLED) and not self._total(_UNPICKLED):
-            return "it pickled an environment or its task, and no process of the run opened that"
         if (self.folder / f"lane-{_LANES - 1}").exists():
             return f"it used more than {_LANES - 1:,} processes"
+        cluster = next((name for name in _CLUSTER_LIBRARIES if name in sys.modules), None)
+        if cluster and self._by_lane[_SLOTS, self._lane] == self.slots:
+            return f"it imported {cluster}, and no worker on this machine played a slot"
         return None
-
-    def _total(self, field: int) -> int:
-        return int(self._by_field[field].sum())
-
-
-class _Part(Meter):
-    """A meter of its own, whose counts are added to another's too."""
-
-    def __init__(self, whole: Meter) -> None:
-        self._whole = whole
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name in ("slots", "unasked_slots"):
-            setattr(self._whole, name, getattr(self._whole, name) + value - getattr(self, name))
-        super().__setattr__(name, value)
-
-
-def new_meter(link: Link) -> Meter:
-    """One that starts at 0, and hides nothing from the run that this process belongs to."""
-    whole = shared_meter(link)
-    return Meter() if whole is None else _Part(whole)
 
 
 def shared_meter(link: Link) -> SharedMeter | None:
     """The meter of the run that this process belongs to, if that run is on `link`."""
-    meter = _current or _joined(os.environ.get(_VARIABLE))
-    return meter if meter is not None and meter.link == link else None
+    meter = _joined(os.environ.get(_VARIABLE))
+    return meter if meter is not None and meter.dynamics == _dynamics(link) else None
 
 
 @contextmanager
@@ -144,7 +128,7 @@ def counting(link: Link, limit: int | None) -> Iterator[Meter]:
     with tempfile.TemporaryDirectory(prefix="aoi-gym-", ignore_cleanup_errors=True) as folder:
         settings = {"link": link_settings(link), "limit": limit}
         Path(folder, "settings").write_text(json.dumps(settings))
-        Path(folder, "counts").write_bytes(bytes(8 * len(_FIELDS) * _LANES))
+        Path(folder, "counts").write_bytes(bytes(8 * _FIELDS * _LANES))
         _current, os.environ[_VARIABLE] = SharedMeter(Path(folder)), folder
         _watch_new_processes()
         try:
@@ -152,6 +136,11 @@ def counting(link: Link, limit: int | None) -> Iterator[Meter]:
         finally:
             _current = None
             os.environ.pop(_VARIABLE, None)
+
+
+def _dynamics(link: Link) -> Link:
+    """Another cost on the same link gives the same experience."""
+    return replace(link, power=1, deadline=None, send_cost=0)
 
 
 def _joined(folder: str | None) -> SharedMeter | None:
@@ -166,7 +155,6 @@ def _unpickled(folder: str) -> Meter:
     meter = _joined(folder)
     if meter is None or meter.folder != Path(folder):  # its run is over, or on another machine
         return Meter()
-    meter.unpickled += 1
     return meter
 
 
@@ -186,5 +174,6 @@ def _leave_the_parents_lane() -> None:
 def _notice_hidden_process(event: str, arguments: tuple[Any, ...]) -> None:
     if event == "subprocess.Popen" and _current is not None:
         program, command, _, variables = arguments
-        if variables is not None and _VARIABLE not in variables:
-            _current.hidden_processes += "python" in f"{program} {command}"[:500].lower()
+        is_python = "python" in f"{program} {command}"[:500].lower()
+        if is_python and variables is not None and _VARIABLE not in variables:
+            _current.count_hidden_process()

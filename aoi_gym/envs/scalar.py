@@ -136,7 +136,7 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
         cost = (
             1.0 * age if self._cost_is_aoi else slot_cost(self._link, age, delivered or elapsed > 0)
         )
-        self.meter.slots += 1
+        self.meter.count(1)
         info = {"age": age, "delivered": delivered, "preempted": preempted}
         return self._observe(age, elapsed, remaining, arrival, quiet), 0 - cost, False, False, info
 

@@ -77,8 +77,7 @@ class LinkHolder(LinkSettings):
         vars(self).update(state)
         if "meter" not in state:  # up to 0.2, the environment held the counts itself
             self.meter = Meter()
-            self.meter.slots = vars(self).pop("_slots", 0)
-            self.meter.unasked_slots = vars(self).pop("_unasked_slots", 0)
+            self.meter.count(vars(self).pop("_slots", 0), vars(self).pop("_unasked_slots", 0))
         if "_link" in state:
             self.meter = shared_meter(self._link) or self.meter
 

@@ -125,7 +125,7 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
         clocks += 1
         truncated |= clocks == self.max_episode_steps
         rewards[waiting] = 0
-        self.meter.slots -= int(waiting.sum())
+        self.meter.count(-int(waiting.sum()))
         same_step = self.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
         restarts = truncated if same_step else waiting
         if restarts.any():
@@ -138,7 +138,7 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
     def _slot(self, actions: Array) -> _Step:
         arrivals = self._batch.state.arrival_size.tolist() if self._recordings else ()
         age, delivered, preempted, rewards = self._batch.step(self.np_random, actions)
-        self.meter.slots += self.num_envs
+        self.meter.count(self.num_envs)
         for index, arrived in enumerate(map(bool, arrivals)):
             started = arrived and bool(actions[index])
             self._recordings[index].add(int(age[index]), arrived, started, bool(delivered[index]))

@@ -4,25 +4,19 @@ An answer has one meaning for each form of policy. Only the way of asking is fou
 a batch, about one observation, or about a batch of one.
 """
 
-from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import gymnasium
 import numpy as np
 
 from aoi_gym.arrays import Array, Bools
+from aoi_gym.reading.answers import as_numpy, holds_actions
 from aoi_gym.reading.batches import leaves, length, take
-
-_ROWS_CHECKED = 24  # of each kind
-_ROWS_KEPT, _BATCHES_KEPT = 2_000, 500  # of a run, to ask about again
-_ROUNDING = 0.02  # as a share of the largest output; bfloat16 keeps under three digits
-_Way = Callable[[Any], Array]
 
 
 class UnclearAnswerError(ValueError):
-    """The policy did answer, so asking it in another way could only change the meaning."""
+    """Asking the policy in another way could only change the meaning of its answer."""
 
 
 class Agent:
@@ -31,33 +25,35 @@ class Agent:
     Attributes:
         source: What the user gave, or the model behind it.
         call: How the user would call it on observations `x`, for the advice in a refusal.
+        rounding: By how much its outputs may differ with the size of a batch, relatively.
         takes_masks: Whether it wants the environment's action masks.
         memory: What a recurrent model carries from step to step.
+        outputs: Asks it about a batch in the way that works. None until it is first asked.
     """
 
-    call = "policy(x)"
+    call, rounding = "policy(x)", 1e-4
     takes_tensors = takes_masks = False
 
     def __init__(self, source: Any, function: Callable[..., Any], deterministic: bool) -> None:
         self.source, self._function, self._deterministic = source, function, deterministic
         self.memory: Any = None
-        self._way: _Way | None = None
-        self._latest: deque[Any] = deque()  # batches of a run
+        self.outputs: Callable[[Any], Array] | None = None
 
     @property
     def takes_batches(self) -> bool:
-        return self._way in (None, self._as_batch)
+        return self.outputs in (None, self.as_batch)
 
     def ask(self, shown: Any, masks: Bools | None = None, starts: Bools | None = None) -> Array:
         """For each observation, an action or the probability of action 1.
 
         `starts` is given in a run, where the agent may remember and draw, and not for a score.
         """
-        if starts is not None:
-            self._latest.append(shown)
-            if len(self._latest) > min(2 + _ROWS_KEPT // length(shown), _BATCHES_KEPT):
-                self._latest.popleft()
-        return self._meaning(self._way(shown) if self._way else self._first_answer(shown))
+        return self.meaning(self.outputs(shown) if self.outputs else self._first_outputs(shown))
+
+    def meaning(self, outputs: Array) -> Array:
+        if outputs.shape[1:] == (2,):
+            raise self._two_values_error()
+        return outputs
 
     def check_space(self, space: gymnasium.Space[Any]) -> None:
         """Raise if it cannot take observations of `space`."""
@@ -65,103 +61,34 @@ class Agent:
     def check_drew(self) -> None:
         """After the last question, raise if `deterministic=False` had no effect on a model."""
 
-    def check_run(self) -> None:
-        """After a run, the checks of a score, unless the policy draws or has memory."""
-        if self._way is None or self.memory is not None or self.takes_masks or not self._latest:
-            return
-        forward = [self._way(shown) for shown in self._latest]
-        backward = [self._way(shown) for shown in reversed(self._latest)]
-        if all(map(np.array_equal, forward, reversed(backward))):
-            self.check_drew()
-            for shown in list(self._latest)[-3:]:
-                self.check_rows(shown)
+    def as_batch(self, shown: Any) -> Array:
+        outputs, count = self._numbers(take(shown, slice(None))), length(shown)
+        if outputs.shape[:1] != (count,):
+            raise ValueError(f"it answered {count} with the shape {outputs.shape}")
+        return outputs
 
-    def check_rows(self, shown: Any) -> None:
-        """Raise unless some rows of a batch get the same answers when they are asked alone."""
-        if self._way != self._as_batch or self.takes_masks:
-            return
-        together = self._as_batch(shown).astype(np.float64)
-        meant = self._meaning(together).reshape(len(together), -1)
-        rows = _telling_rows(together, meant[:, 0])
-        rounding = _ROUNDING * np.abs(together[rows][np.isfinite(together[rows])]).max(initial=0)
-        for way in (self._one_by_one, self._in_batches_of_one):
-            try:
-                alone = way(take(shown, rows)).reshape(together[rows].shape)
-                differs = np.abs(self._meaning(alone).reshape(len(rows), -1) - meant[rows])
-            except Exception:  # it does not take rows in that way
-                continue
-            is_off = ~np.isclose(alone, together[rows], 0, rounding).reshape(len(rows), -1)
-            # One row may differ: rounding can break a tie inside the model.
-            allowed = 0 if together.shape[1:] == (2,) else 1
-            if ((differs > _ROUNDING).any(axis=1) & is_off.any(axis=1)).sum() > allowed:
-                alone_call = self.call + ".argmax().item()" * (together.shape[1:] == (2,))
-                raise ValueError(
-                    "the policy's answer for an observation depends on the others: it is not the "
-                    "same in a batch as alone, as with Softmax(dim=0). Mend that, or ask about one "
-                    f"at a time with lambda xs: [{alone_call} for x in xs]"
-                )
+    def one_by_one(self, shown: Any) -> Array:
+        return _stacked([self._numbers(take(shown, row)) for row in range(length(shown))])
 
-    def _answer(self, shown: Any) -> Any:
-        return self._function(shown)
+    def in_batches_of_one(self, shown: Any) -> Array:
+        return _stacked([self._numbers(take(shown, [row])) for row in range(length(shown))])
 
-    def _meaning(self, values: Array) -> Array:
-        if values.shape[1:] == (2,):
-            raise self._two_values_error()
-        return values
-
-    def _two_values_error(self) -> ValueError:
-        return ValueError(
-            "two values for each observation may be logits, probabilities or Q-values; pass a "
-            "function that returns one switch probability for each, such as "
-            f"lambda x: {self.call}.argmax(-1) for the best action, or "
-            f"lambda x: {self.call}.softmax(-1)[..., 1] to draw from logits"
-        )
-
-    def _several_parts_error(self) -> UnclearAnswerError:
-        return UnclearAnswerError(
-            "the policy returns several things, such as an action and its log-probability; "
-            f"pass a function that returns the action alone, such as lambda x: {self.call}[0], or "
-            "else its probability; with Stable-Baselines3, pass the model itself"
-        )
-
-    def _values(self, shown: Any) -> Array:
-        answer = self._answer(shown)
-        if isinstance(answer, tuple) and (
-            len(answer) == 2 or any(map(np.ndim, map(as_numpy, answer)))
-        ):
-            raise self._several_parts_error()
-        values = np.asarray(as_numpy(answer))
-        if values.dtype.kind not in "biuf":
-            raise TypeError(f"it returned {type(answer).__name__}, not numbers")
-        return values
-
-    def _as_batch(self, shown: Any) -> Array:
-        values, count = self._values(take(shown, slice(None))), length(shown)
-        if values.shape[:1] == (count,):
-            return values
-        raise ValueError(f"it answered {count} with the shape {values.shape}")
-
-    def _one_by_one(self, shown: Any) -> Array:
-        return _stacked_rows([self._values(take(shown, row)) for row in range(length(shown))])
-
-    def _in_batches_of_one(self, shown: Any) -> Array:
-        return _stacked_rows([self._values(take(shown, [row])) for row in range(length(shown))])
-
-    def _first_answer(self, shown: Any) -> Array:
-        ways = [("a batch", self._as_batch), ("one observation", self._one_by_one)]
-        if _is_square(shown):
+    def _first_outputs(self, shown: Any) -> Array:
+        ways = [("a batch", self.as_batch), ("one observation", self.one_by_one)]
+        # `observation[1] == 0` would pass for an answer to three observations of three columns.
+        if any(len(leaf) in leaf.shape[1:] for leaf in leaves(shown)):
             ways.reverse()
         errors: dict[str, Exception] = {}
-        for name, way in [*ways, ("a batch of one", self._in_batches_of_one)]:
+        for name, way in [*ways, ("a batch of one", self.in_batches_of_one)]:
             try:
-                values = way(shown)
+                outputs = way(shown)
             except UnclearAnswerError:
                 raise
             except Exception as error:
                 errors[name] = error
             else:
-                self._way = way
-                return values
+                self.outputs = way
+                return outputs
         tried = "; ".join(f"given {name}, {type(e).__name__}: {e}" for name, e in errors.items())
         raise ValueError(
             "the policy must return one switch probability for each observation that it is given, "
@@ -169,33 +96,70 @@ class Agent:
             + tried
         ) from errors["a batch"]
 
+    def _answer(self, shown: Any) -> Any:
+        return self._function(shown)
 
-def as_numpy(answer: Any) -> Any:
-    if not hasattr(answer, "detach"):
-        return answer
-    tensor = answer.detach().cpu()
-    with suppress(TypeError):  # NumPy has no bfloat16
-        return tensor.numpy()
-    return tensor.float().numpy()
+    def _numbers(self, shown: Any) -> Array:
+        answer = self._answer(shown)
+        if isinstance(answer, tuple) and (len(answer) == 2 or not all(map(np.isscalar, answer))):
+            raise self._several_parts_error()
+        numbers = as_numpy(answer)
+        if numbers.dtype.kind not in "biuf":
+            raise TypeError(f"it returned {type(answer).__name__}, not numbers")
+        return numbers
+
+    def _two_values_error(self) -> ValueError:
+        return ValueError(
+            "two values for each observation may be logits, probabilities or Q-values; pass a "
+            "function that returns one switch probability for each, such as "
+            f"lambda x: {self.call}.argmax(-1) for the best action. To draw, take [..., 1] of "
+            "probabilities, or .softmax(-1)[..., 1] of logits"
+        )
+
+    def _several_parts_error(self) -> UnclearAnswerError:
+        return UnclearAnswerError(
+            "the policy returns several things, such as an action and its log-probability. If the "
+            f"first is its best action, pass lambda x: {self.call}[0]; if that is logits or "
+            "Q-values, add .argmax(-1); if it is a draw, return its probability instead. With "
+            "Stable-Baselines3, pass the model itself"
+        )
 
 
-def _is_square(shown: Any) -> bool:
-    """`observation[1] == 0` would pass for an answer to three observations of three columns."""
-    return any(len(leaf) in leaf.shape[1:] for leaf in leaves(shown))
+class Model(Agent):
+    """Anything but a function. Its two outputs can only be a value for each action."""
+
+    _gave_chances = False
+
+    def meaning(self, outputs: Array) -> Array:
+        if outputs.shape[1:] != (2,):
+            self._gave_chances |= outputs.dtype.kind == "f" and bool((outputs % 1).any())
+            return outputs
+        if np.isnan(outputs).any() or not (outputs > -np.inf).any(axis=1).all():
+            raise ValueError("the policy returned nan, or no finite value, for an observation")
+        self._check_values(outputs)
+        if self._deterministic:
+            return np.asarray(outputs.argmax(axis=1))
+        if (outputs >= 0).all() and np.allclose(outputs.sum(axis=1), 1, atol=0.01):
+            self._gave_chances = True
+            return outputs[:, 1]
+        raise ValueError(f"with deterministic=False, {self._two_values_error()}")
+
+    def check_drew(self) -> None:
+        if self._deterministic or self._gave_chances:
+            return
+        has_proba = hasattr(self.source, "predict_proba")
+        chances = "model.predict_proba(x)" if has_proba else "logits(x).softmax(-1)"
+        raise ValueError(
+            "deterministic=False needs action probabilities, but this model gives actions; "
+            f"pass a function that returns them, such as lambda x: {chances}[:, 1]"
+        )
+
+    def _check_values(self, pairs: Array) -> None:
+        if holds_actions(pairs):
+            raise self._several_parts_error()
 
 
-def _stacked_rows(rows: list[Array]) -> Array:
+def _stacked(rows: list[Array]) -> Array:
     if rows[0].squeeze().shape not in ((), (2,)):
         raise ValueError(f"it answered with the shape {rows[0].shape}")
     return np.array([row.squeeze() for row in rows])
-
-
-def _telling_rows(values: Array, meant: Array) -> Array:
-    """The first rows, some that take each action, and those that are nearest to a tie."""
-    rng = np.random.default_rng(0)
-    kinds = [np.arange(len(values))]
-    for side in (np.flatnonzero(meant > 0.5), np.flatnonzero(meant <= 0.5)):
-        kinds.append(rng.permutation(side))
-        if values.shape[1:] == (2,):
-            kinds.append(side[np.abs(values[side, 1] - values[side, 0]).argsort()])
-    return np.unique(np.concatenate([rows[:_ROWS_CHECKED] for rows in kinds]))

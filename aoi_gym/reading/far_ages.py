@@ -4,13 +4,14 @@ A table's last row stands for every higher age. That is safe if the policy is ha
 if it still gives the same answers at far higher ages.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.arrays import Floats, Ints
+from aoi_gym.arrays import Ints
 from aoi_gym.checks import TooLargeError
 from aoi_gym.link import MAX_SIZE
 from aoi_gym.observations import MAX_SHOWN, observe
@@ -28,6 +29,7 @@ _FEWEST_AGES, _RUNGS = 8, 256
 _MOST_DECISIONS = 50_000_000  # in a table that is read further
 _ONE_BY_ONE = 25  # by which those two shrink for a policy that takes no batches
 _BATCH = 8_192
+_FIX_THE_ANSWERS = "hold the age that it sees, as with lambda x: policy(np.minimum(x, AGE))"
 
 
 def late_after(policy: Policy, age: int) -> Policy:
@@ -40,34 +42,52 @@ def long_run_time_beyond(policy: Policy, age: int) -> float:
     return 1.0 if result.reason else result.cost
 
 
+class _FarAnswers(NamedTuple):
+    """How a policy's answers at far ages compare with a table's last row.
+
+    Attributes:
+        changed: The ages at which they differ, up to twice the first such age.
+        failed: The age at which asking stopped with `error`, as past the end of a user's own table.
+    """
+
+    changed: list[int]
+    failed: int | None = None
+    error: Exception | None = None
+
+
 def further_age(
     reader: Reader, table: Policy, flights: Flights, max_age: int, time_beyond: TimeBeyond
 ) -> int | None:
     """The age up to which to read next, or None if the table up to `max_age` will do."""
     link, effort = table.link, 1 if reader.agent.takes_batches else _ONE_BY_ONE
     per_age = len(flights) * len(link.sizes)
+    furthest = max(_MOST_DECISIONS // effort // per_age, 5 * reading_limits(link)[0])
 
     @cache
-    def spends_time_there() -> bool:
+    def spends_time_above(age: int) -> bool:
         try:
-            return time_beyond(table, max_age) >= _NEGLIGIBLE
+            return time_beyond(table, age) >= _NEGLIGIBLE
         except TooLargeError:  # whoever asked for the table may not need its chain
             return True
 
     is_small = max_age * per_age < _QUESTIONS  # then its chain is the cheaper of the two tests
-    if max_age >= MAX_SHOWN or (is_small and not spends_time_there()):
+    if max_age >= MAX_SHOWN or (is_small and not spends_time_above(max_age)):
         return None
     ages = _far_ages(max_age, _QUESTIONS // effort // per_age)
-    changed_at = _first_change(reader, table, flights, max_age, ages)
-    if changed_at is None or not spends_time_there():
+    changed, failed, error = _far_answers(reader, table, flights, max_age, ages)
+    if not changed and failed and failed <= furthest and spends_time_above(failed - 1):
+        raise ValueError(
+            f"the policy spends time at age {failed:,}, where it fails with "
+            f"{type(error).__name__}: {error}; {_FIX_THE_ANSWERS}"
+        ) from error
+    if not changed or not spends_time_above(max_age):
         return None
-    wanted = min(2 * changed_at, MAX_SHOWN)
-    furthest = max(_MOST_DECISIONS // effort // per_age, 5 * reading_limits(link)[0])
+    # Ending on a changed row, a periodic policy is not cut where it happens to stall.
+    wanted = changed[-1]
     if wanted > furthest or excess_size(link, Caps(wanted, flights.max_elapsed)):
         raise TooLargeError(
             f"the policy spends time above age {max_age:,}, and its answers still change at age "
-            f"{changed_at:,}, which is too far to read; fix them above some age, as with "
-            "lambda x: policy(np.minimum(x, AGE)), or use aoi_gym.simulate"
+            f"{changed[0]:,}, which is too far to read; {_FIX_THE_ANSWERS}, or use aoi_gym.simulate"
         )
     return wanted
 
@@ -80,41 +100,40 @@ def _far_ages(max_age: int, count: int) -> Ints:
     return np.unique(np.minimum(np.append(near, ladder), MAX_SHOWN))
 
 
-def _first_change(
+def _far_answers(
     reader: Reader, table: Policy, flights: Flights, max_age: int, ages: Ints
-) -> int | None:
+) -> _FarAnswers:
     link = table.link
-
-    def chances(state: State) -> Floats:
-        return table(observe(link, state))
-
-    last_row = rows_of(chances, link, flights, max_age, max_age + 1)[0]
+    last_row = rows_of(lambda s: table(observe(link, s)), link, flights, max_age, max_age + 1)[0]
     # A link that never starts again stays idle, whatever it would do when busy.
-    matters = len(flights) if last_row[0].any() else 1
-    expected = last_row[:matters].ravel()
-    elapsed, remaining = (
-        field[:matters].repeat(len(link.sizes)) for field in (flights.elapsed, flights.remaining)
+    count = len(flights) if last_row[0].any() else 1
+    expected = last_row[:count].ravel()
+    situations = (
+        flights.elapsed[:count].repeat(len(link.sizes)),
+        flights.remaining[:count].repeat(len(link.sizes)),
+        np.tile(list(link.sizes), count),
     )
-    sizes = np.tile(list(link.sizes), matters)
-    for some in _rising_batches(ages, max(_BATCH // len(expected), 1)):
-        situations = (np.tile(field, len(some)) for field in (elapsed, remaining, sizes))
-        raw = observe(link, State(some.repeat(len(expected)), *situations))
+
+    def changed_among(some: Ints) -> list[int]:
+        fields = (np.tile(field, len(some)) for field in situations)
+        raw = observe(link, State(some.repeat(len(expected)), *fields))
+        with np.errstate(all="ignore"):
+            parts = np.split(raw, range(_BATCH, len(raw), _BATCH))
+            found = np.concatenate([reader.chances(part) for part in parts])
+        is_same = np.isclose(found.reshape(len(some), -1), expected, rtol=1e-4, atol=1e-12)
+        return [int(age) for age in some[~is_same.all(axis=1)]]
+
+    changed: list[int] = []
+    ages_at_once = max(_BATCH // len(expected), 1)
+    while len(ages):
         try:
-            with np.errstate(all="ignore"):
-                parts = np.split(raw, range(_BATCH, len(raw), _BATCH))
-                found = np.concatenate([reader.chances(part) for part in parts])
-        except Exception:  # such as an index past the end of the user's own table
-            return None
-        is_same = np.isclose(found.reshape(len(some), -1), expected, 1e-4, 1e-12).all(axis=1)
-        if not is_same.all():
-            return int(some[is_same.argmin()])
-    return None
-
-
-def _rising_batches(ages: Ints, most: int) -> Iterator[Ints]:
-    """Small ones first, since a policy may fail at some age, or change at once."""
-    first = 0
-    while first < len(ages):
-        count = min(1 + first // 8, most)
-        yield ages[first : first + count]
-        first += count
+            changed += changed_among(ages[:ages_at_once])
+            ages = ages[ages_at_once:]
+        except Exception as error:
+            if ages_at_once == 1:
+                return _FarAnswers(changed, int(ages[0]), error)
+            ages_at_once //= 2
+        if changed:
+            ages = ages[ages <= 2 * changed[0]]
+            changed = [age for age in changed if age <= 2 * changed[0]]
+    return _FarAnswers(changed)

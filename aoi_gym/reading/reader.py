@@ -1,6 +1,6 @@
 """A user's policy behind its wrappers, as a function of raw observations."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -29,12 +29,17 @@ class Reader:
     view: View
     starts_when_idle: bool  # whatever the agent says
 
-    def chances(self, raw: Array, starts: Bools | None = None) -> Floats:
-        """The probability that the link is told to switch. `starts` is as in `Agent.ask`."""
-        view = self.view
-        answer = self.agent.ask(
-            view.show(raw), view.masks(raw) if self.agent.takes_masks else None, starts
-        )
+    def chances(
+        self, raw: Array, starts: Bools | None = None, keep: Callable[[Any], None] | None = None
+    ) -> Floats:
+        """The probability that the link is told to switch.
+
+        `starts` is as in `Agent.ask`, and `keep` is handed what the agent is shown.
+        """
+        view, shown = self.view, self.view.show(raw)
+        if keep is not None:
+            keep(shown)
+        answer = self.agent.ask(shown, view.masks(raw) if self.agent.takes_masks else None, starts)
         if not view.has_two_actions:
             answer = view.told(raw, answer)
         forced = (raw[:, 1] == 0) & self.starts_when_idle

@@ -15,6 +15,7 @@ from aoi_gym.reading import provenance
 from aoi_gym.reading.far_ages import TimeBeyond, further_age, long_run_time_beyond
 from aoi_gym.reading.forms import agent_for
 from aoi_gym.reading.reader import Reader, reader_for
+from aoi_gym.reading.rechecks import check_rows
 from aoi_gym.slot import State, size_table
 from aoi_gym.states.flights import Flights
 from aoi_gym.states.limits import Caps, check_size, reading_limits
@@ -132,7 +133,7 @@ def _check_stationary(reader: Reader, raw: Array, chances: Floats) -> None:
     """Look harder for a rare draw, and for answers that depend on the rest of the batch."""
     if not hasattr(reader.agent.source, "observation_space"):  # SB3's models do as they are told
         _steady_chances(reader, raw[:_YOUNGEST], _REPEATS)
-        reader.agent.check_rows(reader.view.show(raw[:_BATCH]))
+        check_rows(reader.agent, reader.view.show(raw[:_BATCH]))
     rng = np.random.default_rng(0)
     for among in (len(raw), min(len(raw), _YOUNGEST)):
         some = rng.integers(among, size=_YOUNGEST - 1)

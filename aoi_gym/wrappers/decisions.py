@@ -91,7 +91,7 @@ class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
         left = min(self._time_limit - self._clock, self._base.slots_left())
         most = 0 if is_there else left - 1
         lead = self._run(False, most, stop_at_renewal=False)
-        self._base.meter.unasked_slots += lead.slots
+        self._base.meter.count(0, unasked=lead.slots)
         self._reward = lead.reward
         info = {
             **self._first_info,
@@ -109,7 +109,7 @@ class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
         switch = read_action(action)
         _, _, remaining, arrival, _ = self._state()
         run = self._run(switch, max(self._time_limit - self._clock, 1), self._end_at_delivery)
-        self._base.meter.unasked_slots += run.slots - 1
+        self._base.meter.count(0, unasked=run.slots - 1)
         truncated = run.truncated or self._clock >= self._time_limit
         continues = run.renewed and not truncated
         self._renewal = (copy.copy(run.observation), self._base._link) if continues else None
@@ -147,7 +147,7 @@ class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
                 break
         if self._may_leap:
             run.observation, run.reward = self._base._observe(*self._state()), -run.cost
-            self._base.meter.slots += run.slots
+            self._base.meter.count(run.slots)
         self._clock += run.slots
         return run
 

@@ -76,7 +76,7 @@ def slots_allowed(meter: Meter, links: int) -> int:
     """For each link in one step, so that it ends where a budget of experience does."""
     if meter.limit is None:
         return MAX_SLOTS
-    return min(max((meter.limit - meter.total_slots()) // links, 1), MAX_SLOTS)
+    return min(max((meter.limit - meter.slots) // links, 1), MAX_SLOTS)
 
 
 def renews(env: Any) -> bool:

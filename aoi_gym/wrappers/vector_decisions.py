@@ -74,7 +74,7 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
         state, acting = self._state(), ~self._done
         preempted = acting & switch & (state.remaining > 0) & (state.arrival_size > 0)
         run = self._run(acting, switch, self._time_limit - self._clock, self._end_at_delivery)
-        self._base.meter.unasked_slots += int(run.slots.sum() - acting.sum())
+        self._base.meter.count(0, unasked=int(run.slots.sum() - acting.sum()))
         truncated = acting & (self._clock >= self._time_limit)
         done = run.renewed | truncated
         if self.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP:
@@ -133,7 +133,7 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
         lead = self._run(
             links & (most > 0) & ~is_there, self._base._none(), most, stop_at_renewal=False
         )
-        self._base.meter.unasked_slots += int(lead.slots.sum())
+        self._base.meter.count(0, unasked=int(lead.slots.sum()))
         return lead
 
     def _run(self, links: Bools, switch: Bools, most: Ints, stop_at_renewal: bool) -> _Stretches:
@@ -161,7 +161,7 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
             stops |= ((run.slots >= most) | (run.deliveries >= MAX_DELIVERIES))[index]
             index, start = index[~stops], False
         self._clock += run.slots
-        self._base.meter.slots += int(run.slots.sum())
+        self._base.meter.count(int(run.slots.sum()))
         return run
 
     def _leap(self, state: State, switch: Bools | bool, most: Ints) -> tuple[Any, ...]:

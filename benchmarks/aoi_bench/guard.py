@@ -1,10 +1,11 @@
-"""Stops a learner and its children once the pipe on standard input closes.
+"""Stops a learner and its children, and removes their folder, once standard input closes.
 
 It runs as a process of its own, by its path and with the standard library alone. So it works
 however the command ended, and whatever the learner is stuck in.
 """
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -31,3 +32,4 @@ def stop(leader: int) -> None:
 if __name__ == "__main__":
     sys.stdin.read()
     stop(int(sys.argv[1]))
+    shutil.rmtree(sys.argv[2], ignore_errors=True)  # a command that was killed cannot

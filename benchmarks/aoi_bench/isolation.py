@@ -4,6 +4,8 @@ There it can crash without harm, start processes of its own even under a daemoni
 no state left by another run. It ends as a script does, and `guard` stops whatever is left of it.
 """
 
+import gc
+import io
 import os
 import pickle
 import signal
@@ -18,41 +20,48 @@ from functools import partial
 from pathlib import Path
 
 from aoi_bench import guard
-from aoi_bench.runs import CRASHED, Failed, Finished, Job, execute
+from aoi_bench.runs import CRASHED, Failed, Finished, Job, ShowUsed, execute
 
 _ATTEMPTS = 2  # a process can be killed through no fault of its own
 _SECONDS_TO_EXIT = 10  # after the run, for the learner's threads, children and exit handlers
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def execute_safely(job: Job) -> Finished | Failed:
+def execute_safely(job: Job, show_used: ShowUsed | None = None) -> Finished | Failed:
     if job.entry.kind != "user":
-        return execute(job)
+        return execute(job, show_used)
     for _ in range(_ATTEMPTS):
         with tempfile.TemporaryDirectory(prefix="aoi-gym-", ignore_cleanup_errors=True) as folder:
-            result = _in_new_process(job, Path(folder))
+            result = _in_new_process(job, Path(folder), show_used)
         if result is not CRASHED:
             break
     return result
 
 
-def _in_new_process(job: Job, folder: Path) -> Finished | Failed:
+def _in_new_process(job: Job, folder: Path, show_used: ShowUsed | None) -> Finished | Failed:
     (folder / "job").write_bytes(pickle.dumps(job))
     paths = sys.path if job.entry.shipped is None else [job.entry.shipped.unpack(folder), *sys.path]
     variables = {**_ONE_THREAD, **os.environ, "PYTHONPATH": os.pathsep.join(map(str, paths))}
     start = "import sys; from aoi_bench.isolation import serve; serve(sys.argv[1])"
     answer = folder / "result"
-    with _guarded([sys.executable, "-P", "-c", start, str(folder)], variables) as process:
+    with _guarded([sys.executable, "-P", "-c", start, str(folder)], variables, folder) as process:
         while process.poll() is None and not answer.exists():
             time.sleep(0.05)
+            if show_used is not None:
+                with suppress(FileNotFoundError, ValueError):  # it is not written yet
+                    show_used(int((folder / "used").read_text()))
         with suppress(subprocess.TimeoutExpired):
             process.wait(_SECONDS_TO_EXIT)
-    result: Finished | Failed = pickle.loads(answer.read_bytes()) if answer.exists() else CRASHED
+        result: Finished | Failed = (
+            pickle.loads(answer.read_bytes()) if answer.exists() else CRASHED
+        )
     return result
 
 
 @contextmanager
-def _guarded(command: list[str], variables: dict[str, str]) -> Iterator["subprocess.Popen[bytes]"]:
+def _guarded(
+    command: list[str], variables: dict[str, str], folder: Path
+) -> Iterator["subprocess.Popen[bytes]"]:
     """A process that ends, with its children, when the block or this process does."""
     read_end, write_end = os.pipe()
     echo = threading.Thread(target=_echo, args=[read_end], daemon=True)
@@ -68,7 +77,7 @@ def _guarded(command: list[str], variables: dict[str, str]) -> Iterator["subproc
     )
     os.close(write_end)
     watcher = subprocess.Popen(
-        [sys.executable, "-I", "-S", guard.__file__, str(process.pid)],
+        [sys.executable, "-I", "-S", guard.__file__, str(process.pid), str(folder)],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
@@ -93,10 +102,21 @@ def _echo(pipe: int) -> None:
 
 def serve(folder: str) -> None:
     """The new process. The guard's SIGTERM reaches the learner as Ctrl-C would."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, _interrupt)
     if hasattr(os, "register_at_fork"):  # its children expect `terminate()` to end them
         os.register_at_fork(after_in_child=partial(signal.signal, signal.SIGTERM, signal.SIG_DFL))
     with suppress(KeyboardInterrupt):
-        result = execute(pickle.loads(Path(folder, "job").read_bytes()))
+        job = pickle.loads(Path(folder, "job").read_bytes())
+        result = execute(job, lambda used: Path(folder, "used").write_text(str(used)))
         Path(folder, "draft").write_bytes(pickle.dumps(result))
         Path(folder, "draft").replace(Path(folder, "result"))
+
+
+def _interrupt(*_: object) -> None:
+    """Files are flushed first, since a thread or a pool may hold up the exit until the kill."""
+    for found in gc.get_objects():
+        if type(found) in (io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom):
+            with suppress(OSError, ValueError, RuntimeError):  # closed, or in mid-write
+                if found.seekable():  # a pipe could block
+                    found.flush()
+    raise KeyboardInterrupt

@@ -5,8 +5,8 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
-from contextlib import chdir, nullcontext, redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager, nullcontext, redirect_stdout
 from dataclasses import asdict, dataclass
 from importlib import metadata
 from pathlib import Path
@@ -27,6 +27,7 @@ from aoi_gym.states.limits import Caps, check_size, reading_limits
 MAX_STEPS, MAX_SLOTS = 100_000_000, 100_000_000
 # Learners seed global generators, so two must never share a process at once.
 _ONE_AT_A_TIME = threading.Lock()
+ShowUsed = Callable[[int], object]  # is told now and then how much of the budget is used
 
 
 @dataclass(frozen=True)
@@ -83,18 +84,18 @@ class Failed(NamedTuple):
 CRASHED = Failed("the worker process died (a crash, or out of memory)")
 
 
-def execute(job: Job, watch: Callable[[Task], None] | None = None) -> Finished | Failed:
+def execute(job: Job, show_used: ShowUsed | None = None) -> Finished | Failed:
     """Run the job in this process. It stores nothing, so a worker needs no shared disk."""
     with _ONE_AT_A_TIME, redirect_stdout(sys.stderr), chdir(Path.cwd()):  # a learner may move
         try:
-            return _run(job, watch)
+            return _run(job, show_used)
         except (Exception, SystemExit) as error:
             return Failed(
                 printable(f"{type(error).__name__}: {error}")[:500], traceback.format_exc()
             )
 
 
-def _run(job: Job, watch: Callable[[Task], None] | None) -> Finished:
+def _run(job: Job, show_used: ShowUsed | None) -> Finished:
     settings = job.identity["settings"]
     slots = settings.pop("slots", None)
     steps = settings.pop("steps", None if slots else 1)
@@ -103,11 +104,10 @@ def _run(job: Job, watch: Callable[[Task], None] | None) -> Finished:
     with counting_everything(task) if job.entry.kind == "user" else nullcontext():
         function = job.entry.function()
         seed_everything(task.seed)
-        if watch is not None:
-            watch(task)
-        started = time.perf_counter()
-        answer = function(task)
-        seconds = time.perf_counter() - started
+        with _followed(task, show_used) if show_used else nullcontext():
+            started = time.perf_counter()
+            answer = function(task)
+            seconds = time.perf_counter() - started
         outcome = outcome_of(task, answer)
     score = score_of(outcome.reading)
     points = [point for point in outcome.checkpoints if point.steps < task.steps_used]
@@ -126,6 +126,23 @@ def _run(job: Job, watch: Callable[[Task], None] | None) -> Finished:
         "mistakes": mistake_records(listed_mistakes(score, 5)),
     }
     return Finished(record, policy_text(outcome.reading.policy))
+
+
+@contextmanager
+def _followed(task: Task, show_used: ShowUsed) -> Iterator[None]:
+    ended = threading.Event()
+
+    def follow() -> None:
+        while not ended.wait(0.2):
+            show_used(task.steps_used if task.slots is None else task.slots_used)
+
+    follower = threading.Thread(target=follow, daemon=True)
+    follower.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        follower.join()
 
 
 def _point(steps: int, slots: int, score: Score) -> Record:

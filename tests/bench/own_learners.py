@@ -7,6 +7,7 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -111,7 +112,8 @@ _AT_IMPORT = gym.make("AoISkipSwitch-v0")
 def steps_in_every_way(task):
     """Plays 100 slots in each of ten ways, and others that are not its link's."""
     _play(_AT_IMPORT, 100)
-    _play(gym.make("AoISkipSwitch-v0"), 100)
+    _play(gym.make("AoISkipSwitch-v0"), 50)
+    _play(gym.make("AoISkipSwitch-v0", power=2), 50)
     _play(copy.deepcopy(task.make_env()), 100)
     _play(pickle.loads(pickle.dumps(task.make_env())), 100)
     _play(gym.make_vec("AoISkipSwitch-v0", 4), 25)
@@ -139,9 +141,10 @@ def hides_a_process(task):
     return never_preempt
 
 
-def sends_its_env_away(task):
-    _play(env := task.make_env(), 10)
-    pickle.dumps(env)
+def may_use_a_cluster(task):
+    import distributed  # noqa: F401
+
+    _play(task.make_env(), 10)
     return never_preempt
 
 
@@ -157,6 +160,7 @@ def leaves_things_behind(task):
     log.write("written")
     atexit.register((signals / f"exited-{task.seed}").touch)
     joblib.Parallel(2)(joblib.delayed(abs)(n) for n in range(4))
+    threading.Thread(target=time.sleep, args=[120 * task.seed]).start()
     child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(120)"])
     (signals / f"started-{task.seed}-{child.pid}").touch()
     time.sleep(120 * task.seed)

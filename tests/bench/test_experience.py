@@ -27,18 +27,19 @@ def test_every_environment_of_the_link_is_counted(cli, tmp_path, mine):
 
 
 def test_a_run_whose_count_may_be_incomplete_has_no_rank(cli, tmp_path, mine):
-    names = "steps_nothing", "hides_a_process", "sends_its_env_away"
+    names = "steps_nothing", "hides_a_process", "may_use_a_cluster"
     agents = ",".join(["plug-in", *(f"mine:{name}" for name in names)])
     out = cli(*ONE_RUN, "--agents", agents, "--scenarios", "paper,short", "--slots", 100)[1]
     overall = json.loads((tmp_path / "out/leaderboard.json").read_text())["overall"]
     ranks = [(row["rank"], row["unranked_because"]) for row in overall]
     assert ranks == [(1, None), *[(None, "experience not counted")] * 3]
-    for reason in ("stepped no environment", "started Python without", "pickled an environment"):
+    for reason in ("stepped no environment", "started Python without", "imported distributed"):
         assert reason in out
         assert reason in (tmp_path / "out/index.html").read_text()
 
 
-def test_a_progress_that_cannot_move_warns_and_then_fails():
+def test_a_progress_that_cannot_move_warns_and_then_fails(monkeypatch):
+    monkeypatch.setattr("aoi_agents.task._PATIENCE", 0.5)
     task, env = Task(Link(), 0, slots=100), gym.make("AoISkipSwitch-v0")
     env.reset(seed=0)
     with pytest.warns(match="not being counted"), pytest.raises(RuntimeError, match="make_env"):

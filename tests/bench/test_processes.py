@@ -81,9 +81,16 @@ def test_a_learner_ends_as_a_script_would_and_takes_its_children_along(tmp_path,
         process.send_signal(stop)
         process.wait(30)
         wait_for(lambda: all(map(is_gone, started)), seconds=10)
-    for seed in (0, 1):
-        assert (mine / f"log-{seed}").read_text() == "written"
-        assert (mine / f"exited-{seed}").exists()
+    assert [(mine / f"log-{seed}").read_text() for seed in (0, 1)] == ["written"] * 2
+    assert (mine / "exited-0").exists()
+
+
+def test_train_stops_a_learners_children_too(tmp_path, mine):
+    command = [*COMMAND, "train", "mine:leaves_things_behind", "--seed", "1", "--out", "out"]
+    with running(command, tmp_path) as process:
+        wait_for(lambda: starts(mine, 1))
+        process.terminate()
+        wait_for(lambda: is_gone(*starts(mine, 1)) and (mine / "log-1").read_text(), seconds=10)
 
 
 def test_a_scheduler_that_does_not_answer_gets_one_line(cli, monkeypatch):

@@ -47,6 +47,13 @@ def action_and_log_prob(logits):
     return logits.argmax(-1), logits.log_softmax(-1).max(-1).values
 
 
+def with_a_layer():
+    """`Logits` behind a matrix, which only takes its own type of float."""
+    layer = torch.nn.Linear(3, 3, bias=False)
+    layer.weight.data = torch.eye(3)
+    return torch.jit.trace(torch.nn.Sequential(layer, Logits()), torch.zeros(4, 3))
+
+
 def with_predict(function):
     return type("Model", (), {"predict": function})()
 
@@ -78,6 +85,7 @@ def test_the_observation_may_have_any_name_and_come_in_any_way(model):
         lambda module: torch.jit.freeze(torch.jit.trace(module.eval(), torch.zeros(4, 3))),
         lambda module: module.to(torch.bfloat16),
         lambda module: module.half(),
+        lambda module: torch.jit.freeze(torch.jit.script(with_a_layer().double().eval())),
     ],
 )
 def test_modules_made_for_deployment(deploy):
@@ -92,6 +100,7 @@ def test_modules_made_for_deployment(deploy):
         Logits(lambda logits: torch.stack(action_and_log_prob(logits))),
         Logits(lambda logits: torch.stack(action_and_log_prob(logits), -1)),
         with_predict(lambda self, x: (int(margin(x) > 0), -0.1)),
+        with_predict(lambda self, x: [int(margin(x) > 0), float(sigmoid(abs(margin(x))))]),
         with_predict(lambda self, x, deterministic: (margin(x) > 0, -0.1)),
     ],
 )
@@ -107,13 +116,15 @@ def test_the_function_that_a_refusal_shows_works(finish):
     module = Logits(finish)
     with pytest.raises(ValueError, match="lambda") as refusal:
         score(LINK, module)
-    function = re.search(r"lambda xs?: .*\]", str(refusal.value))[0]
+    function = re.search(r"lambda xs?: [^;]*\]", str(refusal.value))[0]
     assert aoi_of(eval(function, {"module": module, "torch": torch})) == GREEDY
 
 
 def test_a_run_checks_batches_too_and_harmless_ones_pass():
     with pytest.raises(ValueError, match="in a batch as alone"):
         simulate(LINK, Logits(lambda logits: logits.softmax(0)), slots=20_000)
+    with pytest.raises(ValueError, match="in a batch as alone"):
+        score(LINK, Logits(lambda logits: logits - logits.mean(0) - 300))
     assert aoi_of(Logits(lambda logits: logits - logits.mean() + 7)) == GREEDY  # as in dueling DQN
 
 
@@ -139,11 +150,13 @@ def test_deterministic_false_is_honoured_or_refused():
     for model in (
         Logits(lambda logits: logits.softmax(-1)),
         with_predict(lambda self, x: sigmoid(margin(x))),
+        lambda x, deterministic=True: margin(x) > 0 if deterministic else sigmoid(margin(x)),
     ):
         assert score(LINK, model, deterministic=False).aoi == drawn
     for model in (
         Logits(lambda logits: logits.argmax(-1)),
         with_predict(lambda self, x: 1.0 * (margin(x) > 0)),
+        with_predict(lambda self, x, **options: margin(x) > 0),
         with_predict(lambda self, x, state=None: (margin(x) > 0, None)),
     ):
         for run in (score, partial(simulate, slots=5_000)):
@@ -156,7 +169,7 @@ def test_deterministic_false_is_honoured_or_refused():
 def test_a_partial_and_the_argument_must_agree_on_deterministic():
     model = PPO("MlpPolicy", gym.make("AoISkipSwitch-v0"), seed=0)
     drawn = score(LINK, model, deterministic=False)
-    assert score(LINK, partial(model.predict, deterministic=False)) == drawn
+    assert score(LINK, partial(model.predict, state=None, deterministic=False)) == drawn
     with pytest.raises(ValueError, match="contradicts"):
         score(LINK, partial(model.predict, deterministic=True), deterministic=False)
 
@@ -171,9 +184,13 @@ def test_tables_are_read_by_their_labels_and_defaults():
         frame.set_axis([1, 0], axis=1),
         frame[frame.switch > 0],
         frame.switch > 0,
+        frame.set_axis(["switch", "no_switch"], axis=1).convert_dtypes(),
+        with_predict(lambda self, states: frame.loc[states]),
         defaultdict(lambda: [0, 1], busy),
     ):
         assert score(LINK, table, env=env).gap_closed == pytest.approx(0, abs=1e-9)
+    with pytest.raises(ValueError, match="max_age of training"):
+        score(LINK, frame.sort_index()[:50], env=env)
     with pytest.raises(ValueError, match="skip and switch"):
         score(LINK, frame.set_axis(["a", "b"], axis=1), env=env)
 
@@ -188,6 +205,16 @@ def test_a_policy_that_waits_past_the_reading_limit_is_read_further(age):
 def test_a_narrow_window_above_the_limit_is_found():
     link = Link(p=1, d=1)
     assert score(link, lambda x: x[:, 0] == 777).aoi == pytest.approx(778 / 2)
+
+
+def test_a_policy_that_fails_or_repeats_at_far_ages():
+    link = Link(p=0.5, d=2)
+    waits, expected = np.arange(450) >= 400, score(link, policies.start_at_age(link, 400)).aoi
+    for starts in (lambda age: waits[age.astype(int)], lambda age: age % 500 >= 400):
+        result = score(link, lambda x, starts=starts: starts(x[:, 0]) & (x[:, 1] == 0))
+        assert result.aoi == pytest.approx(expected)
+    with pytest.raises(ValueError, match="age 300, where it fails with IndexError"):
+        score(link, lambda x: waits[:300][x[:, 0].astype(int)])
 
 
 def test_a_duty_cycle_behind_a_function_keeps_its_score():

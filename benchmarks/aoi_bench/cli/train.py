@@ -1,19 +1,19 @@
 """`aoi-gym train`."""
 
-import threading
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from aoi_agents import LEARNERS, Task
+from aoi_agents import LEARNERS
 from aoi_bench.cli import options
 from aoi_bench.cli.score import print_score
 from aoi_bench.cli.terminal import note, progress_bar
 from aoi_bench.entries import read_entry
 from aoi_bench.folder import check_replaceable, locked, reusable_run, save_run
+from aoi_bench.isolation import execute_safely
 from aoi_bench.plan import without_missing_extra
-from aoi_bench.runs import Failed, Finished, Job, check_scorable, execute
+from aoi_bench.runs import Failed, Finished, Job, check_scorable
 from aoi_bench.scenarios import scenario_name
 from aoi_gym import Link
 
@@ -53,22 +53,9 @@ def train(
 
 
 def _execute_with_bar(job: Job) -> Finished | Failed:
-    tasks: list[Task] = []
-    ended = threading.Event()
     with progress_bar() as progress:
         bar = progress.add_task(str(job), total=job.slots or job.identity["settings"]["steps"])
-
-        def follow() -> None:
-            while not ended.wait(0.2):
-                progress.update(
-                    bar, completed=sum(t.slots_used if job.slots else t.steps_used for t in tasks)
-                )
-
-        threading.Thread(target=follow, daemon=True).start()
-        try:
-            result = execute(job, tasks.append)
-        finally:
-            ended.set()
+        result = execute_safely(job, lambda used: progress.update(bar, completed=used))
         if isinstance(result, Finished):
             used = result.record["slots" if job.slots else "steps"]
             progress.update(bar, completed=used, total=used)

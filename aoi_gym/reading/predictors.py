@@ -1,0 +1,93 @@
+"""An object with `predict` as a policy, from Stable-Baselines3 or from anywhere else."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium
+
+from aoi_gym.arrays import Array, Bools
+from aoi_gym.reading.agent import Model
+from aoi_gym.reading.answers import as_numpy
+
+_SB3_ARGUMENTS = {"state", "episode_start", "deterministic"}
+_TWO_ACTIONS = gymnasium.spaces.Discrete(2)
+
+
+class Predictor(Model):
+    """It is given those of Stable-Baselines3's arguments that it takes, unless they are `bound`."""
+
+    call = "model.predict(x)"
+
+    def __init__(
+        self, model: Any, predict: Callable[..., Any], bound: dict[str, Any], deterministic: bool
+    ) -> None:
+        super().__init__(model, predict, bool(bound.get("deterministic", deterministic)))
+        self._named, as_any_keyword = _sb3_arguments(predict)
+        is_estimator = hasattr(model, "get_params")  # scikit-learn's pass their keywords on
+        self._takes = (self._named if is_estimator else self._named | as_any_keyword) - bound.keys()
+        self._bound = bound
+        self._arguments: dict[str, Any] = {}
+        self.takes_masks = "action_masks" in self._takes
+        self._has_two_actions = getattr(model, "action_space", _TWO_ACTIONS) == _TWO_ACTIONS
+
+    def ask(self, shown: Any, masks: Bools | None = None, starts: Bools | None = None) -> Array:
+        offered: dict[str, Any] = {"deterministic": self._deterministic, "action_masks": masks}
+        if starts is not None:
+            offered.update(state=self.memory, episode_start=starts)
+        self._arguments = {name: offered[name] for name in offered.keys() & self._takes}
+        if (self._named & self._arguments.keys()) - {"deterministic"}:
+            self.outputs = self.as_batch  # those arguments are for the whole batch
+        if self._deterministic:
+            return super().ask(shown)
+        if self._has_two_actions and (chances := self._sb3_chances(shown, masks)) is not None:
+            self._gave_chances = True
+            return chances
+        answer = super().ask(shown)
+        if "deterministic" in self._named:  # so these are draws, which only a run can use
+            if starts is None and self.memory is None:
+                self.check_drew()
+            self._gave_chances = True
+        return answer
+
+    def meaning(self, outputs: Array) -> Array:
+        return super().meaning(outputs) if self._has_two_actions else outputs
+
+    def _sb3_chances(self, shown: Any, masks: Bools | None) -> Array | None:
+        """The probabilities behind the draws of `predict`, where they can be reached."""
+        model = self.source
+        network = getattr(model, "policy", model)
+        if self._bound.keys() - {*_SB3_ARGUMENTS, "action_masks"} or hasattr(network, "lstm_actor"):
+            return None
+        can_draw = "deterministic" in self._takes | self._named
+        if can_draw and hasattr(network, "get_distribution"):
+            network.set_training_mode(False)
+            masks = self._bound.get("action_masks", masks)
+            extra = {"action_masks": masks} if "action_masks" in self._named else {}
+            spread = network.get_distribution(network.obs_to_tensor(shown)[0], **extra)
+            return as_numpy(spread.distribution.probs[:, 1])
+        if can_draw and hasattr(model, "exploration_rate"):
+            self._arguments["deterministic"], epsilon = True, float(model.exploration_rate)
+            return (1 - epsilon) * super().ask(shown) + epsilon / 2
+        return None
+
+    def _answer(self, shown: Any) -> Any:
+        answer = self._function(shown, **self._arguments)
+        is_pair = isinstance(answer, tuple) and len(answer) == 2
+        if is_pair and (answer[1] is None or "state" in self._takes):
+            answer, self.memory = answer
+        return answer
+
+
+def _sb3_arguments(predict: Callable[..., Any]) -> tuple[set[str], set[str]]:
+    """Those that it names, and those that its `**kwargs` takes.
+
+    Its first argument is the observation, even if that is called `state`.
+    """
+    try:
+        first, *others = inspect.signature(predict).parameters.values()
+    except ValueError:  # a compiled function
+        return set(), set()
+    named = {one.name for one in others} & {*_SB3_ARGUMENTS, "action_masks"}
+    takes_any = any(one.kind is one.VAR_KEYWORD for one in others)
+    return named, (_SB3_ARGUMENTS - {first.name} if takes_any else set())

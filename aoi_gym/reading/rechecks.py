@@ -1,0 +1,83 @@
+"""Asking a policy again: a batch's answers must equal those to its rows asked alone."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from aoi_gym.arrays import Array
+from aoi_gym.reading.agent import Agent
+from aoi_gym.reading.batches import length, take
+
+_ROWS_CHECKED = 24  # of each kind
+_ROWS_KEPT, _BATCHES_KEPT = 2_000, 500  # of a run
+_OTHER_ANSWER = 0.02  # a difference in the switch probability
+
+
+def check_rows(agent: Agent, shown: Any) -> None:
+    if not agent.takes_batches or agent.takes_masks:
+        return
+    together = agent.as_batch(shown).astype(np.float64)
+    rows = _telling_rows(together, agent.meaning(together).reshape(len(together), -1)[:, 0])
+    together = together[rows]
+    rounding = agent.rounding * np.abs(together[np.isfinite(together)]).max(initial=0)
+    has_values = together.shape[1:] == (2,)
+    for ask_alone in (agent.one_by_one, agent.in_batches_of_one):
+        try:
+            alone = ask_alone(take(shown, rows)).reshape(together.shape).astype(np.float64)
+            change = np.abs(agent.meaning(alone) - agent.meaning(together))
+        except Exception:  # it does not take rows in that way
+            continue
+        differs = _in_any_column(change > _OTHER_ANSWER)
+        differs &= _in_any_column(~np.isclose(alone, together, rtol=0, atol=rounding))
+        # Without the values, a tie that rounding broke inside the model cannot be told apart.
+        if differs.sum() > (0 if has_values else 1):
+            call = f"{agent.call}.argmax().item()" if has_values else agent.call
+            raise ValueError(
+                "the policy's answer for an observation depends on the others: it is not the same "
+                "in a batch as alone, as with Softmax(dim=0). Mend that, or ask about one at a "
+                f"time with lambda xs: [{call} for x in xs]"
+            )
+
+
+class RunCheck:
+    """Keeps the latest observations of a run, to check the policy on them afterwards.
+
+    Asking in mid-run would disturb a policy that has memory, or that draws.
+    """
+
+    def __init__(self, agent: Agent) -> None:
+        self._agent = agent
+        self._latest: deque[Any] = deque()
+
+    def keep(self, shown: Any) -> None:
+        self._latest.append(shown)
+        if len(self._latest) > min(2 + _ROWS_KEPT // length(shown), _BATCHES_KEPT):
+            self._latest.popleft()
+
+    def check(self) -> None:
+        """The checks of a score, unless the policy draws or has memory."""
+        agent = self._agent
+        if agent.outputs is None or agent.memory is not None or agent.takes_masks:
+            return
+        forward = [agent.outputs(shown) for shown in self._latest]
+        backward = [agent.outputs(shown) for shown in reversed(self._latest)]
+        if all(map(np.array_equal, forward, reversed(backward))):
+            agent.check_drew()
+            for shown in list(self._latest)[-3:]:
+                check_rows(agent, shown)
+
+
+def _in_any_column(flags: Array) -> Array:
+    return np.asarray(flags.reshape(len(flags), -1).any(axis=1))
+
+
+def _telling_rows(outputs: Array, chances: Array) -> Array:
+    """The first rows, some that take each action, and those that are nearest to a tie."""
+    rng = np.random.default_rng(0)
+    kinds = [np.arange(len(outputs))]
+    for side in (np.flatnonzero(chances > 0.5), np.flatnonzero(chances <= 0.5)):
+        kinds.append(rng.permutation(side))
+        if outputs.shape[1:] == (2,):
+            kinds.append(side[np.abs(outputs[side, 1] - outputs[side, 0]).argsort()])
+    return np.unique(np.concatenate([rows[:_ROWS_CHECKED] for rows in kinds]))
