@@ -102,26 +102,30 @@ class Agent:
     def _numbers(self, shown: Any) -> Array:
         answer = self._answer(shown)
         if isinstance(answer, tuple) and (len(answer) == 2 or not all(map(np.isscalar, answer))):
-            raise self._several_parts_error()
+            has_values = getattr(answer[0], "shape", ())[-1:] == (2,)
+            raise self._several_parts_error("[0].argmax(-1)" if has_values else "[0]")
         numbers = as_numpy(answer)
         if numbers.dtype.kind not in "biuf":
             raise TypeError(f"it returned {type(answer).__name__}, not numbers")
         return numbers
 
     def _two_values_error(self) -> ValueError:
+        ways = [
+            f"lambda x: {self.call}.argmax(-1) for the best action",
+            f"lambda x: {self.call}.softmax(-1)[..., 1] to draw from logits",
+            f"lambda x: {self.call}[..., 1] to draw from probabilities",
+        ]
         return ValueError(
             "two values for each observation may be logits, probabilities or Q-values; pass a "
             "function that returns one switch probability for each, such as "
-            f"lambda x: {self.call}.argmax(-1) for the best action. To draw, take [..., 1] of "
-            "probabilities, or .softmax(-1)[..., 1] of logits"
+            + ", or ".join(ways if self._deterministic else ways[1:])
         )
 
-    def _several_parts_error(self) -> UnclearAnswerError:
+    def _several_parts_error(self, to_action: str) -> UnclearAnswerError:
         return UnclearAnswerError(
             "the policy returns several things, such as an action and its log-probability. If the "
-            f"first is its best action, pass lambda x: {self.call}[0]; if that is logits or "
-            "Q-values, add .argmax(-1); if it is a draw, return its probability instead. With "
-            "Stable-Baselines3, pass the model itself"
+            f"first gives its best action, pass lambda x: {self.call}{to_action}; if it is a draw, "
+            "return its probability instead. With Stable-Baselines3, pass the model itself"
         )
 
 
@@ -156,7 +160,7 @@ class Model(Agent):
 
     def _check_values(self, pairs: Array) -> None:
         if holds_actions(pairs):
-            raise self._several_parts_error()
+            raise self._several_parts_error("[..., 0]")
 
 
 def _stacked(rows: list[Array]) -> Array:

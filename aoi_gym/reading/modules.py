@@ -24,8 +24,8 @@ class Module(Model):
         if inspect.getattr_static(module, "forward") is torch.nn.Module.forward:
             raise ValueError(
                 f"{type(module).__name__} has no forward(); pass the part that goes from "
-                "observations to logits, such as agent.actor, or with shared layers "
-                "lambda x: agent.actor(agent.network(torch.as_tensor(x))).argmax(-1)"
+                "observations to logits, such as agent.actor, or put any shared layers into "
+                "lambda x: agent.actor(torch.as_tensor(x)).argmax(-1)"
             )
         weights = list(module.parameters())
         if not weights and hasattr(module, "code_with_constants"):  # frozen into its code

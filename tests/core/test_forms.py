@@ -105,18 +105,24 @@ def test_modules_made_for_deployment(deploy):
     ],
 )
 def test_an_action_with_its_log_probability_is_refused(model):
-    with pytest.raises(ValueError, match=r"log-probability.*lambda x: .*\[0\]"):
+    with pytest.raises(ValueError, match=r"log-probability.*lambda x: .*0\]"):
         score(LINK, model)
 
 
 @pytest.mark.parametrize(
-    "finish", [action_and_log_prob, torch.nn.Softmax(dim=0), torch.nn.LogSoftmax(dim=0)]
+    "finish",
+    [
+        action_and_log_prob,
+        lambda logits: (logits, logits.sum(-1)),
+        torch.nn.Softmax(dim=0),
+        torch.nn.LogSoftmax(dim=0),
+    ],
 )
 def test_the_function_that_a_refusal_shows_works(finish):
     module = Logits(finish)
     with pytest.raises(ValueError, match="lambda") as refusal:
         score(LINK, module)
-    function = re.search(r"lambda xs?: [^;]*\]", str(refusal.value))[0]
+    function = re.search(r"lambda xs?: [^;]*", str(refusal.value))[0]
     assert aoi_of(eval(function, {"module": module, "torch": torch})) == GREEDY
 
 
