@@ -1,12 +1,11 @@
 """Whether a function or a model must be read up to a higher age.
 
-A table's last row stands for every higher age. That is safe if the policy is hardly ever there, or
-if it still gives the same answers at far higher ages.
+A table's last row stands for every higher age. That is safe if the policy still gives the same
+answers at far higher ages, or if it is hardly ever there. Only the second test needs its chain.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +23,10 @@ from aoi_gym.states.limits import Caps, excess_size, reading_limits
 
 TimeBeyond = Callable[[Policy, int], float]  # the share of slots that end above an age
 _NEGLIGIBLE = 1e-8  # a share of the slots
-_QUESTIONS = 200_000  # about far ages
+_FEWEST_QUESTIONS, _MOST_QUESTIONS = 10_000, 200_000  # about far ages
 _FEWEST_AGES, _RUNGS = 8, 256
 _MOST_DECISIONS = 50_000_000  # in a table that is read further
-_ONE_BY_ONE = 25  # by which those two shrink for a policy that takes no batches
+_ONE_BY_ONE = 25  # by which the two limits shrink for a policy that takes no batches
 _BATCH = 8_192
 _FIX_THE_ANSWERS = "hold the age that it sees, as with lambda x: policy(np.minimum(x, AGE))"
 
@@ -63,18 +62,16 @@ def further_age(
     per_age = len(flights) * len(link.sizes)
     furthest = max(_MOST_DECISIONS // effort // per_age, 5 * reading_limits(link)[0])
 
-    @cache
     def spends_time_above(age: int) -> bool:
         try:
             return time_beyond(table, age) >= _NEGLIGIBLE
         except TooLargeError:  # whoever asked for the table may not need its chain
             return True
 
-    is_small = max_age * per_age < _QUESTIONS  # then its chain is the cheaper of the two tests
-    if max_age >= MAX_SHOWN or (is_small and not spends_time_above(max_age)):
+    if max_age >= MAX_SHOWN:
         return None
-    ages = _far_ages(max_age, _QUESTIONS // effort // per_age)
-    changed, failed, error = _far_answers(reader, table, flights, max_age, ages)
+    questions = min(max(4 * max_age * per_age, _FEWEST_QUESTIONS), _MOST_QUESTIONS // effort)
+    changed, failed, error = _far_answers(reader, table, flights, max_age, questions)
     if not changed and failed and failed <= furthest and spends_time_above(failed - 1):
         raise ValueError(
             f"the policy spends time at age {failed:,}, where it fails with "
@@ -101,7 +98,7 @@ def _far_ages(max_age: int, count: int) -> Ints:
 
 
 def _far_answers(
-    reader: Reader, table: Policy, flights: Flights, max_age: int, ages: Ints
+    reader: Reader, table: Policy, flights: Flights, max_age: int, questions: int
 ) -> _FarAnswers:
     link = table.link
     last_row = rows_of(lambda s: table(observe(link, s)), link, flights, max_age, max_age + 1)[0]
@@ -124,6 +121,7 @@ def _far_answers(
         return [int(age) for age in some[~is_same.all(axis=1)]]
 
     changed: list[int] = []
+    ages = _far_ages(max_age, questions // len(expected))
     ages_at_once = max(_BATCH // len(expected), 1)
     while len(ages):
         try:
