@@ -4,30 +4,34 @@ Importing the package registers `AoISkipSwitch-v0` and its variants.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING
 
 from aoi_gym import envs as envs
-from aoi_gym.checks import NotConvergedError, TooLargeError
 from aoi_gym.link import Link
+from aoi_gym.support.checks import NotConvergedError, TooLargeError
+from aoi_gym.support.moved import MovedModules
 
 if TYPE_CHECKING:
     from aoi_gym import plots, policies, wrappers
+    from aoi_gym.chains.matrices import Matrices, to_matrices
     from aoi_gym.envs.recorded import AoISkipSwitchTraceEnv
     from aoi_gym.envs.scalar import AoISkipSwitchEnv
     from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
-    from aoi_gym.fitting import fit
-    from aoi_gym.logs.loading import load_trace
-    from aoi_gym.matrices import Matrices, to_matrices
-    from aoi_gym.mistakes import Mistake
     from aoi_gym.policies.base import Policy
     from aoi_gym.policies.files import load_policy
-    from aoi_gym.replaying import Replay, replay
-    from aoi_gym.scoring import Score, score
-    from aoi_gym.simulation import Estimate, simulate
+    from aoi_gym.scoring.exact import Score, score
+    from aoi_gym.scoring.mistakes import Mistake
+    from aoi_gym.scoring.replaying import Replay, replay
+    from aoi_gym.scoring.simulation import Estimate, simulate
     from aoi_gym.slot import Action
     from aoi_gym.solvers import solve
     from aoi_gym.solvers.solution import Solution
     from aoi_gym.trace import Trace
+    from aoi_gym.traffic.fitting import fit
+    from aoi_gym.traffic.logs.loading import load_trace
+
+sys.meta_path.append(MovedModules())
 
 __version__ = "0.2.0"
 __all__ = [
@@ -64,16 +68,16 @@ _MODULES = {
     "envs.scalar": ["AoISkipSwitchEnv"],
     "envs.vector": ["AoISkipSwitchVectorEnv"],
     "envs.recorded": ["AoISkipSwitchTraceEnv"],
-    "fitting": ["fit"],
-    "logs.loading": ["load_trace"],
-    "replaying": ["Replay", "replay"],
+    "traffic.fitting": ["fit"],
+    "traffic.logs.loading": ["load_trace"],
+    "scoring.replaying": ["Replay", "replay"],
     "trace": ["Trace"],
-    "matrices": ["Matrices", "to_matrices"],
-    "mistakes": ["Mistake"],
+    "chains.matrices": ["Matrices", "to_matrices"],
+    "scoring.mistakes": ["Mistake"],
     "policies.base": ["Policy"],
     "policies.files": ["load_policy"],
-    "scoring": ["Score", "score"],
-    "simulation": ["Estimate", "simulate"],
+    "scoring.exact": ["Score", "score"],
+    "scoring.simulation": ["Estimate", "simulate"],
     "slot": ["Action"],
     "solvers": ["Solution", "solve"],
 }

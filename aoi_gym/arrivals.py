@@ -5,8 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from aoi_gym.arrays import Floats, Ints
 from aoi_gym.link import Link
+from aoi_gym.support.arrays import Floats, Ints
 
 
 @lru_cache(maxsize=64)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.arrays import Floats
 from aoi_gym.link import Link
+from aoi_gym.support.arrays import Floats
+from aoi_gym.support.jit import helper
 
 _TABULATED = 1_024
 
@@ -38,6 +39,7 @@ def _power_sum(power: float, last: Any) -> Any:
     return first_power_sums(power)[np.minimum(last, _TABULATED)] + beyond
 
 
+@helper
 def power_integral(power: float, last: Any) -> Any:
     age, bend = 1.0 * last, power * (power - 1) * (power - 2) / 720
     return age**power * (age / (power + 1) + 0.5 + power / 12 / age - bend / age**3)

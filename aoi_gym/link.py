@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from aoi_gym.checks import TooLargeError, as_typed, probability, real_number, whole_number
+from aoi_gym.support.checks import TooLargeError, as_typed, probability, real_number, whole_number
 
 MAX_SIZE = 10_000_000  # below 2**24, so float32 observations show every size exactly
 MAX_GAP = 1_000_000

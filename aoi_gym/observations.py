@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from aoi_gym.arrays import Array
 from aoi_gym.arrivals import arrival_table
 from aoi_gym.link import Link
 from aoi_gym.slot import State
+from aoi_gym.support.arrays import Array
 
 MAX_SHOWN = 2**24  # the largest whole number up to which float32 has no gaps
 _COLUMNS = ("age", "elapsed", "arrival", "remaining", "arrival_size")

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_gym.arrays import Bools, Floats, Ints
 from aoi_gym.arrivals import typical_wait
 from aoi_gym.costs import worth_waiting
 from aoi_gym.link import Link, mean_duration
+from aoi_gym.support.arrays import Bools, Floats, Ints
 
 
 class Action(IntEnum):

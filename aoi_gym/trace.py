@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_gym.arrays import Ints
-from aoi_gym.checks import TooLargeError
 from aoi_gym.link import MAX_SIZE
+from aoi_gym.support.arrays import Ints
+from aoi_gym.support.checks import TooLargeError
 
 MAX_SLOTS = 250_000_000
 

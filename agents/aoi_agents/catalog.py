@@ -8,9 +8,9 @@ from typing import Any
 
 from aoi_agents.task import Task
 from aoi_gym import Link, Policy, load_policy, policies
-from aoi_gym.checks import one_of
 from aoi_gym.link import checked_link
 from aoi_gym.slot import has_renewals
+from aoi_gym.support.checks import one_of
 
 DEEP_LEARNERS = ("dqn", "ppo", "dqn-stock", "ppo-stock")
 LEARNERS = (*DEEP_LEARNERS, "q-learning", "r-learning", "plug-in")

@@ -9,7 +9,7 @@ import numpy as np
 import aoi_gym
 from aoi_agents.task import CHECKPOINTS, Task
 from aoi_gym import Link, Policy, policies
-from aoi_gym.arrays import Array, Bools, Floats
+from aoi_gym.support.arrays import Array, Bools, Floats
 
 _BURST_EVIDENCE = 3  # standard errors by which the correlation must exceed 0 to be believed
 _IDLE_SLOTS = 2  # at the start, to see what a slot costs without sending

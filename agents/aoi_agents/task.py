@@ -11,12 +11,12 @@ from gymnasium.vector import VectorEnv
 
 from aoi_agents.budgets import decisions_within
 from aoi_gym import Link, Policy, TooLargeError
-from aoi_gym.checks import whole_number
 from aoi_gym.envs.meters import Meter, counting, shared_meter
 from aoi_gym.link import checked_link, link_settings
 from aoi_gym.reading.forms import agent_for
 from aoi_gym.reading.provenance import own_env
 from aoi_gym.reading.tabulation import Reading, read_policy
+from aoi_gym.support.checks import whole_number
 
 MAX_SEED = 2**32 - 1  # Stable-Baselines3 seeds NumPy's legacy generator
 CHECKPOINTS = 10

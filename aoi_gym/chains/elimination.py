@@ -13,7 +13,7 @@ from scipy.linalg import lu_solve
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import splu
 
-from aoi_gym.arrays import Bools, Floats, Ints
+from aoi_gym.support.arrays import Bools, Floats, Ints
 
 _FEW_HUBS = 12  # up to which one triangular solve for each is the faster way
 

@@ -22,9 +22,8 @@ def evaluate_thresholds(link: Link, thresholds: Sequence[int]) -> Performance:
         slot += 1
         length = slot + d - 1
         last = thresholds[slot - 1] if slot <= count else slot
-        last = length if last > length else slot if last < slot else last
-        if last > horizon:
-            horizon = last
+        last = min(max(last, slot), length)
+        horizon = max(horizon, last)
         launched = p * accepting
         final = launched * quiet ** (last - slot)
         preemptions += launched - final
@@ -38,7 +37,14 @@ def evaluate_thresholds(link: Link, thresholds: Sequence[int]) -> Performance:
     square += accepting * (length_left * length_left + quiet / p / p)
     aoi, idle_slots = d - 0.5 + square / (2 * mean), quiet / p
     send_rate = 1 - idle_slots / mean
-    return Performance(aoi, d + mean - 1, 1 / mean, preemptions / mean, aoi, send_rate)
+    return Performance(
+        aoi=aoi,
+        peak_aoi=d + mean - 1,
+        delivery_rate=1 / mean,
+        preemption_rate=preemptions / mean,
+        cost=aoi,
+        send_rate=send_rate,
+    )
 
 
 def canonical_thresholds(last_switches: Sequence[int]) -> tuple[int, ...]:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.arrays import Array, Bools, Floats, Ints
 from aoi_gym.arrivals import arrival_table
-from aoi_gym.checks import TooLargeError
 from aoi_gym.costs import slot_cost
 from aoi_gym.link import Link
 from aoi_gym.slot import State, advance, size_table
 from aoi_gym.states.flights import MAX_STATES
 from aoi_gym.states.grid import Grid, check_grid_size, position_count
+from aoi_gym.support.arrays import Array, Bools, Floats, Ints
+from aoi_gym.support.checks import TooLargeError
 
 MAX_WORK = 2_000_000_000  # nodes times hubs, to which one elimination's time is proportional
 MAX_HUBS = 2_500

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_gym.arrays import Array, Bools, Floats, Ints
 from aoi_gym.arrivals import arrival_table, first_chance
 from aoi_gym.costs import slot_cost
 from aoi_gym.link import Link
 from aoi_gym.observations import observe
 from aoi_gym.slot import State, advance, size_edges, size_table
+from aoi_gym.support.arrays import Array, Bools, Floats, Ints
 
 _ZERO, _ONE = np.array(0, np.int16), np.array(1, np.int16)  # spare a conversion on each use
 _ARRIVALS_AT_ONCE, _MOST_SLOTS_AT_ONCE = 8_000, 256

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.arrays import Array, Bools
+from aoi_gym.support.arrays import Array, Bools
 
 
 def batch_info(links: Bools, **values: Array) -> dict[str, Any]:

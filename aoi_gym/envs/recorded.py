@@ -5,19 +5,19 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from aoi_gym.arrays import Array
-from aoi_gym.checks import one_of, whole_number
 from aoi_gym.envs.scalar import AoISkipSwitchEnv
 from aoi_gym.envs.settings import warn_of_unknown
-from aoi_gym.fitting import fitted
 from aoi_gym.link import Link, checked_link, link_settings
-from aoi_gym.logs.files import EXAMPLE
-from aoi_gym.logs.loading import load_trace
 from aoi_gym.slot import State
 from aoi_gym.states.flights import Flights
 from aoi_gym.states.limits import long_flight
 from aoi_gym.states.nearest import Nearest
+from aoi_gym.support.arrays import Array
+from aoi_gym.support.checks import one_of, whole_number
 from aoi_gym.trace import Trace, checked_trace
+from aoi_gym.traffic.fitting import fitted
+from aoi_gym.traffic.logs.files import EXAMPLE
+from aoi_gym.traffic.logs.loading import load_trace
 
 
 class AoISkipSwitchTraceEnv(AoISkipSwitchEnv):

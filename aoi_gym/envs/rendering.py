@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.checks import one_of
 from aoi_gym.drawing.history import Slot, arrivals
 from aoi_gym.link import Link, brief
 from aoi_gym.slot import typical_epoch
+from aoi_gym.support.checks import one_of
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 10}
 _TEXT_SLOTS, _TEXT_ROWS = 72, 8

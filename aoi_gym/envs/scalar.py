@@ -8,7 +8,6 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from aoi_gym.arrays import Array, Bools
 from aoi_gym.arrivals import arrival_table, first_chance
 from aoi_gym.costs import slot_cost
 from aoi_gym.envs.actions import read_action
@@ -17,6 +16,7 @@ from aoi_gym.envs.settings import LinkHolder, link_of, warn_of_unknown, with_con
 from aoi_gym.link import DEFAULT_P
 from aoi_gym.observations import MAX_SHOWN, columns, observation_space
 from aoi_gym.slot import size_edges
+from aoi_gym.support.arrays import Array, Bools
 
 _FLOAT32 = np.dtype(np.float32)
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import gymnasium
 
-from aoi_gym.checks import one_of
 from aoi_gym.envs.marks import mark_link
 from aoi_gym.envs.meters import Meter, shared_meter
 from aoi_gym.link import LINK_SETTINGS, Link, checked_link, default_settings
 from aoi_gym.observations import columns
 from aoi_gym.states.flights import same_flights
+from aoi_gym.support.checks import one_of
 
 
 def with_config(arguments: dict[str, Any]) -> dict[str, Any]:

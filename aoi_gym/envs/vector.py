@@ -8,9 +8,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from aoi_gym.arrays import Array, Bools, Ints
 from aoi_gym.arrivals import arrival_table
-from aoi_gym.checks import as_typed, one_of, whole_number
 from aoi_gym.envs.actions import checked_actions
 from aoi_gym.envs.batches import DenseBatch, SparseBatch, fastest_batch
 from aoi_gym.envs.infos import batch_info, reset_mask, with_final
@@ -19,6 +17,8 @@ from aoi_gym.envs.settings import LinkHolder, link_of, warn_of_unknown, with_con
 from aoi_gym.link import DEFAULT_P
 from aoi_gym.observations import observation_space
 from aoi_gym.slot import State
+from aoi_gym.support.arrays import Array, Bools, Ints
+from aoi_gym.support.checks import as_typed, one_of, whole_number
 
 MAX_ENVS = 50_000_000
 _Step = tuple[Array, Array, Array, Array, dict[str, Any]]

@@ -8,7 +8,7 @@ from aoi_gym.drawing.style import BLUE, GREEN, GREY, ORANGE, axes_or_new, legend
 from aoi_gym.link import Link, checked_link
 from aoi_gym.policies import rules
 from aoi_gym.policies.exact import performance
-from aoi_gym.scoring import optimum_of
+from aoi_gym.scoring.exact import optimum_of
 from aoi_gym.solvers.budget import at_price
 
 _BASELINES = {

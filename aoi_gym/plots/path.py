@@ -4,7 +4,6 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from aoi_gym.checks import whole_number
 from aoi_gym.drawing.history import Slot
 from aoi_gym.drawing.sawtooth import draw_sawtooth
 from aoi_gym.drawing.style import axes_or_new
@@ -12,6 +11,7 @@ from aoi_gym.envs.scalar import AoISkipSwitchEnv
 from aoi_gym.link import Link, link_settings
 from aoi_gym.policies.base import Policy
 from aoi_gym.reading.tabulation import tabulate
+from aoi_gym.support.checks import whole_number
 
 
 def sample_path(

@@ -9,14 +9,14 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from aoi_gym.arrays import Array
-from aoi_gym.checks import TooLargeError
 from aoi_gym.drawing.style import BLUE, GREY, PALE, axes_or_new, legend_above
 from aoi_gym.link import Link
-from aoi_gym.mistakes import Mistake
 from aoi_gym.policies.maps import map_layout
 from aoi_gym.reading.tabulation import tabulate
+from aoi_gym.scoring.mistakes import Mistake
 from aoi_gym.slot import State, typical_epoch
+from aoi_gym.support.arrays import Array
+from aoi_gym.support.checks import TooLargeError
 
 _MOST_PAIRS = 1_000_000
 
@@ -32,8 +32,8 @@ def decision_map(
     ax = axes_or_new(ax)
     marked = [(m.age, (m.elapsed, m.remaining, m.arrival_size)) for m in mistakes]
     table = tabulate(link, policy)
-    ages = np.arange(link.min_size, table._caps()[0] + 1)
-    starts = table._switch(State(ages, 0 * ages, 0 * ages, np.full_like(ages, link.min_size)))
+    ages = np.arange(link.min_size, table.caps.age + 1)
+    starts = table.switch_at(State(ages, 0 * ages, 0 * ages, np.full_like(ages, link.min_size)))
     layout = map_layout(link, marked, int(np.argmax(starts > 0.5 * starts.max())))
     chances = layout.chances(table)
     shades = LinearSegmentedColormap.from_list("switch", [PALE, BLUE])
@@ -91,4 +91,4 @@ def arrival_pairs(link: Link, policy: Any) -> tuple[Array, Array, Array]:
     first, elapsed = np.indices((count, d - 1)).reshape(2, -1) + 1
     second = first + elapsed
     state = State(second + d - 1, elapsed, d - elapsed, np.full_like(first, d))
-    return first, second, table._switch(state).astype(np.float64)
+    return first, second, table.switch_at(state).astype(np.float64)

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from aoi_gym.arrays import Ints
 from aoi_gym.drawing.style import BLUE, ORANGE, PALE, legend_above
+from aoi_gym.support.arrays import Ints
 
 _MOST_BARS = 80
 

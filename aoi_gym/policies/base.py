@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_gym.arrays import Array, Floats
 from aoi_gym.link import Link, checked_link, link_settings
 from aoi_gym.observations import read_states
 from aoi_gym.slot import State, size_table
 from aoi_gym.states.flights import Flights
 from aoi_gym.states.grid import Grid
-from aoi_gym.storage import json_text, write_atomically
+from aoi_gym.states.limits import Caps
+from aoi_gym.support.arrays import Array, Floats
+from aoi_gym.support.moved import renamed
+from aoi_gym.support.storage import json_text, write_atomically
 
 FORMAT = 1  # of policy files
 RAW = "raw observations"
@@ -26,28 +28,39 @@ class Policy(ABC):
     """A stationary policy for one link. Get one from `aoi_gym.policies`, `solve` or `load_policy`.
 
     Call it on (n, k) raw observations for n switch probabilities, or use `predict` for actions.
+    The members from `starts_when_idle` on serve the package's solvers, and may change.
+
+    Args:
+        link: The link that it acts on.
     """
 
-    _read_through = RAW  # the wrappers behind which `tabulate` read it
+    read_through = RAW  # the wrappers behind which `tabulate` read it
 
     def __init__(self, link: Link) -> None:
         self.link = checked_link(link)
         self._rng: np.random.Generator | None = None
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(renamed(state, flights="_flights", read_through="_read_through"))
+
     def __call__(self, observations: ArrayLike) -> Floats:
+        """The switch probability for each of (n, k) raw `observations`; 0 without an arrival."""
         state = read_states(self.link, observations)
-        return np.where(state.arrival_size > 0, self._switch(state), 0.0)
+        return np.where(state.arrival_size > 0, self.switch_at(state), 0.0)
 
     def predict(
         self,
         observation: ArrayLike,
-        state: Any = None,
-        episode_start: Any = None,
+        state: object = None,
+        episode_start: object = None,
         deterministic: bool = False,
     ) -> tuple[Array, None]:
         """Actions for one observation or a batch, with Stable-Baselines3's signature.
 
-        A stochastic policy draws whatever `deterministic` says, so that it runs as it is scored.
+        Args:
+            observation: One raw observation, or a batch.
+            state: Unused, as is `episode_start`: a policy has no memory.
+            deterministic: Unused. A stochastic policy always draws, so it runs as it is scored.
         """
         chances = self(np.atleast_2d(observation))
         if self._rng is None:
@@ -56,11 +69,11 @@ class Policy(ABC):
         return actions.reshape(np.shape(observation)[:-1]), None
 
     def seed(self, seed: int | None) -> None:
-        """Seed the draws of `predict`."""
+        """Seed the draws of `predict`; a `seed` of None takes fresh entropy."""
         self._rng = np.random.default_rng(seed)
 
     def on(self, link: Link) -> "Policy":
-        """The same decisions on another link, to score a policy that was made for the wrong one.
+        """The same decisions on another `link`, to score a policy that was made for the wrong one.
 
         A rule stays that rule. Otherwise an arrival is taken for the nearest size that the policy
         knows, and a flight for the one with the nearest remaining units and then elapsed slots.
@@ -68,41 +81,45 @@ class Policy(ABC):
         return self if checked_link(link) == self.link else self._on(link)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a policy file, which `aoi_gym.load_policy` opens."""
+        """Write a policy file to `path`, which `aoi_gym.load_policy` opens."""
         write_atomically(Path(path).expanduser(), policy_text(self))
 
-    def _starts_when_idle(self) -> bool:
+    def starts_when_idle(self) -> bool:
+        """Whether an idle link takes every arrival, at every age."""
         sizes = size_table(self.link)[0]
-        age = np.arange(self.link.min_size, self._caps()[0] + 1).repeat(len(sizes))
-        return bool(
-            (self._switch(State(age, 0 * age, 0 * age, np.resize(sizes, len(age)))) == 1).all()
+        age = np.arange(self.link.min_size, self.caps.age + 1).repeat(len(sizes))
+        idle = State(
+            age, elapsed=0 * age, remaining=0 * age, arrival_size=np.resize(sizes, len(age))
         )
+        return bool((self.switch_at(idle) == 1).all())
 
     @cached_property
-    def _flights(self) -> Flights:
-        return Flights(self.link, self._caps()[1])
+    def flights(self) -> Flights:
+        """Those that it tells apart."""
+        return Flights(self.link, self.caps.elapsed)
 
-    def _rows(self, first_age: int, end_age: int) -> Floats:
+    def rows(self, first_age: int, end_age: int) -> Floats:
         """(ages, flights, sizes): the switch probabilities, within its own caps."""
-        return rows_of(self._switch, self.link, self._flights, first_age, end_age)
+        return rows_of(self.switch_at, self.link, self.flights, first_age, end_age)
 
-    def _block_edges(self) -> list[int]:
-        """The rising ages at which it is cheapest to cut `_rows`."""
+    def block_edges(self) -> list[int]:
+        """The rising ages at which it is cheapest to cut `rows`."""
         return [self.link.min_size]
 
     @abstractmethod
-    def _switch(self, state: State) -> Array:
+    def switch_at(self, state: State) -> Array:
         """The switch probability of each state; any value where nothing has arrived."""
 
+    @property
     @abstractmethod
-    def _caps(self) -> tuple[int, int]:
+    def caps(self) -> Caps:
         """The age and the elapsed time from which the policy no longer changes."""
 
     @abstractmethod
     def _on(self, link: Link) -> "Policy": ...
 
     @abstractmethod
-    def _fields(self) -> dict[str, Any]:
+    def file_fields(self) -> dict[str, Any]:
         """What a policy file holds beside the format and the link."""
 
 
@@ -116,12 +133,12 @@ def rows_of(
 
 
 def policy_text(policy: Policy) -> str:
-    return json_text({"format": FORMAT, "link": link_settings(policy.link), **policy._fields()})
+    return json_text({"format": FORMAT, "link": link_settings(policy.link), **policy.file_fields()})
 
 
 def switch_array(policy: Policy, grid: Grid) -> Floats:
     """(positions, sizes): the policy's switch probability at every arrival of the grid."""
-    return policy._switch(grid.states(grid.sizes)).reshape(len(grid), -1).astype(np.float64)
+    return policy.switch_at(grid.states(grid.sizes)).reshape(len(grid), -1).astype(np.float64)
 
 
 def check_same_link(

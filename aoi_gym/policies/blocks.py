@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.arrays import Array, Ints
+from aoi_gym.support.arrays import Array, Ints
 
 _PLAIN_BYTES, _MEMORY_BYTES = 2**24, 2**27  # up to which a table is kept unpacked, and in memory
 

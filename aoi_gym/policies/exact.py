@@ -2,6 +2,7 @@
 
 from aoi_gym.chains.epochs import evaluate_thresholds
 from aoi_gym.chains.performance import Performance
+from aoi_gym.chains.sweep.evaluation import evaluate
 from aoi_gym.policies.base import Policy
 from aoi_gym.policies.rules import RulePolicy
 from aoi_gym.policies.thresholds import ThresholdPolicy
@@ -14,7 +15,5 @@ def performance(policy: Policy) -> Performance:
         return evaluate_thresholds(link, policy.thresholds)
     if link.is_paper_link and isinstance(policy, RulePolicy) and policy.rule == "myopic":
         return evaluate_thresholds(link, ())
-    check_size(link, scoring_caps(link, policy._caps()), "score this policy")
-    from aoi_gym.chains.sweep.evaluation import evaluate
-
+    check_size(link, scoring_caps(link, policy.caps), "score this policy")
     return evaluate(policy)

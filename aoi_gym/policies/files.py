@@ -5,20 +5,20 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from aoi_gym.checks import TooLargeError, one_of
 from aoi_gym.link import LINK_SETTINGS, Link
 from aoi_gym.policies.base import FORMAT, Policy, check_same_link
 from aoi_gym.policies.rules import RulePolicy
 from aoi_gym.policies.table_files import parse_table
 from aoi_gym.policies.thresholds import threshold
-from aoi_gym.storage import check_format, read_json
+from aoi_gym.support.checks import TooLargeError, one_of
+from aoi_gym.support.storage import check_format, read_json
 
 _KINDS = {"thresholds": (), "rule": ("probability", "start_age"), "table": ("max_elapsed",)}
 _KEYS = ("format", "link", *_KINDS, *(key for keys in _KINDS.values() for key in keys))
 
 
 def load_policy(path: str | os.PathLike[str], link: Link | None = None) -> Policy:
-    """Open a policy file. If `link` is given, the policy must be for that link."""
+    """Open the policy file at `path`. If `link` is given, the policy must be for that link."""
     try:
         policy = parse_policy(read_json(Path(path).expanduser()))
         if link is not None:

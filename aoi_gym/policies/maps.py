@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aoi_gym.arrays import Floats, Ints
 from aoi_gym.link import Link, mean_duration
 from aoi_gym.policies.base import Policy
 from aoi_gym.slot import State, typical_epoch
 from aoi_gym.states.flights import Flights
+from aoi_gym.support.arrays import Floats, Ints
 
 Situation = tuple[int, int, int]  # elapsed, remaining, arrival size
 _MOST_AGES = _MOST_ELAPSED = 400
@@ -40,7 +40,7 @@ class MapLayout:
         ages = np.tile(np.array(self.ages), len(self.rows))
         state = State(ages, *np.repeat(np.array(self.rows), len(self.ages), axis=0).T)
         possible = state.age - state.elapsed >= self.link.min_size
-        return np.where(possible, policy._switch(state), np.nan).reshape(len(self.rows), -1)
+        return np.where(possible, policy.switch_at(state), np.nan).reshape(len(self.rows), -1)
 
     def cell(self, age: int, situation: Situation) -> tuple[int, int] | None:
         """The (row, column) of a state, if it is on the map."""

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym import checks
-from aoi_gym.arrays import Array
 from aoi_gym.link import MAX_SIZE, Link
 from aoi_gym.policies.base import Policy
 from aoi_gym.slot import State
+from aoi_gym.states.limits import Caps
+from aoi_gym.support import checks
+from aoi_gym.support.arrays import Array
 
 _RULES: dict[str, Callable[[State], Array]] = {
     "myopic": lambda state: state.remaining == 0,
@@ -34,49 +35,48 @@ class RulePolicy(Policy):
         waiting = f", starting from age {self.start_age}," if self.start_age else ""
         return f"<{self.rule} policy{waiting} for {self.link}>"
 
-    def _switch(self, state: State) -> Array:
+    def switch_at(self, state: State) -> Array:
         chances = _RULES[self.rule](state) * self.probability
-        return (
-            chances * ((state.remaining > 0) | (state.age >= self.start_age))
-            if self.start_age
-            else chances
-        )
+        if self.start_age:
+            chances = chances * ((state.remaining > 0) | (state.age >= self.start_age))
+        return chances
 
-    def _caps(self) -> tuple[int, int]:
-        return max(self.link.min_size, self.start_age), 0
+    @property
+    def caps(self) -> Caps:
+        return Caps(age=max(self.link.min_size, self.start_age), elapsed=0)
 
     def _on(self, link: Link) -> Policy:
         return RulePolicy(link, self.rule, self.probability, self.start_age)
 
-    def _fields(self) -> dict[str, Any]:
-        chance = {"probability": self.probability} if self.rule == "random" else {}
-        return {
-            "rule": self.rule,
-            **chance,
-            **({"start_age": self.start_age} if self.start_age else {}),
-        }
+    def file_fields(self) -> dict[str, Any]:
+        fields: dict[str, object] = {"rule": self.rule}
+        if self.rule == "random":
+            fields["probability"] = self.probability
+        if self.start_age:
+            fields["start_age"] = self.start_age
+        return fields
 
 
 def myopic(link: Link) -> Policy:
-    """Start when idle, and never preempt."""
+    """The policy for `link` that starts when idle, and never preempts."""
     return RulePolicy(link, "myopic")
 
 
 def always_switch(link: Link) -> Policy:
-    """Send every arrival at once."""
+    """The policy for `link` that sends every arrival at once."""
     return RulePolicy(link, "always-switch")
 
 
 def shortest_remaining(link: Link) -> Policy:
-    """Switch when idle, or when the arrival needs no more units than the update in flight."""
+    """The policy for `link` that switches when idle, or to what needs no more units than remain."""
     return RulePolicy(link, "shortest-remaining")
 
 
 def random(link: Link, probability: float = 0.5) -> Policy:
-    """Switch with a fixed probability, idle or busy."""
+    """The policy for `link` that switches with a fixed `probability`, idle or busy."""
     return RulePolicy(link, "random", probability)
 
 
 def start_at_age(link: Link, age: int) -> Policy:
-    """Stay idle until the age is at least `age`; once busy, follow shortest-remaining."""
+    """The policy for `link` that stays idle below `age`, and else follows shortest-remaining."""
     return RulePolicy(link, "shortest-remaining", start_age=age)

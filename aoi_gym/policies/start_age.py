@@ -13,7 +13,7 @@ _AGES_TRIED = 128  # in each round
 
 
 def best_start_age(link: Link) -> Policy:
-    """The best `start_at_age`. With a deadline that may be never to start at all.
+    """The best `start_at_age` for `link`. With a deadline that may be never to start at all.
 
     It tries every age up to a few epochs or, where those are many, narrows a grid of them.
     """

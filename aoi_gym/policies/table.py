@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.arrays import Array, Floats
-from aoi_gym.checks import TooLargeError
 from aoi_gym.link import Link
 from aoi_gym.policies.base import Policy, rows_of
 from aoi_gym.policies.blocks import Blocks
@@ -18,6 +16,8 @@ from aoi_gym.states.flights import Flights, same_flights
 from aoi_gym.states.grid import Grid
 from aoi_gym.states.limits import Caps, check_size
 from aoi_gym.states.nearest import Nearest
+from aoi_gym.support.arrays import Array, Floats
+from aoi_gym.support.checks import TooLargeError
 
 BLOCK_ENTRIES = 2**20
 MAX_STEPS = 10_000_000  # changes of probability, in a table that is saved
@@ -43,7 +43,7 @@ class TablePolicy(Policy):
         Unless they are `whole`, an age too low for a flight repeats its first possible one.
         """
         super().__init__(link)
-        self._flights, self._sizes = flights, size_table(link)[0]
+        self.flights, self._sizes = flights, size_table(link)[0]
         self._blocks, self._max_age = Blocks(), link.min_size
         self._first_ages: list[int] = []  # of each block, falling
         end, above = max_age + 1, None
@@ -65,9 +65,8 @@ class TablePolicy(Policy):
     @classmethod
     def on_grid(cls, grid: Grid, switch: Floats) -> "TablePolicy":
         """The table of a (positions, sizes) array."""
-        return cls(
-            grid.link, grid.flights, grid.max_age, [switch.take(grid.rectangle(), axis=0)], True
-        )
+        block = switch.take(grid.rectangle(), axis=0)
+        return cls(grid.link, grid.flights, grid.max_age, [block], whole=True)
 
     def starting_when_idle(self) -> "TablePolicy":
         def started(number: int) -> Floats:
@@ -76,7 +75,7 @@ class TablePolicy(Policy):
             return block
 
         blocks = map(started, range(len(self._first_ages)))
-        return TablePolicy(self.link, self._flights, self._max_age, blocks, whole=True)
+        return TablePolicy(self.link, self.flights, self._max_age, blocks, whole=True)
 
     def __repr__(self) -> str:
         return f"<table up to age {self._max_age} for {self.link}>"
@@ -86,7 +85,7 @@ class TablePolicy(Policy):
         self._blocks.append(block)
 
     def _filled(self, block: Array, first_age: int, above: Array | None) -> Array:
-        first_rows = self._flights.elapsed + (self.link.min_size - first_age)
+        first_rows = self.flights.elapsed + (self.link.min_size - first_age)
         if first_rows[-1] <= 0:
             return block
         rows = block if above is None else np.concatenate([block, above[None]])
@@ -96,11 +95,11 @@ class TablePolicy(Policy):
         filled = np.where(is_too_young, first_possible, block.reshape(len(block), -1))
         return filled.reshape(block.shape)
 
-    def _switch(self, state: State) -> Array:
+    def switch_at(self, state: State) -> Array:
         age = np.clip(state.age, self.link.min_size, self._max_age)
-        flight = self._flights.index(state.elapsed, state.remaining)
+        flight = self.flights.index(state.elapsed, state.remaining)
         within_row = flight * len(self._sizes) + self._sizes[:-1].searchsorted(state.arrival_size)
-        row_size, first_ages = len(self._flights) * len(self._sizes), np.array(self._first_ages)
+        row_size, first_ages = len(self.flights) * len(self._sizes), np.array(self._first_ages)
         if len(first_ages) == 1:
             return self._blocks.entries(0, (age - self._first_ages[0]) * row_size + within_row)
         numbers, found = (-first_ages).searchsorted(-age), np.empty(np.shape(age))
@@ -109,7 +108,7 @@ class TablePolicy(Policy):
             found[numbers == number] = self._blocks.entries(number, index[numbers == number])
         return np.asarray(found)
 
-    def _rows(self, first_age: int, end_age: int) -> Floats:
+    def rows(self, first_age: int, end_age: int) -> Floats:
         parts, age = [], first_age
         while age < end_age:
             number = bisect_left(self._first_ages, -age, key=lambda first: -first)
@@ -118,26 +117,27 @@ class TablePolicy(Policy):
             age += len(parts[-1])
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def _block_edges(self) -> list[int]:
+    def block_edges(self) -> list[int]:
         return [*reversed(self._first_ages), self._max_age + 1]
 
-    def _caps(self) -> tuple[int, int]:
-        return self._max_age, self._flights.max_elapsed
+    @property
+    def caps(self) -> Caps:
+        return Caps(self._max_age, self.flights.max_elapsed)
 
     def _on(self, link: Link) -> Policy:
         if not same_flights(link, self.link):
             return carried(self, link)
         twin = copy.copy(self)
-        twin.link, twin._rng = link, None
+        Policy.__init__(twin, link)  # the table is shared, but not the random generator
         return twin
 
-    def _fields(self) -> dict[str, Any]:
-        return {"max_elapsed": self._flights.max_elapsed, "table": self._entries()}
+    def file_fields(self) -> dict[str, Any]:
+        return {"max_elapsed": self.flights.max_elapsed, "table": self._entries()}
 
     def _entries(self) -> Iterator[list[Any]]:
         """For each situation that ever switches, the ages at which its probability changes."""
         found, count = [], 0
-        below = np.zeros((1, len(self._flights) * len(self._sizes)))
+        below = np.zeros((1, len(self.flights) * len(self._sizes)))
         for number in reversed(range(len(self._first_ages))):
             rows = self._blocks.whole(number).reshape(-1, below.size)
             row, situation = np.nonzero(rows != np.concatenate([below, rows[:-1]]))
@@ -153,7 +153,7 @@ class TablePolicy(Policy):
         situations, ages, chances = situations[order], ages[order], chances[order]
         edges = np.flatnonzero(np.diff(situations, prepend=-1, append=-1)).tolist()
         elapsed, remaining, sizes = (
-            a.tolist() for a in (self._flights.elapsed, self._flights.remaining, self._sizes)
+            a.tolist() for a in (self.flights.elapsed, self.flights.remaining, self._sizes)
         )
         for first, end in pairwise(edges):
             flight, size = divmod(int(situations[first]), len(sizes))
@@ -162,10 +162,10 @@ class TablePolicy(Policy):
             yield [elapsed[flight], remaining[flight], sizes[size], listed]
 
 
-def table_of(link: Link, caps: tuple[int, int], switch: Callable[[State], Array]) -> TablePolicy:
-    max_age = max(caps[0], link.min_size)
-    check_size(link, Caps(max_age, caps[1]), "hold this table", table_only=True)
-    flights = Flights(link, caps[1])
+def table_of(link: Link, caps: Caps, switch: Callable[[State], Array]) -> TablePolicy:
+    max_age = max(caps.age, link.min_size)
+    check_size(link, Caps(max_age, caps.elapsed), "hold this table", table_only=True)
+    flights = Flights(link, caps.elapsed)
     count = ages_per_block(link, flights)
     ends = range(max_age + 1, link.min_size, -count)
     blocks = (rows_of(switch, link, flights, max(end - count, link.min_size), end) for end in ends)
@@ -174,12 +174,12 @@ def table_of(link: Link, caps: tuple[int, int], switch: Callable[[State], Array]
 
 def carried(policy: Policy, link: Link) -> TablePolicy:
     """The rule of `Policy.on`."""
-    nearest = Nearest(policy.link, policy._flights)
+    nearest = Nearest(policy.link, policy.flights)
 
     def switch(state: State) -> Array:
         known = nearest(state)
-        return np.where((state.remaining > 0) & (known.remaining == 0), 0, policy._switch(known))
+        return np.where((state.remaining > 0) & (known.remaining == 0), 0, policy.switch_at(known))
 
-    table = table_of(link, policy._caps(), switch)
-    table._read_through = policy._read_through
+    table = table_of(link, policy.caps, switch)
+    table.read_through = policy.read_through
     return table

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aoi_gym.arrays import Floats
-from aoi_gym.checks import probability, whole_number
 from aoi_gym.link import Link
 from aoi_gym.policies.table import TablePolicy, ages_per_block
 from aoi_gym.states.flights import Flights
 from aoi_gym.states.limits import Caps, check_size
+from aoi_gym.support.arrays import Floats
+from aoi_gym.support.checks import probability, whole_number
 
 _LAYOUT = "each table entry must be [elapsed, remaining, arrival_size, [[age, probability], ...]]"
 

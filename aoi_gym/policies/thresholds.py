@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.arrays import Array, Ints
 from aoi_gym.chains.epochs import evaluate_thresholds
-from aoi_gym.checks import TooLargeError, whole_number
 from aoi_gym.link import Link, checked_link
 from aoi_gym.policies.base import Policy
 from aoi_gym.policies.table import carried
 from aoi_gym.slot import State
+from aoi_gym.states.limits import Caps
+from aoi_gym.support.arrays import Array, Ints
+from aoi_gym.support.checks import TooLargeError, whole_number
 
 MAX_EPOCH = 2_000_000  # the limit on 1/p + d, and on the number of thresholds
 PAPERS_LINK = "the paper's link (one size, no loss, no bursts or gaps, and the AoI as its cost)"
@@ -35,28 +36,34 @@ class ThresholdPolicy(Policy):
         longest = len(self.thresholds) + self.link.max_size
         return np.array([0, *(min(last, longest) for last in self.thresholds), 0])
 
-    def _switch(self, state: State) -> Array:
+    def switch_at(self, state: State) -> Array:
         slot = state.age - self.link.max_size + 1
         last = self._last_switch.take(np.maximum(slot - state.elapsed, 1), mode="clip")
         return np.asarray((state.elapsed == 0) | (slot <= last))
 
-    def _caps(self) -> tuple[int, int]:
+    @property
+    def caps(self) -> Caps:
         # The last row holds every flight, so it must lie past the slots of them all.
         d = self.link.max_size
-        return (2 * d + len(self.thresholds) if self.thresholds else d), 0
+        return Caps(age=2 * d + len(self.thresholds) if self.thresholds else d, elapsed=0)
 
     def _on(self, link: Link) -> Policy:
         if link.fixed_duration and link.d == self.link.d:
             return ThresholdPolicy(link, self.thresholds)
         return carried(self, link)
 
-    def _fields(self) -> dict[str, Any]:
+    def file_fields(self) -> dict[str, Any]:
         return {"thresholds": list(self.thresholds)}
 
 
 def threshold(link: Link, thresholds: Iterable[int]) -> Policy:
-    """Start when idle; when busy, switch up to slot `thresholds[i - 1]` of the epoch, where the
-    update in flight arrived in slot i. Slots count from 1 after each delivery."""
+    """The paper's kind of policy: start when idle, and preempt only early in an epoch.
+
+    Args:
+        link: One with a single size and no loss.
+        thresholds: If the update in flight arrived in slot i, switch up to slot `thresholds[i - 1]`.
+            Slots count from 1 after each delivery.
+    """
     if not checked_link(link).fixed_duration:
         raise ValueError(f"thresholds need a link with one size and no loss, not {link}")
     if isinstance(thresholds, str | bytes | Mapping) or not isinstance(thresholds, Iterable):
@@ -70,14 +77,14 @@ def threshold(link: Link, thresholds: Iterable[int]) -> Policy:
 
 
 def published(link: Link = PUBLISHED_LINK) -> Policy:
-    """The thresholds that the paper gives for its own setting, p = 0.07 and d = 10."""
+    """The thresholds that the paper gives for its own `link`, p = 0.07 and d = 10."""
     if link != PUBLISHED_LINK:
         raise ValueError(f"the published thresholds are for {PUBLISHED_LINK}, not for {link}")
     return ThresholdPolicy(link, PUBLISHED_THRESHOLDS)
 
 
 def best_single_threshold(link: Link) -> Policy:
-    """The best policy of the form: switch to every arrival up to slot tau of the epoch."""
+    """The best policy for `link` that switches to every arrival up to some slot of the epoch."""
     check_epoch_link(checked_link(link), "best_single_threshold")
 
     def single(last: int) -> tuple[int, ...]:
@@ -87,11 +94,14 @@ def best_single_threshold(link: Link) -> Policy:
     def aoi(last: int) -> float:
         return evaluate_thresholds(link, single(last)).aoi
 
-    # The AoI falls and then rises in tau, and a switch after the mean epoch never pays.
+    # The AoI falls and then rises in that slot, and a switch after the mean epoch never pays.
     low, high = 1, int(1 / link.p) + link.max_size
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if aoi(middle + 1) < aoi(middle) else (low, middle)
+        if aoi(middle + 1) < aoi(middle):
+            low = middle + 1
+        else:
+            high = middle
     return ThresholdPolicy(link, single(low if link.max_size > 1 else 1))
 
 

@@ -10,9 +10,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from aoi_gym.arrays import Array, Bools
 from aoi_gym.reading.answers import as_numpy, holds_actions
 from aoi_gym.reading.batches import leaves, length, take
+from aoi_gym.support.arrays import Array, Bools
 
 
 class UnclearAnswerError(ValueError):

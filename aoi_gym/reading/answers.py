@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.arrays import Array
+from aoi_gym.support.arrays import Array
 
 _ENOUGH_ROWS = 32  # in fewer, a value may be exactly 0 or 1 by chance
 

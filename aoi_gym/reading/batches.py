@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.arrays import Array, Floats
+from aoi_gym.support.arrays import Array, Floats
 
 
 def leaves(batch: Any) -> list[Array]:

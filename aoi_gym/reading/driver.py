@@ -8,11 +8,11 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from aoi_gym.arrays import Array, Bools
 from aoi_gym.reading.batches import stacked
 from aoi_gym.reading.copies import patch
 from aoi_gym.reading.stack import Stack, is_vec_env
 from aoi_gym.reading.view import raw_layers
+from aoi_gym.support.arrays import Array, Bools
 
 
 def listen(stack: Stack, layer: Any, hear: Callable[[Any], None]) -> None:

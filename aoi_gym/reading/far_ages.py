@@ -10,8 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.arrays import Ints
-from aoi_gym.checks import TooLargeError
 from aoi_gym.link import MAX_SIZE
 from aoi_gym.observations import MAX_SHOWN, observe
 from aoi_gym.policies.base import Policy, rows_of
@@ -20,6 +18,8 @@ from aoi_gym.reading.reader import Reader
 from aoi_gym.slot import State
 from aoi_gym.states.flights import Flights
 from aoi_gym.states.limits import Caps, excess_size, reading_limits
+from aoi_gym.support.arrays import Ints
+from aoi_gym.support.checks import TooLargeError
 
 TimeBeyond = Callable[[Policy, int], float]  # the share of slots that end above an age
 _NEGLIGIBLE = 1e-8  # a share of the slots

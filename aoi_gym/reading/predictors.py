@@ -6,9 +6,9 @@ from typing import Any
 
 import gymnasium
 
-from aoi_gym.arrays import Array, Bools
 from aoi_gym.reading.agent import Model
 from aoi_gym.reading.answers import as_numpy
+from aoi_gym.support.arrays import Array, Bools
 
 _SB3_ARGUMENTS = {"state", "episode_start", "deterministic"}
 _TWO_ACTIONS = gymnasium.spaces.Discrete(2)

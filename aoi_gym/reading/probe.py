@@ -13,7 +13,6 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import VectorObservationWrapper, VectorRewardWrapper, VectorWrapper
 
-from aoi_gym.arrays import Array
 from aoi_gym.observations import observe
 from aoi_gym.reading.batches import alike, stacked, take
 from aoi_gym.reading.copies import patch, seeded_globals
@@ -22,6 +21,7 @@ from aoi_gym.reading.samples import sample_states
 from aoi_gym.reading.stack import Stack, floor_of, library_of
 from aoi_gym.reading.view import View, raw_layers
 from aoi_gym.slot import State
+from aoi_gym.support.arrays import Array
 from aoi_gym.wrappers import VectorDecisionSteps
 
 SHORT_PROBE, LONG_PROBE = 96, 12_000  # slots; the long one is for code that we do not know

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.arrays import Array, Bools, Floats
 from aoi_gym.envs.scalar import AoISkipSwitchEnv
 from aoi_gym.link import Link, link_settings
 from aoi_gym.observations import observe
@@ -19,6 +18,7 @@ from aoi_gym.reading.probe import confirm
 from aoi_gym.reading.samples import sample_states
 from aoi_gym.reading.stack import PASS_ENV, opened
 from aoi_gym.reading.view import View, raw_layers
+from aoi_gym.support.arrays import Array, Bools, Floats
 
 _TRY_ANYWAY = "; to try a model on another link than its own, pass env= with that link"
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.arrays import Array
 from aoi_gym.reading.agent import Agent
 from aoi_gym.reading.batches import length, take
+from aoi_gym.support.arrays import Array
 
 _ROWS_CHECKED = 24  # of each kind
 _ROWS_KEPT, _BATCHES_KEPT = 2_000, 500  # of a run

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from aoi_gym.arrays import Floats, Ints
 from aoi_gym.arrivals import slot_kinds
 from aoi_gym.observations import MAX_SHOWN, observe
 from aoi_gym.reading.batches import flat
@@ -10,6 +9,7 @@ from aoi_gym.reading.samples import read_flights
 from aoi_gym.reading.view import View
 from aoi_gym.slot import State
 from aoi_gym.states.limits import reading_limits
+from aoi_gym.support.arrays import Floats, Ints
 
 _AGES_AT_ONCE = 48
 _MOST_NUMBERS = 2_000_000  # in the exhaustive search

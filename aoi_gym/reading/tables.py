@@ -6,9 +6,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from aoi_gym.arrays import Array
 from aoi_gym.reading.agent import Model
 from aoi_gym.reading.answers import as_numpy
+from aoi_gym.support.arrays import Array
 
 
 class Table(Model):

@@ -5,12 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_gym.arrays import Array, Floats
 from aoi_gym.link import Link, checked_link
 from aoi_gym.observations import MAX_SHOWN, observe
 from aoi_gym.policies.base import RAW, Policy, check_same_link
 from aoi_gym.policies.table import TablePolicy, ages_per_block
-from aoi_gym.progress import report
 from aoi_gym.reading import provenance
 from aoi_gym.reading.far_ages import TimeBeyond, further_age, long_run_time_beyond
 from aoi_gym.reading.forms import agent_for
@@ -19,6 +17,8 @@ from aoi_gym.reading.rechecks import check_rows
 from aoi_gym.slot import State, size_table
 from aoi_gym.states.flights import Flights
 from aoi_gym.states.limits import Caps, check_size, reading_limits
+from aoi_gym.support.arrays import Array, Floats
+from aoi_gym.support.progress import report
 
 _BATCH = 8_192  # a small network's activations then stay in the processor's cache
 _YOUNGEST, _REPEATS = 512, 24  # the states that matter most are asked about many more times
@@ -69,7 +69,9 @@ def read_policy(
     with reader_for(link, agent, env) as reader:
         if given is not None and _changes_nothing(reader, given):
             return Reading(given)
-        caps = Caps(*map(max, reading_limits(link), given._caps() if given else (0, 0)))
+        caps = Caps(*reading_limits(link))
+        if given is not None:
+            caps = caps.covering(given.caps)
         check_size(link, caps, "read a function or a model")
         flights = Flights(link, caps.elapsed)
         max_age: int | None = caps.age
@@ -77,7 +79,7 @@ def read_policy(
             table = TablePolicy(link, flights, max_age, _blocks(reader, link, flights, max_age))
             max_age = further_age(reader, table, flights, max_age, time_beyond)
         agent.check_drew()
-        table._read_through = reader.read_through
+        table.read_through = reader.read_through
         return Reading(table, given is None and not provenance.was_asked_when_idle(agent.source))
 
 
@@ -111,7 +113,7 @@ def _blocks(reader: Reader, link: Link, flights: Flights, max_age: int) -> Itera
 
 def _changes_nothing(reader: Reader, policy: Policy) -> bool:
     is_direct = not (reader.view.hooked or reader.view.action_hooked)
-    return is_direct and (reader.read_through == RAW or policy._starts_when_idle())
+    return is_direct and (reader.read_through == RAW or policy.starts_when_idle())
 
 
 def _steady_chances(reader: Reader, raw: Array, repeats: int) -> Floats:

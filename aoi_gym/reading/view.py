@@ -14,13 +14,13 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 from gymnasium.vector import VectorEnv, VectorObservationWrapper
 
-from aoi_gym.arrays import Array, Bools
 from aoi_gym.envs.actions import read_action
 from aoi_gym.envs.scalar import AoISkipSwitchEnv
 from aoi_gym.observations import observation_space, observe, read_states
 from aoi_gym.reading.batches import alike, combined, length, stacked, take
 from aoi_gym.reading.samples import sample_states
 from aoi_gym.reading.stack import Stack, is_vec_env, single_space
+from aoi_gym.support.arrays import Array, Bools
 from aoi_gym.wrappers import DiscreteObservation, ScaleObservation
 from aoi_gym.wrappers.observation import VectorEncoding
 

@@ -1,12 +1,12 @@
 """The oracle."""
 
-from aoi_gym.checks import as_typed, one_of, probability, whole_number
 from aoi_gym.link import Link, checked_link
 from aoi_gym.policies.thresholds import PAPERS_LINK
 from aoi_gym.solvers.budget import solve_within_budget
 from aoi_gym.solvers.renewal import solve_renewal
 from aoi_gym.solvers.solution import Solution
 from aoi_gym.solvers.sweep import solve_by_sweeps
+from aoi_gym.support.checks import as_typed, one_of, probability, whole_number
 
 METHODS = ("auto", "renewal", "structured-vi", "vi", "policy-iteration")
 

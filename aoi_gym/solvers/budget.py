@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.arrays import Array
-from aoi_gym.checks import NotConvergedError
 from aoi_gym.link import Link
 from aoi_gym.policies.base import Policy
 from aoi_gym.policies.exact import performance
@@ -14,6 +12,8 @@ from aoi_gym.policies.table import table_of
 from aoi_gym.slot import State
 from aoi_gym.solvers.solution import Solution, solution_of
 from aoi_gym.solvers.sweep import greedy_policy, settled_optimum
+from aoi_gym.support.arrays import Array
+from aoi_gym.support.checks import NotConvergedError
 
 MAX_ROUNDS = 100
 _TOLERANCE = 5e-8  # relative, between the bounds
@@ -33,7 +33,7 @@ def at_price(link: Link, price: float) -> Priced:
     solution, optimum = settled_optimum(replace(link, send_cost=link.send_cost + price))
     policy = solution.policy
     if optimum.cap_binds:  # only a policy that is best in every state can be mixed with another
-        optimum.give_up()
+        optimum.settle_with_stopping()
         policy = greedy_policy(optimum)
     policy = policy.on(link)
     achieved = performance(policy)
@@ -51,7 +51,10 @@ def solve_within_budget(free: Solution, budget: float) -> Solution:
     for rounds in range(1, MAX_ROUNDS + 1):
         found = at_price(link, price)
         lower = max(lower, found.lower - price * budget)
-        eager, thrifty = (found, thrifty) if found.send_rate > budget else (eager, found)
+        if found.send_rate > budget:
+            eager = found
+        else:
+            thrifty = found
         if thrifty is None:
             price *= 4
             continue
@@ -79,12 +82,12 @@ def _mixed(eager: Priced, thrifty: Priced, budget: float) -> Policy:
     from scipy.optimize import brentq
 
     first, second = eager.policy, thrifty.policy
-    caps = max(first._caps()[0], second._caps()[0]), max(first._caps()[1], second._caps()[1])
+    caps = first.caps.covering(second.caps)
 
     def mixture(share: float) -> Policy:
         def switch(state: State) -> Array:
-            saving = second._switch(state)
-            return np.asarray(saving + share * (1.0 * first._switch(state) - saving))
+            saving = second.switch_at(state)
+            return np.asarray(saving + share * (1.0 * first.switch_at(state) - saving))
 
         return table_of(first.link, caps, switch)
 

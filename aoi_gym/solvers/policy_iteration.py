@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from aoi_gym.arrays import Floats
 from aoi_gym.chains.elimination import LongRun
 from aoi_gym.chains.mdp import Costs, Mdp
-from aoi_gym.checks import NotConvergedError
+from aoi_gym.support.arrays import Floats
+from aoi_gym.support.checks import NotConvergedError
 
 MAX_ROUNDS = 200
 

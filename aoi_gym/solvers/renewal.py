@@ -3,10 +3,10 @@
 import math
 
 from aoi_gym.chains.epochs import canonical_thresholds, evaluate_thresholds
-from aoi_gym.checks import NotConvergedError
 from aoi_gym.link import Link
 from aoi_gym.policies.thresholds import ThresholdPolicy, check_epoch_link
 from aoi_gym.solvers.solution import Solution, solution_of
+from aoi_gym.support.checks import NotConvergedError
 
 MAX_ROUNDS = 100
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from aoi_gym.arrays import Bools, Floats
 from aoi_gym.chains.mdp import Costs, Mdp
 from aoi_gym.solvers.value_iteration import relax, value_iteration
+from aoi_gym.support.arrays import Bools, Floats
 
 
 def structured_value_iteration(mdp: Mdp, costs: Costs, values: Floats) -> tuple[Floats, int]:

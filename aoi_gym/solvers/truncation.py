@@ -5,11 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aoi_gym.arrays import Floats
 from aoi_gym.chains.elimination import Passage
 from aoi_gym.chains.epochs import canonical_thresholds
 from aoi_gym.chains.mdp import Costs, Mdp, affordable_mdp
-from aoi_gym.checks import NotConvergedError
 from aoi_gym.costs import penalty
 from aoi_gym.link import Link
 from aoi_gym.policies.base import Policy, switch_array
@@ -23,6 +21,8 @@ from aoi_gym.solvers.structured import structured_value_iteration
 from aoi_gym.solvers.value_iteration import value_iteration
 from aoi_gym.states.grid import slots_to_send
 from aoi_gym.states.limits import first_caps as first_sweep_caps
+from aoi_gym.support.arrays import Floats
+from aoi_gym.support.checks import NotConvergedError
 
 _METHODS: dict[str, Callable[[Mdp, Costs, Floats], tuple[Floats, int]]] = {
     "structured-vi": structured_value_iteration,

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aoi_gym.arrays import Floats
 from aoi_gym.chains.mdp import Costs, Mdp
-from aoi_gym.checks import NotConvergedError, TooLargeError
 from aoi_gym.link import mean_duration
+from aoi_gym.support.arrays import Floats
+from aoi_gym.support.checks import NotConvergedError, TooLargeError
 
 TOLERANCE = 1e-10  # on the width of the bounds on the gain, relative to it
 MAX_UPDATES = 20_000_000_000  # of one node's value

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from aoi_gym.arrays import Ints
-from aoi_gym.checks import TooLargeError
 from aoi_gym.link import Link
+from aoi_gym.support.arrays import Ints
+from aoi_gym.support.checks import TooLargeError
 
 MAX_STATES = 10_000_000
 

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from aoi_gym.arrays import Ints
 from aoi_gym.link import Link
 from aoi_gym.slot import State, size_table
 from aoi_gym.states.flights import Flights, check_state_count, flight_count
+from aoi_gym.support.arrays import Ints
 
 
 class Grid:

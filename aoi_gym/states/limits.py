@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 from aoi_gym.arrivals import arrival_table, shortest_gap, slots_to_arrive, typical_wait
-from aoi_gym.checks import TooLargeError
 from aoi_gym.costs import worth_waiting
 from aoi_gym.link import Link, brief, checked_link, mean_duration
 from aoi_gym.states.flights import flight_count
 from aoi_gym.states.grid import slots_to_send
+from aoi_gym.support.checks import TooLargeError
 
 MAX_NODES = 3_000_000
 MAX_SITUATIONS = 5_000_000  # flights times sizes: one age of a policy
@@ -22,6 +22,9 @@ _LEAST_AGES = 200  # where arrivals are frequent, preempting still takes the age
 class Caps(NamedTuple):
     age: int  # from which the policy no longer changes
     elapsed: int  # the longest flight that is followed
+
+    def covering(self, other: "Caps") -> "Caps":
+        return Caps(max(self.age, other.age), max(self.elapsed, other.elapsed))
 
 
 def node_count(link: Link, max_elapsed: int) -> float:
@@ -82,11 +85,9 @@ def long_flight(link: Link) -> int:
     return slots_to_send(link, 1e-13 / 30 ** max(link.power - 1, 0))
 
 
-def scoring_caps(link: Link, policy_caps: tuple[int, int]) -> Caps:
+def scoring_caps(link: Link, policy_caps: Caps) -> Caps:
     """The tail must start past a deadline, where the penalty no longer changes either."""
-    return Caps(
-        max(policy_caps[0], (link.deadline or 0) + 1), max(policy_caps[1], long_flight(link))
-    )
+    return policy_caps.covering(Caps((link.deadline or 0) + 1, long_flight(link)))
 
 
 def first_caps(link: Link) -> Caps:
@@ -104,8 +105,12 @@ def reading_limits(link: Link) -> tuple[int, int]:
     """The highest age and elapsed time at which a function or model is asked for its action.
 
     With W the wait for an arrival and S the sending time that are each exceeded once in a billion
-    times, they are the largest size + max(W + S, 200), and S - 1. The answers there hold beyond.
+    times, they are the largest size + max(W + S, 200), and S - 1. A policy that spends time above
+    that age is read further.
     With a price, W grows by twice the age up to which waiting may pay.
+
+    Args:
+        link: The link that the policy acts on.
     """
     sending = slots_to_send(checked_link(link), _RISK)
     waiting = worth_waiting(link, min(mean_duration(link), 1e100)) if link.send_cost else 0

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym.arrays import Ints
 from aoi_gym.link import Link
 from aoi_gym.slot import State, size_table
 from aoi_gym.states.flights import Flights
+from aoi_gym.support.arrays import Ints
 
 
 class Nearest:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.arrays import Floats, Ints
 from aoi_gym.arrivals import arrival_table, slot_kinds
 from aoi_gym.costs import slot_cost
 from aoi_gym.slot import Action, advance, size_table
 from aoi_gym.states.flights import check_state_count
 from aoi_gym.states.grid import Grid
+from aoi_gym.support.arrays import Floats, Ints
 
 
 class Branch(NamedTuple):

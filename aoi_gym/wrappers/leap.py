@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_gym.arrays import Floats, Ints
 from aoi_gym.arrivals import arrival_table
 from aoi_gym.costs import penalty, penalty_sum
 from aoi_gym.envs.meters import Meter
 from aoi_gym.link import Link
 from aoi_gym.slot import has_renewals
+from aoi_gym.support.arrays import Floats, Ints
 
 MAX_DELIVERIES = 100  # in one step, so that a link with few or no decisions cannot hang it
 MAX_SLOTS = 2**40  # in one step

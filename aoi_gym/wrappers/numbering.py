@@ -6,15 +6,15 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from aoi_gym.arrays import Array
 from aoi_gym.arrivals import slot_kinds
-from aoi_gym.checks import whole_number
 from aoi_gym.link import Link, mean_duration
 from aoi_gym.observations import read_states
 from aoi_gym.slot import Action, typical_epoch
 from aoi_gym.states.flights import same_flights
 from aoi_gym.states.grid import Grid
 from aoi_gym.states.transitions import branches
+from aoi_gym.support.arrays import Array
+from aoi_gym.support.checks import whole_number
 
 # P[state][action] lists (probability, next state, reward, terminated).
 ToyText = dict[int, dict[int, list[tuple[float, int, float, bool]]]]

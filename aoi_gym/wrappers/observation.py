@@ -9,11 +9,11 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from aoi_gym.arrays import Array
 from aoi_gym.arrivals import arrival_table
 from aoi_gym.link import Link, mean_duration
 from aoi_gym.observations import by_column
 from aoi_gym.slot import typical_epoch
+from aoi_gym.support.arrays import Array
 from aoi_gym.wrappers.below import PassesLink, check_raw, is_plain, link_below
 from aoi_gym.wrappers.numbering import Numbering, ToyText
 

@@ -8,12 +8,12 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
-from aoi_gym.arrays import Array
-from aoi_gym.checks import real_number
 from aoi_gym.costs import penalty
 from aoi_gym.envs.infos import reset_mask, step_values
 from aoi_gym.link import Link, mean_duration
 from aoi_gym.slot import typical_epoch
+from aoi_gym.support.arrays import Array
+from aoi_gym.support.checks import real_number
 from aoi_gym.wrappers.below import PassesLink, link_below, wrappers_of
 from aoi_gym.wrappers.decisions import DecisionSteps
 

@@ -6,7 +6,6 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
-from aoi_gym.arrays import Array, Bools, Floats, Ints
 from aoi_gym.arrivals import arrival_table
 from aoi_gym.envs.actions import checked_actions
 from aoi_gym.envs.batches import DenseBatch
@@ -15,6 +14,7 @@ from aoi_gym.envs.marks import for_decisions
 from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
 from aoi_gym.observations import observe
 from aoi_gym.slot import State
+from aoi_gym.support.arrays import Array, Bools, Floats, Ints
 from aoi_gym.wrappers.below import PassesLink
 from aoi_gym.wrappers.leap import (
     MAX_DELIVERIES,

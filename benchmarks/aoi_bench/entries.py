@@ -13,9 +13,9 @@ from typing import Any, Literal, cast
 from aoi_agents import Task, catalog
 from aoi_bench.shipping import Parcel
 from aoi_gym import Link, Policy, load_policy, policies, solve
-from aoi_gym.checks import one_of
 from aoi_gym.policies.base import policy_text
 from aoi_gym.policies.thresholds import PUBLISHED_LINK
+from aoi_gym.support.checks import one_of
 
 BASELINES: dict[str, Callable[[Link], Policy]] = {
     "optimal": lambda link: solve(link).policy,

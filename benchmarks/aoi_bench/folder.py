@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 from aoi_bench.entries import digest
 from aoi_bench.records import FORMAT, Record
 from aoi_bench.runs import Finished, Job
-from aoi_gym.storage import check_format, json_text, read_json, write_atomically
+from aoi_gym.support.storage import check_format, json_text, read_json, write_atomically
 
 _REQUIRED = {
     *("format", "agent", "scenario", "seed", "link", "settings", "versions", "policy_sha256"),

@@ -8,8 +8,8 @@ import numpy as np
 from aoi_bench.records import Record, cost_of, unranked_because
 from aoi_bench.standings import Standing
 from aoi_bench.statistics import interquartile_mean, stratified_interval
-from aoi_gym.arrays import Floats
-from aoi_gym.scoring import gap_closed
+from aoi_gym.scoring.exact import gap_closed
+from aoi_gym.support.arrays import Floats
 
 HEADLINE_BUDGET = 65_536
 

@@ -20,7 +20,7 @@ from aoi_gym.plots.policy import arrival_pairs
 from aoi_gym.policies.maps import map_layout
 from aoi_gym.policies.thresholds import PUBLISHED_LINK as LINK
 from aoi_gym.policies.thresholds import PUBLISHED_THRESHOLDS
-from aoi_gym.storage import write_atomically
+from aoi_gym.support.storage import write_atomically
 
 STATED_CAP = 50
 SIMULATED_SLOTS = 10_000

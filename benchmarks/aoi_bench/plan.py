@@ -9,7 +9,7 @@ from aoi_bench.entries import BASELINES, Entry, read_entry
 from aoi_bench.runs import Job
 from aoi_bench.scenarios import SCENARIOS, scenario_name
 from aoi_gym import Link
-from aoi_gym.checks import one_of, whole_number
+from aoi_gym.support.checks import one_of, whole_number
 
 MAX_SEEDS = 1_000
 _STOCK = ("dqn-stock", "ppo-stock")

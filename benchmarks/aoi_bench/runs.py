@@ -18,11 +18,11 @@ from aoi_bench.entries import Entry, printable
 from aoi_bench.records import Record, finite, listed_mistakes, mistake_records
 from aoi_bench.seeding import seed_everything
 from aoi_gym import Link, Score
-from aoi_gym.checks import whole_number
 from aoi_gym.link import link_settings
 from aoi_gym.policies.base import policy_text
-from aoi_gym.scoring import optimum_of, score_of
+from aoi_gym.scoring.exact import optimum_of, score_of
 from aoi_gym.states.limits import Caps, check_size, reading_limits
+from aoi_gym.support.checks import whole_number
 
 MAX_STEPS, MAX_SLOTS = 100_000_000, 100_000_000
 # Learners seed global generators, so two must never share a process at once.

@@ -8,7 +8,7 @@ from aoi_bench.records import Record, aoi_of, budget_of, cost_of, overdrew, unra
 from aoi_bench.scenarios import SCENARIOS
 from aoi_bench.statistics import bootstrap_interval, interquartile_mean
 from aoi_gym import Link
-from aoi_gym.scoring import excess, gap_closed
+from aoi_gym.scoring.exact import excess, gap_closed
 
 
 @dataclass(frozen=True)

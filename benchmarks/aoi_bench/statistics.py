@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from aoi_gym.arrays import Floats
+from aoi_gym.support.arrays import Floats
 
 RESAMPLES = 2_000
 

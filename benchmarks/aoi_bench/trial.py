@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 from aoi_bench.entries import BASELINES
 from aoi_gym import Link, Policy, Trace, solve
-from aoi_gym.buffers import QUEUE, SENDERS, load, replay_buffered
-from aoi_gym.fitting import coarsened_like, fitted
 from aoi_gym.policies.exact import performance
-from aoi_gym.progress import report
-from aoi_gym.replaying import hindsight, played
+from aoi_gym.scoring.replaying import played
+from aoi_gym.support.progress import report
+from aoi_gym.traffic.buffers import QUEUE, SENDERS, load, replay_buffered
+from aoi_gym.traffic.fitting import coarsened_like, fitted
+from aoi_gym.traffic.hindsight import Hindsight, hindsight
 
 OPTIMUM, MYOPIC = "fitted optimum", "myopic"
 _PARTING = 0.1  # the share by which a prediction may miss without a warning
@@ -45,7 +46,7 @@ class Trial(NamedTuple):
     policy: Policy
     second_half: Trace
     lines: dict[str, Line]
-    hindsight: tuple[float, float] | None  # its AoI and cost
+    hindsight: Hindsight | None
     load: float
     miss: Miss | None
 

@@ -3,8 +3,8 @@
 from aoi_bench.records import cost_name
 from aoi_bench.trial import MYOPIC, OPTIMUM, Line, Trial, are_far_apart
 from aoi_gym import Policy, Trace, policies
-from aoi_gym.buffers import QUEUE
-from aoi_gym.replaying import NO_HINDSIGHT, played
+from aoi_gym.scoring.replaying import NO_HINDSIGHT, played
+from aoi_gym.traffic.buffers import QUEUE
 
 _MOSTLY_IDLE = 0.5  # a load below this
 _TIE = 5e-5  # a share of the cost that would print as 0.00%
@@ -112,7 +112,7 @@ def _about_hindsight(trial: Trial) -> str:
     if trial.hindsight is None:
         return f"There is no bound on what another policy could gain: {NO_HINDSIGHT}."
     name = best_sender(trial, has_buffer=False)
-    cost, least = trial.lines[name].cost, trial.hindsight[1]
+    cost, least = trial.lines[name].cost, trial.hindsight.cost
     left = 1 - least / cost if cost else 0
     by = f" by more than {max(left, 1e-4):.2%}" if left > 1e-9 else ""
     return f"No sender without a buffer could beat {_called(name)}{by}, even knowing every arrival."

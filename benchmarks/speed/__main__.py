@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from aoi_bench.runs import versions
-from aoi_gym.checks import one_of
+from aoi_gym.support.checks import one_of
 from speed import environments, growth, large, learning, solvers, traces
 
 GROUPS = {

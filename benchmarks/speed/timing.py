@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from aoi_gym.arrivals import arrival_table
 from aoi_gym.reading.samples import read_flights
-from aoi_gym.scoring import myopic_of, optimum_of
+from aoi_gym.scoring.exact import myopic_of, optimum_of
 from aoi_gym.states.grid import slots_to_send
 
 

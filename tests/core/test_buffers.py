@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aoi_gym import Link, Trace, load_trace, solve
-from aoi_gym.buffers import SENDERS, load, replay_buffered
+from aoi_gym.traffic.buffers import SENDERS, load, replay_buffered
 from helpers import ROOT, own_links, plain_cost
 
 

@@ -20,7 +20,7 @@ from aoi_gym import (
 from aoi_gym.chains.mdp import Mdp
 from aoi_gym.chains.sweep import optimum
 from aoi_gym.policies.exact import performance
-from aoi_gym.scoring import optimum_of
+from aoi_gym.scoring.exact import optimum_of
 from aoi_gym.solvers import policy_iteration, renewal, structured, sweep, value_iteration
 from aoi_gym.states.limits import Caps
 from helpers import SMALL_LINKS, linear_program, links, paper_links, python

@@ -5,7 +5,7 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 
 import aoi_gym
-from aoi_gym.checks import whole_number
+from aoi_gym.support.checks import whole_number
 
 
 class ExactScoreCallback(BaseCallback):

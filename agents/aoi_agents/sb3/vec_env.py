@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from aoi_gym.arrays import Array
+from aoi_gym.support.arrays import Array
 from aoi_gym.wrappers.below import wrappers_of
 
 _OWN_KEYS = ("final_obs", "final_info")

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from aoi_gym.arrays import Floats, Ints
-from aoi_gym.chains.sweep.jit import compiled
 from aoi_gym.chains.sweep.layout import Layout
-from aoi_gym.chains.sweep.tail import Tail, tail_of, total
+from aoi_gym.chains.sweep.tail import Tail
 from aoi_gym.link import Link
+from aoi_gym.support.arrays import Floats, Ints
 
 # Row n gives y^n in terms of y(y + 1)...(y + i - 1) / i!, for i from 0.
 _IN_RISING_FACTORIALS = ((1,), (0, 1), (0, -1, 2), (0, 1, -6, 6), (0, -1, 14, -36, 24))
@@ -20,8 +19,8 @@ class Ageing:
     """Sums over the slots from a node until the next delivery, under one row of a policy."""
 
     def __init__(self, layout: Layout, switch: Floats, leak: Floats) -> None:
-        self._layout, self._switch = layout, switch
-        self.tail = tail_of(layout, switch, leak)
+        self._layout, self.switch_at = layout, switch
+        self.tail = Tail(layout, switch, leak)
         self._moments = self._moments_of(self.tail, 1)
         self.slots = self._moments[0]  # (places,)
 
@@ -42,7 +41,7 @@ class Ageing:
         ):
             # Discounting by exp(-rate) a slot is the same as leaking.
             leak = np.maximum(self.tail.leak, -math.expm1(-rate))
-            moments = self._moments_of(tail_of(self._layout, self._switch, leak), degree)
+            moments = self._moments_of(Tail(self._layout, self.switch_at, leak), degree)
             found += weight * np.exp(-rate * age) * _power_sum(moments, degree, age, node)
         return found
 
@@ -51,23 +50,18 @@ class Ageing:
         moments = [np.zeros(len(tail.leak) + len(self._layout.landing_age))]
         moments[0][: len(tail.leak)] = 1
         for _ in range(degree + 1):
-            moments.append(total(self._layout, tail, moments[-1], 0.0))
+            moments.append(tail.total(moments[-1]))
         return moments[1:]
 
 
-@compiled
 def tail_starts(layout: Layout, max_age: int) -> tuple[Ints, Ints]:
-    """The age and the node at which each place enters the tail: a node at the cap, a landing at its
-    own age if that is higher."""
+    """The age and the node at which each place enters the tail.
+
+    A node does so at the cap, and a landing at its own age if that is higher.
+    """
     nodes = len(layout.arrival_chance)
-    age = np.full(nodes + len(layout.landing_age), max_age)
-    node = np.arange(len(age))
-    for landing, own_age in enumerate(layout.landing_age):
-        age[nodes + landing], node[nodes + landing] = (
-            max(own_age, max_age),
-            layout.landing_node[landing],
-        )
-    return age, node
+    age = np.append(np.full(nodes, max_age), np.maximum(layout.landing_age, max_age))
+    return age, np.append(np.arange(nodes), layout.landing_node)
 
 
 def _power_sum(moments: list[Floats], degree: int, age: Ints, node: Ints) -> Floats:

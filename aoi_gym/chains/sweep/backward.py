@@ -1,219 +1,192 @@
 """The backward pass: the optimal values of every state, from those of the landings."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.arrays import Bools, Floats
-from aoi_gym.chains.sweep.jit import compiled
-from aoi_gym.chains.sweep.layout import Layout, expected, flights_at
-from aoi_gym.chains.sweep.tail import Tail, tail_of, total
-
-MAX_TAIL_ROUNDS = 100
-_ONE = np.uint64(1)  # a signed 1 would make a float of an unsigned count
+from aoi_gym.chains.sweep.layout import SWEEP, Layout, expected, flights_at, steps_of_pass
+from aoi_gym.support.arrays import Bools, Floats, Ints
+from aoi_gym.support.jit import helper, unsigned
 
 
-class Prices(NamedTuple):
-    """What does not change from pass to pass."""
+class Values(NamedTuple):
+    """Values, and beside each its slots: minus its derivative by the gain."""
 
-    penalties: Floats  # by age, from the least size up to the cap
-    send_cost: float
-    ageing: Floats  # (places,): the least that growing older than the cap can cost
+    values: Floats
+    slots: Floats
+
+    def copy(self) -> "Values":
+        return Values(self.values.copy(), self.slots.copy())
 
 
-@compiled
-def backward_pass(
+class ActionValues(NamedTuple):
+    """The values of the two actions at a run of ages. A flight that an age cannot have has 0."""
+
+    first_age: int
+    skips: Floats  # (ages, flights)
+    launches: Floats  # (ages, sizes)
+
+
+class _Ages(NamedTuple):
+    first: int
+    costs: Floats  # the penalty of each, less the gain
+    flights: Ints  # how many are possible at each
+
+
+class _Launches(NamedTuple):
+    """The launches at one age, from the cheapest. An arrival is taken if it is among the first few.
+
+    In the last three arrays, entry n is for taking the n cheapest sizes.
+    """
+
+    values: Floats  # (sizes,), by size
+    order: Ints  # (sizes,)
+    ranked: Floats  # (sizes + 2,): the values, between two NaNs at which every comparison stops
+    taken_value: Floats
+    taken_slots: Floats
+    skipped_share: Floats
+
+
+class _Arrivals(NamedTuple):
+    """For each flight: what an arrival is worth, and how many of the sizes it switches to."""
+
+    values: Floats
+    slots: Floats
+    taken: Ints
+
+
+class BackwardSweep:
+    """`penalties` are by age, from the least size up to the cap."""
+
+    def __init__(self, layout: Layout, penalties: Floats, send_cost: float) -> None:
+        self._layout, self._penalties, self._send_cost = layout, penalties, send_cost
+        self._flights = flights_at(layout, layout.min_size, layout.min_size + len(penalties) - 1)
+        self._flights[-1:] = len(layout.elapsed)  # a policy's last row also holds for higher ages
+        self.steps = steps_of_pass(layout, self._flights)
+
+    def run(
+        self,
+        ages: range,
+        gain: float,
+        places: Values,
+        landings: Values,
+        *,
+        with_slots: bool = False,
+        record: bool = False,
+    ) -> ActionValues:
+        """Take `places` from the age `ages.stop` down to `ages.start`, in place.
+
+        `landings` receives the values of the landings at those ages. The slots are only kept up
+        `with_slots`, and the result is empty unless it is to `record`.
+        """
+        layout, sizes, flights = self._layout, len(self._layout.shares), len(self._layout.elapsed)
+        some = slice(ages.start - layout.min_size, ages.stop - layout.min_size)
+        rows = len(ages) if record else 0
+        recorded = ActionValues(ages.start, np.zeros((rows, flights)), np.zeros((rows, sizes)))
+        launches = _Launches(
+            values=np.zeros(sizes),
+            order=np.arange(sizes),
+            ranked=np.full(sizes + 2, np.nan),
+            taken_value=np.zeros(sizes + 1),
+            taken_slots=np.zeros(sizes + 1),
+            skipped_share=np.zeros(sizes + 1),
+        )
+        SWEEP.count(steps_of_pass(layout, self._flights[some]))
+        _sweep_back(
+            layout,
+            ages=_Ages(ages.start, self._penalties[some] - gain, self._flights[some]),
+            price=self._send_cost,
+            places=places,
+            landings=landings,
+            last_landing=int(layout.landing_age.searchsorted(ages.stop)) - 1,
+            launches=launches,
+            arrivals=_Arrivals(np.zeros(flights), np.zeros(flights), np.zeros(flights, np.int64)),
+            recorded=recorded,
+            with_slots=with_slots,
+        )
+        return recorded
+
+
+@SWEEP.loop
+def _sweep_back(
     layout: Layout,
-    prices: Prices,
-    gain: float,
-    landings: Floats,
-    switch: Floats,
-    tail: Tail,
-    landed: Floats,
-    with_slots: bool,
-) -> bool:
-    """`values_at_cap` and then `sweep_back` over every age. One call is quicker than two."""
-    values, slots, nowhere = (
-        np.empty(len(prices.ageing)),
-        np.empty(len(prices.ageing)),
-        np.empty((0, 0)),
-    )
-    improved = values_at_cap(
-        layout, prices, gain, landings, switch, tail, values, slots, landed, with_slots
-    )
-    ages = layout.min_size, layout.min_size + len(prices.penalties) - 1
-    sweep_back(layout, prices, gain, ages, values, slots, landed, nowhere, nowhere, with_slots)
-    return improved
-
-
-@compiled
-def sweep_back(
-    layout: Layout,
-    prices: Prices,
-    gain: float,
-    ages: tuple[int, int],
-    values: Floats,
-    slots: Floats,
-    landed: Floats,
-    skips: Floats,
-    launches: Floats,
+    ages: _Ages,
+    price: float,
+    places: Values,
+    landings: Values,
+    last_landing: int,
+    launches: _Launches,
+    arrivals: _Arrivals,
+    recorded: ActionValues,
     with_slots: bool,
 ) -> None:
-    """Take `values` and `slots` (places,) from the age `ages[1]` down to `ages[0]`, in place.
-
-    `slots` is minus the derivative of `values` by the gain, and is only kept up `with_slots`.
-    `landed` (2, landings) receives both
-    for the landings of those ages. Unless they are empty, `skips` (ages, flights) and `launches`
-    (ages, sizes) receive the values of the two actions.
-    """
     success, after_skip, after_quiet = layout.success, layout.after_skip, layout.after_quiet
     node_flight, arrival_chance = layout.node_flight, layout.arrival_chance
-    arrived, arrived_slots = np.empty(len(layout.elapsed)), np.empty(len(layout.elapsed))
-    sizes, price = len(layout.shares), prices.send_cost
-    launch, order = np.empty(sizes), np.arange(sizes)
-    # Entry n is for switching to the n cheapest sizes: their value and slots, and the share left.
-    taken_value, taken_slots, left_share = (
-        np.zeros(sizes + 1),
-        np.zeros(sizes + 1),
-        np.zeros(sizes + 1),
-    )
-    # The launches' values in rising order, between two NaNs, at which every comparison stops.
-    ranked, taken = np.full(sizes + 2, np.nan), np.zeros(len(layout.elapsed), np.uint64)
-    landing = np.searchsorted(layout.landing_age, ages[1]) - 1
-    for age in range(ages[1] - 1, ages[0] - 1, -1):
-        for size in range(sizes):
-            launch[size] = price + expected(values, success, layout.after_launch, size)
-        for rank in range(1, sizes):  # an insertion sort, as the order hardly changes
-            while rank and launch[order[rank]] < launch[order[rank - 1]]:
-                order[rank], order[rank - 1] = order[rank - 1], order[rank]
-                rank -= 1
-        for rank in range(sizes):
-            size, share = order[rank], layout.shares[order[rank]]
-            ranked[rank + 1] = launch[size]
-            taken_value[rank + 1] = taken_value[rank] + share * launch[size]
-            taken_slots[rank + 1] = taken_slots[rank] + share * expected(
-                slots, success, layout.after_launch, size
-            )
-            left_share[sizes - 1 - rank] = (
-                left_share[sizes - rank] + layout.shares[order[sizes - 1 - rank]]
-            )
-            if len(launches):
-                launches[age - ages[0], size] = launch[size]
+    values, slots, ranked = places.values, places.slots, launches.ranked
+    taken_value, taken_slots = launches.taken_value, launches.taken_slots
+    skipped_share, is_recorded = launches.skipped_share, len(recorded.skips) > 0
+    arrived, arrived_slots, taken_before = arrivals.values, arrivals.slots, arrivals.taken
+    landing = last_landing
+    for row in range(len(ages.costs) - 1, -1, -1):
+        _rank_launches(layout, price, places, launches)
+        if is_recorded:
+            for size in range(len(launches.values)):
+                recorded.launches[row, size] = launches.values[size]
 
-        # A policy's last row holds for all higher ages, and so needs every flight.
-        is_last_row = age - layout.min_size == len(prices.penalties) - 2
-        flights = len(arrived) if is_last_row else flights_at(layout, age)
-        for flight in range(flights):
+        for flight in range(ages.flights[row]):
             skip = (price if flight else 0.0) + expected(values, success, after_skip, flight)
-            count = taken[flight]  # it moves little from one age to the next
-            while ranked[count + _ONE] < skip:
-                count += _ONE
-            while ranked[count] >= skip:
-                count -= _ONE
-            taken[flight] = count
-            arrived[flight] = taken_value[count] + left_share[count] * skip
+            count = taken_before[flight]  # it moves little from one age to the next
+            while ranked[unsigned(count + 1)] < skip:
+                count += 1
+            while ranked[unsigned(count)] >= skip:
+                count -= 1
+            taken_before[flight], taken = count, unsigned(count)
+            arrived[flight] = taken_value[taken] + skipped_share[taken] * skip
             if with_slots:
                 skip_slots = expected(slots, success, after_skip, flight)
-                arrived_slots[flight] = taken_slots[count] + left_share[count] * skip_slots
-            if len(skips):
-                skips[age - ages[0], flight] = skip
+                arrived_slots[flight] = taken_slots[taken] + skipped_share[taken] * skip_slots
+            if is_recorded:
+                recorded.skips[row, flight] = skip
 
-        cost = prices.penalties[age - layout.min_size] - gain
-        for node in range(np.int64(layout.first_node[flights])):
-            chance, flight_here = arrival_chance[node], node_flight[node]
-            quiet = (price if flight_here else 0.0) + expected(values, success, after_quiet, node)
-            values[node] = cost + chance * arrived[flight_here] + (1 - chance) * quiet
+        cost = ages.costs[row]
+        for node in range(layout.first_node[ages.flights[row]]):
+            chance, own_flight = arrival_chance[node], node_flight[node]
+            quiet = (price if own_flight else 0.0) + expected(values, success, after_quiet, node)
+            values[node] = cost + chance * arrived[own_flight] + (1 - chance) * quiet
             if with_slots:
                 quiet_slots = expected(slots, success, after_quiet, node)
-                slots[node] = 1 + chance * arrived_slots[flight_here] + (1 - chance) * quiet_slots
+                slots[node] = 1 + chance * arrived_slots[own_flight] + (1 - chance) * quiet_slots
 
-        while landing >= 0 and layout.landing_age[landing] == age:
-            landed[0, landing] = values[layout.landing_node[landing]]
-            landed[1, landing] = slots[layout.landing_node[landing]]
+        while landing >= 0 and layout.landing_age[landing] == ages.first + row:
+            landings.values[landing] = values[layout.landing_node[landing]]
+            landings.slots[landing] = slots[layout.landing_node[landing]]
             landing -= 1
 
 
-@compiled
-def values_at_cap(
-    layout: Layout,
-    prices: Prices,
-    gain: float,
-    landings: Floats,
-    switch: Floats,
-    tail: Tail,
-    values_out: Floats,
-    slots_out: Floats,
-    landed: Floats,
-    with_slots: bool,
-) -> bool:
-    """Write lower bounds on the values at the cap, their slots, and both for the landings from the
-    cap on. `tail` is that of the row `switch`. Returns whether it improved that row, in place.
-
-    They are the optimum with the age frozen at the cap, by Howard's method, plus `prices.ageing`.
-    """
-    nodes, price = len(tail.leak), prices.send_cost
-    costs, ones = np.empty(nodes + landings.shape[1]), np.empty(nodes + landings.shape[1])
-    for place in range(len(costs)):
-        if place < nodes:
-            sending = price if place >= layout.first_node[1] else 0.0
-            costs[place], ones[place] = prices.penalties[-1] - gain + sending, 1.0
-        else:
-            costs[place], ones[place] = landings[0, place - nodes], landings[1, place - nodes]
-    changed, improved, values = True, False, costs
-    for _ in range(MAX_TAIL_ROUNDS):
-        values = total(layout, tail, costs, price)
-        changed = _improve(layout, price, costs, values, switch, abs(gain) + abs(landings[0, 0]))
-        if not changed:
-            break
-        tail, improved = tail_of(layout, switch, tail.leak), True
-    slots = total(layout, tail, ones, 0.0) if with_slots else ones
-    for landing, node in enumerate(layout.landing_node):
-        landed[0, landing] = math.nan if changed else values[node] + prices.ageing[nodes + landing]
-        landed[1, landing] = slots[node]
-    for place in range(len(values)):
-        values_out[place] = values[place] + (prices.ageing[place] if place < nodes else 0.0)
-        slots_out[place] = slots[place]
-    return improved
-
-
-@compiled
-def _improve(
-    layout: Layout, price: float, costs: Floats, values: Floats, switch: Floats, scale: float
-) -> bool:
-    """Take the better action wherever it is so by more than rounding, so that ties cannot cycle.
-    Values near 0 may be differences of terms as large as `scale`.
-
-    Once one changes, the younger flights' `values` follow, so that it spreads in one round.
-    """
-    success, sizes, changed = layout.success, switch.shape[1], False
-    launches = np.empty(sizes)
+@helper
+def _rank_launches(layout: Layout, price: float, places: Values, launches: _Launches) -> None:
+    success, after_launch, shares = layout.success, layout.after_launch, layout.shares
+    values, order, sizes = launches.values, launches.order, len(shares)
     for size in range(sizes):
-        launches[size] = price + expected(values, success, layout.after_launch, size)
-    for flight in range(len(switch) - 1, -1, -1):
-        skip = (price if flight else 0.0) + expected(values, success, layout.after_skip, flight)
-        arrived = 0.0
-        for size in range(sizes):
-            regret = (skip - launches[size]) * (1 - 2 * switch[flight, size])
-            if regret > 1e-13 * (abs(skip) + abs(launches[size]) + price + scale):
-                switch[flight, size], changed = 1 - switch[flight, size], True
-            arrived += layout.shares[size] * (launches[size] if switch[flight, size] else skip)
-        if changed and flight:
-            for node in range(layout.first_node[flight], layout.first_node[flight + 1]):
-                chance = layout.arrival_chance[node]
-                quiet = price + expected(values, success, layout.after_quiet, node)
-                values[node] = costs[node] - price + chance * arrived + (1 - chance) * quiet
-    return changed
+        values[size] = price + expected(places.values, success, after_launch, size)
+    for unsorted in range(1, sizes):  # an insertion sort, as the order hardly changes
+        rank = unsorted
+        while rank and values[order[rank]] < values[order[rank - 1]]:
+            order[rank], order[rank - 1] = order[rank - 1], order[rank]
+            rank -= 1
+    for rank in range(sizes):
+        size = order[rank]
+        slots = expected(places.slots, success, after_launch, size)
+        launches.ranked[rank + 1] = values[size]
+        launches.taken_value[rank + 1] = launches.taken_value[rank] + shares[size] * values[size]
+        launches.taken_slots[rank + 1] = launches.taken_slots[rank] + shares[size] * slots
+    for rank in range(sizes - 1, -1, -1):
+        launches.skipped_share[rank] = launches.skipped_share[rank + 1] + shares[order[rank]]
 
 
-@compiled
-def best_actions(skips: Floats, launches: Floats, gain: float, always_starts: bool) -> Bools:
+def best_actions(values: ActionValues, gain: float, always_starts: bool) -> Bools:
     """(ages, flights, sizes): whether to switch. Ties go to skip."""
-    switch = np.empty((*skips.shape, launches.shape[1]), np.bool_)
-    for age in range(len(skips)):
-        for flight in range(skips.shape[1]):
-            bar = skips[age, flight] - 1e-12 * (abs(skips[age, flight]) + gain)
-            bar = math.inf if always_starts and flight == 0 else bar
-            for size in range(launches.shape[1]):
-                switch[age, flight, size] = launches[age, size] < bar
-    return switch
+    bar = values.skips - 1e-12 * (np.abs(values.skips) + gain)
+    if always_starts:
+        bar[:, 0] = np.inf
+    return values.launches[:, None, :] < bar[:, :, None]

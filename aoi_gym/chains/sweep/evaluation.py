@@ -15,7 +15,7 @@ from aoi_gym.states.limits import Caps, check_size, long_flight, scoring_caps
 def settled_chain(policy: Decisions) -> tuple[PolicyChain, LongRun]:
     """The policy's chain, with flights followed far enough."""
     link = policy.link
-    caps = scoring_caps(link, policy._caps())
+    caps = scoring_caps(link, policy.caps)
     while True:
         check_size(link, caps, "score this policy")
         flights = Flights(link, caps.elapsed)
@@ -53,13 +53,13 @@ def evaluate(policy: Decisions) -> Performance:
 
 
 def _stall_reason(policy: Decisions, chain: PolicyChain) -> str:
-    link, age = chain.link, policy._caps()[0]
+    link, age = chain.link, policy.caps.age
     habit = "it preempts every update before it is delivered"
     if not chain.last_row[0].any():
         habit = "it skips every arrival while idle"
         while age > link.min_size:
             first = max(age - chain.ages_at_once, link.min_size)
-            starts = np.flatnonzero(policy._rows(first, age)[:, 0].any(axis=1))
+            starts = np.flatnonzero(policy.rows(first, age)[:, 0].any(axis=1))
             age = first + int(starts[-1]) + 1 if len(starts) else first
             if len(starts):
                 break

@@ -1,15 +1,19 @@
 """Everything about a link's state but the age, and where a slot takes it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from aoi_gym.arrays import Array, Floats, Ints
 from aoi_gym.arrivals import arrival_table, shortest_gap
-from aoi_gym.chains.sweep.jit import compiled, inlined
 from aoi_gym.link import Link
 from aoi_gym.slot import State, advance, size_table
 from aoi_gym.states.flights import Flights
+from aoi_gym.support.arrays import Floats, Ints
+from aoi_gym.support.jit import Workload, inlined, unsigned
+
+SWEEP = Workload("its solver")
+Places = NDArray[np.uint32]  # unsigned, which spares compiled loops a check for negative indices
 
 
 class Layout(NamedTuple):
@@ -17,128 +21,116 @@ class Layout(NamedTuple):
     delivery leaves. A slot leads to a place: a node, or `nodes` plus the number of a landing.
 
     The last axis of each `after_` array is the channel's outcome, success and then failure.
-    Flight 0 is the idle link, and every other leads only to higher nodes. Places are unsigned,
-    which spares the inner loops a check for negative indices.
+    Flight 0 is the idle link, and every other leads only to higher nodes.
     """
 
     min_size: int
     success: float
     shares: Floats  # (sizes,)
     elapsed: Ints  # (flights,), rising
-    first_node: Array  # (flights + 1,)
-    node_flight: Array  # (nodes,)
+    first_node: Ints  # (flights + 1,)
+    node_flight: Places  # (nodes,)
     arrival_chance: Floats  # (nodes,)
-    after_quiet: Array  # (nodes, 2): a slot without an arrival
-    after_skip: Array  # (flights, 2)
-    after_launch: Array  # (sizes, 2)
+    after_quiet: Places  # (nodes, 2): a slot without an arrival
+    after_skip: Places  # (flights, 2)
+    after_launch: Places  # (sizes, 2)
     landing_age: Ints  # (landings,), rising
     landing_node: Ints  # (landings,)
 
 
 def layout_of(link: Link, flights: Flights) -> Layout:
-    """On a lossy link, an update still in flight at the cap gets through in the next slot."""
+    """On a lossy link, an update still in flight at the cap gets through in the next slot.
+
+    Places come in groups, one for each flight and then one for each landing age. A group has one
+    place for each quiet count that it can have.
+    """
     sizes, shares = size_table(link)
-    # The slot rule runs once, on each flight and each launch, for both outcomes.
     count = len(flights)
+    landing_ages = sizes if link.success == 1 else np.arange(link.min_size, flights.max_elapsed + 2)
+    slots_since_launch = np.append(flights.elapsed, landing_ages)
+    first_place, group, quiet = _quiet_counts(link, slots_since_launch)
+    nodes = first_place[count]
+    node_flight, node_quiet = group[:nodes], quiet[:nodes]
+
+    next_group = _next_groups(link, flights, landing_ages)
+    after_arrival = first_place[next_group].astype(np.uint32)  # where the quiet count is 0
+    last_place = first_place[next_group + 1] - 1
+    after_quiet = np.minimum(
+        after_arrival[node_flight] + node_quiet[:, None] + 1, last_place[node_flight]
+    )
+    return Layout(
+        min_size=link.min_size,
+        success=link.success,
+        shares=shares,
+        elapsed=flights.elapsed,
+        first_node=first_place[: count + 1],
+        node_flight=node_flight.astype(np.uint32),
+        arrival_chance=arrival_table(link)[node_quiet],
+        after_quiet=after_quiet.astype(np.uint32),
+        after_skip=after_arrival[:count],
+        after_launch=after_arrival[count:],
+        landing_age=slots_since_launch[group[nodes:]],
+        landing_node=quiet[nodes:],
+    )
+
+
+def _next_groups(link: Link, flights: Flights, landing_ages: Ints) -> Ints:
+    """(flights + sizes, 2): where a slot takes each flight and each launch, by the slot rule."""
+    sizes, count = size_table(link)[0], len(flights)
     elapsed, remaining, arrival_size = np.zeros((3, count + len(sizes), 2), dtype=np.int64)
     elapsed[:count], remaining[:count] = flights.elapsed[:, None], flights.remaining[:, None]
     arrival_size[count:] = sizes[:, None]
-    state, sent = (
-        State(elapsed, elapsed, remaining, arrival_size),
-        np.array([True, link.success == 1]),
-    )
-    slot = advance(state, np.True_, sent)
-    ends = slot.delivered | (slot.elapsed > flights.max_elapsed)
-    # A flight, or minus the age that the delivery leaves.
-    following = np.where(ends, -1 - state.elapsed, flights.index(slot.elapsed, slot.remaining))
-    landing_ages = sizes if link.success == 1 else np.arange(link.min_size, flights.max_elapsed + 2)
-    first_node, chance, after_quiet, after_arrival, landing_age, landing_node = _add_quiet_counts(
-        arrival_table(link),
-        shortest_gap(link),
-        flights.elapsed,
-        following,
-        landing_ages,
-    )
-    return Layout(
-        *(link.min_size, link.success, shares, flights.elapsed, first_node),
-        *(
-            np.arange(count, dtype=np.uint32).repeat(first_node[1:] - first_node[:-1]),
-            chance,
-            after_quiet,
-        ),
-        *(after_arrival[:count], after_arrival[count:], landing_age, landing_node),
-    )
+    state = State(age=elapsed, elapsed=elapsed, remaining=remaining, arrival_size=arrival_size)
+    slot = advance(state, switch=np.True_, success=np.array([True, link.success == 1]))
+    lands = slot.delivered | (slot.elapsed > flights.max_elapsed)
+    landing = count + landing_ages.searchsorted(elapsed + 1)
+    return np.where(lands, landing, flights.index(slot.elapsed, slot.remaining))
+
+
+def _quiet_counts(link: Link, slots_since_launch: Ints) -> tuple[Ints, Ints, Ints]:
+    """Each group's first place, and each place's group and quiet count.
+
+    Either nothing has arrived since the launch, or something did after the shortest gap or later.
+    An idle link can have any count.
+    """
+    highest = len(arrival_table(link)) - 1
+    is_idle = slots_since_launch == 0
+    if_none_since = np.where(is_idle, highest, np.minimum(slots_since_launch - 1, highest))
+    lower_counts = np.clip(slots_since_launch - shortest_gap(link), 0, if_none_since)
+    lower_counts[is_idle] = highest
+    first_place = np.append(0, np.cumsum(lower_counts + 1))
+    group = np.arange(len(slots_since_launch)).repeat(lower_counts + 1)
+    rank = np.arange(len(group)) - first_place[group]
+    return first_place, group, np.where(rank < lower_counts[group], rank, if_none_since[group])
+
+
+def flights_at(layout: Layout, first_age: int, end_age: int) -> Ints:
+    """How many flights are possible at each age: an update is younger than the receiver's."""
+    return layout.elapsed.searchsorted(np.arange(first_age, end_age) - layout.min_size, "right")
+
+
+def steps_of_pass(layout: Layout, flight_counts: Ints) -> int:
+    """About the steps that a pass takes over ages with these numbers of flights."""
+    per_age = layout.first_node[flight_counts] + flight_counts + len(layout.shares) + 2
+    return int(per_age.sum())
+
+
+def expected_at(layout: Layout, values: Floats, places: Places) -> Floats:
+    """`expected` for every row of `places` at once."""
+    return layout.success * values[places[:, 0]] + (1 - layout.success) * values[places[:, 1]]
 
 
 @inlined
-def expected(values: Floats, success: float, places: Array, row: int) -> float:
+def expected(values: Floats, success: float, places: Places, row: int) -> float:
     """The mean of `values` over the channel's two outcomes."""
-    through, lost = places[np.uint64(row), 0], places[np.uint64(row), 1]
-    mean: float = success * values[through] + (1 - success) * values[lost]
+    at = unsigned(row)
+    mean: float = success * values[places[at, 0]] + (1 - success) * values[places[at, 1]]
     return mean
 
 
 @inlined
-def spread(masses: Floats, success: float, places: Array, row: Any, mass: float) -> None:
-    """The transpose of `expected`."""
-    masses[places[np.uint64(row), 0]] += success * mass
-    masses[places[np.uint64(row), 1]] += (1 - success) * mass
-
-
-@compiled
-def flights_at(layout: Layout, age: int) -> int:
-    """How many flights are possible: the one in flight is younger than the receiver's update."""
-    low, high = 1, len(layout.elapsed)
-    while low < high:
-        middle = (low + high) // 2
-        if layout.elapsed[middle] <= age - layout.min_size:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@compiled
-def _quiet_counts(elapsed: int, entries: int, gap: int) -> tuple[int, int]:
-    """`elapsed` slots after a launch, the count is below the first number if another update has
-    arrived since, and is the second if none has. An idle link can have any."""
-    if elapsed == 0:
-        return entries - 1, entries - 1
-    unbroken = min(elapsed, entries) - 1
-    return min(max(elapsed - gap, 0), unbroken), unbroken
-
-
-@compiled
-def _add_quiet_counts(
-    table: Floats, gap: int, elapsed: Ints, following: Ints, landing_ages: Ints
-) -> tuple[Array, Floats, Array, Array, Ints, Ints]:
-    flights, entries = len(elapsed), len(table)
-    # Flights and then landing ages are groups of places, each with one place for each count.
-    group_slots = np.empty(flights + len(landing_ages), np.int64)
-    first = np.zeros(len(group_slots) + 1, np.uint32)
-    for group in range(len(group_slots)):
-        group_slots[group] = elapsed[group] if group < flights else landing_ages[group - flights]
-        first[group + 1] = first[group] + _quiet_counts(group_slots[group], entries, gap)[0] + 1
-    quiet, slots = np.empty(first[-1], np.int64), np.empty(first[-1], np.int64)
-    for group in range(len(group_slots)):
-        low, unbroken = _quiet_counts(group_slots[group], entries, gap)
-        for rank in range(low + 1):
-            quiet[first[group] + rank] = rank if rank < low else unbroken
-            slots[first[group] + rank] = group_slots[group]
-
-    nodes = first[flights]
-    chance, after_quiet = np.empty(nodes), np.empty((nodes, 2), np.uint32)
-    after_arrival = np.empty((len(following), 2), np.uint32)
-    for row in range(len(following)):
-        for outcome in range(2):
-            group = following[row, outcome]
-            if group < 0:
-                group = flights + np.searchsorted(landing_ages, -group)
-            after_arrival[row, outcome] = first[group]
-            if row < flights:
-                for node in range(first[row], first[row + 1]):
-                    chance[node] = table[quiet[node]]
-                    after_quiet[node, outcome] = min(
-                        first[group] + quiet[node] + 1, first[group + 1] - 1
-                    )
-    return first[: flights + 1], chance, after_quiet, after_arrival, slots[nodes:], quiet[nodes:]
+def spread(masses: Floats, success: float, places: Places, row: int, mass: float) -> None:
+    """Share `mass` between the channel's two outcomes: the transpose of `expected`."""
+    at = unsigned(row)
+    masses[places[at, 0]] += success * mass
+    masses[places[at, 1]] += (1 - success) * mass

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.arrays import Floats
 from aoi_gym.arrivals import first_quiet, has_longest_gap
 from aoi_gym.chains.sweep.forward import AGES, NEGLIGIBLE, SLOTS, Entries, PolicyChain
-from aoi_gym.chains.sweep.jit import compiled
 from aoi_gym.chains.sweep.stalls import stalled_rates
-from aoi_gym.checks import TooLargeError
+from aoi_gym.support.arrays import Floats
+from aoi_gym.support.checks import TooLargeError
 
 MAX_LANDINGS = 2_500  # that are solved for as dense unknowns
 _TOLERANCE = 1e-12
@@ -43,13 +42,15 @@ def aoi_near_optimum(chain: PolicyChain, values: Floats) -> float | None:
     """
     masses, before, last_change = np.zeros((1, len(values))), math.inf, math.inf
     masses[0, 0] = 1
-    for _ in range(0 if chain.stalled.any() else _UNDAMPED_PASSES):
+    if chain.stalled.any():
+        return None
+    for _ in range(_UNDAMPED_PASSES):
         totals, landings = chain.follow(masses)[:2]
         aoi = (totals[0, AGES] + (landings[0] - masses[0]) @ values) / totals[0, SLOTS]
         change = abs(aoi - before)
-        still_to_come = (
-            change * min(change / last_change, 1) if 0 < last_change < math.inf else change
-        )
+        still_to_come = change
+        if 0 < last_change < math.inf:
+            still_to_come *= min(change / last_change, 1)
         if still_to_come <= 0.1 * _TOLERANCE * aoi:
             return float(aoi) if chain.forced_share(landings[0]) <= NEGLIGIBLE else None
         masses, before, last_change = landings, aoi, change
@@ -61,41 +62,31 @@ def _by_iteration(chain: PolicyChain) -> LongRun | None:
     recurrent class. It gives up once elimination would have been as cheap."""
     count = len(chain.landings.age)
     masses = np.zeros((min(count, 2), count))
-    masses[-1] = (
-        np.sqrt(np.arange(count, 0, -1) + math.pi) ** 3
-    )  # uneven, so no symmetry can hide a class
-    masses[0, 0] = masses[-1].sum() if count > 1 else masses[0, 0]
-    masses /= masses[0].sum()
+    uneven = (np.arange(count, 0, -1) + math.pi) ** 1.5  # so that no symmetry can hide a class
+    masses[-1] = uneven / uneven.sum()
+    masses[0, 0] = 1
     before = np.full((len(masses), 5), math.nan)
     for passes in range(max(count, 2 * _UNDAMPED_PASSES) if count <= MAX_LANDINGS else 2_000):
         totals, landings, *_ = chain.follow(masses)
+        landings = landings / landings.sum(axis=1, keepdims=True)
         unsettled = _disagreement(masses, landings, before, totals)
         if not unsettled > _TOLERANCE:  # which includes an overflow
             return LongRun(masses[0] / totals[0, SLOTS], totals[0] / totals[0, SLOTS], np.zeros(3))
         masses = landings if passes < _UNDAMPED_PASSES else 0.7 * landings + 0.3 * masses
-        masses, before = np.ascontiguousarray(masses), totals
+        before = totals
     return None
 
 
-@compiled
 def _disagreement(masses: Floats, landings: Floats, before: Floats, totals: Floats) -> float:
-    """Between the rows, and between this pass and the last. It scales `landings` to sum to 1."""
-    moved = apart = 0.0
-    for row in range(len(masses)):
-        landings[row] /= landings[row].sum()
-    for landing in range(masses.shape[1]):
-        moved += abs(landings[0, landing] - masses[0, landing])
-        apart += abs(masses[0, landing] - masses[-1, landing])
+    """The most by which the two rows differ, or this pass and the last. NaN after an overflow."""
+    moved = np.abs(landings[0] - masses[0]).sum()
     if not math.isfinite(totals.sum() + moved):
         return math.nan
-    worst = max(moved, apart)
-    for column in range(totals.shape[1]):
-        scale = totals[0, column] + 1e-6 * totals[0, SLOTS]
-        worst = max(worst, abs(totals[0, column] - totals[-1, column]) / scale)
-        if moved > 0:
-            change = abs(totals[0, column] - before[0, column]) / scale
-            worst = max(worst, 1.0 if math.isnan(change) else change)
-    return worst
+    scale = totals[0] + 1e-6 * totals[0, SLOTS]
+    gaps = [moved, np.abs(masses[0] - masses[-1]).sum(), *np.abs(totals[0] - totals[-1]) / scale]
+    if moved > 0:
+        gaps.extend(np.nan_to_num(np.abs(totals[0] - before[0]) / scale, nan=1.0))
+    return float(max(gaps))
 
 
 def _by_elimination(chain: PolicyChain) -> LongRun:
@@ -149,8 +140,9 @@ class _Stalls:
     def __init__(self, chain: PolicyChain) -> None:
         self._chain, self._kinds = chain, np.zeros((chain.nodes, 3))
         if chain.stalled.any():
-            tail = chain.link, chain.flights, chain.layout, chain.last_row
-            sends, preempts = stalled_rates(*tail, chain.stalled).T
+            sends, preempts = stalled_rates(
+                chain.link, chain.flights, chain.layout, chain.last_row, chain.stalled
+            ).T
             kinds = np.column_stack([1 - sends, sends - preempts, preempts]).clip(0)
             self._kinds = kinds * chain.stalled[:, None]
 

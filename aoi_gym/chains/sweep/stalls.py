@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from aoi_gym.arrays import Bools, Floats, Ints
 from aoi_gym.arrivals import has_longest_gap
 from aoi_gym.chains.sweep.layout import Layout
 from aoi_gym.link import Link
 from aoi_gym.states.flights import Flights
+from aoi_gym.support.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -18,7 +18,7 @@ def stalled_nodes(link: Link, flights: Flights, layout: Layout, switch: Floats) 
     """The nodes from which the row `switch` (flights, sizes) never delivers."""
     nodes = len(layout.arrival_chance)
     if not has_longest_gap(link) or not switch[1:].any():  # then any flight can end undisturbed
-        return np.arange(nodes) < (0 if switch[0].any() else int(layout.first_node[1]))
+        return np.asarray((layout.node_flight == 0) & (not switch[0].any()))
     from aoi_gym.chains.elimination import reachable
 
     graph = tail_graph(link, flights, layout, switch)

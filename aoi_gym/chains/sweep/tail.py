@@ -5,144 +5,122 @@ an idle link. The few hubs are eliminated by the method of Grassmann, Taksar and
 subtracted, so a delivery chance of 1e-100 keeps its full precision.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from aoi_gym.arrays import Array, Floats
-from aoi_gym.chains.sweep.jit import compiled
-from aoi_gym.chains.sweep.layout import Layout, expected, spread
+from aoi_gym.chains.sweep.layout import SWEEP, Layout, expected, expected_at, spread
+from aoi_gym.support.arrays import Floats
 
 
-class Tail(NamedTuple):
-    """One row of a policy, followed until a delivery. Each slot also ends it with chance `leak`."""
+class Tail:
+    """One row of a policy, `switch` (flights, sizes), followed until a delivery.
 
-    to_hub: Floats  # (flights, hubs): where an arrival leads; the last hub is the idle skip
-    kept: Floats  # (flights,): the chance that a busy link skips it
-    after_hub: Array  # (hubs, 2)
-    leak: Floats  # (nodes,)
-    factors: Floats  # (hubs, hubs + 1): L and U of the chain on the hubs
-
-
-@compiled
-def tail_of(layout: Layout, switch: Floats, leak: Floats) -> Tail:
-    """`switch` is (flights, sizes)."""
-    flights, sizes = switch.shape
-    to_hub, kept = np.zeros((flights, sizes + 1)), np.zeros(flights)
-    for flight in range(flights):
-        for size in range(sizes):
-            to_hub[flight, size] = layout.shares[size] * switch[flight, size]
-            kept[flight] += layout.shares[size] * (1 - switch[flight, size])
-    to_hub[0, sizes], kept[0] = kept[0], 0
-    after_hub = np.zeros((sizes + 1, 2), np.uint32)  # a skip leaves an idle link at node 0
-    for size in range(sizes):
-        after_hub[size, 0], after_hub[size, 1] = layout.after_launch[size]
-    factors = np.empty((sizes + 1, sizes + 2))
-    tail = Tail(to_hub, kept, after_hub, leak, factors)
-
-    values, entering = np.empty(len(leak) + len(layout.landing_age)), np.empty(flights)
-    for column in range(sizes + 2):
-        ends = column == sizes + 1  # the last column is the chance of meeting no hub again
-        for place in range(len(values)):
-            values[place] = 0 if not ends else leak[place] if place < len(leak) else 1
-        for flight in range(flights):
-            entering[flight] = 0 if ends else to_hub[flight, column]
-        _total_until_hub(layout, tail, values, entering)
-        for hub in range(sizes + 1):
-            factors[hub, column] = expected(values, layout.success, after_hub, hub)
-    for hub in range(sizes + 1):
-        pivot = 0.0
-        for later in range(hub + 1, sizes + 2):
-            pivot += factors[hub, later]
-        factors[hub, hub] = pivot
-        for row in range(hub + 1, sizes + 1):
-            factors[row, hub] /= pivot
-            for later in range(hub + 1, sizes + 2):
-                factors[row, later] += factors[row, hub] * factors[hub, later]
-    return tail
-
-
-@compiled
-def total(layout: Layout, tail: Tail, rewards: Floats, on_launch: float = 0.0) -> Floats:
-    """For each place, the expected sum of `rewards` (places,) up to and including the landing.
-
-    `on_launch` is added when an idle link starts.
+    Attributes:
+        leak: (nodes,): the chance that a slot at the node ends the tail without a delivery.
+        to_hub: (flights, hubs): where an arrival leads. The last hub is the idle skip.
     """
-    hubs, factors = len(tail.after_hub), tail.factors
-    entering = np.zeros(len(tail.kept))
-    for size in range(hubs - 1):
-        entering[0] += on_launch * tail.to_hub[0, size]
-    values = rewards.copy()
-    _total_until_hub(layout, tail, values, entering)
-    at_hub = np.empty(hubs)
-    for hub in range(hubs):
-        at_hub[hub] = expected(values, layout.success, tail.after_hub, hub)
-        for earlier in range(hub):
-            at_hub[hub] += factors[hub, earlier] * at_hub[earlier]
-    for hub in range(hubs - 1, -1, -1):
-        for later in range(hub + 1, hubs):
-            at_hub[hub] += factors[hub, later] * at_hub[later]
-        at_hub[hub] /= factors[hub, hub]
-    for flight in range(len(entering)):
-        for hub in range(hubs):
-            entering[flight] += tail.to_hub[flight, hub] * at_hub[hub]
-    values = rewards.copy()
-    _total_until_hub(layout, tail, values, entering)
-    return values
+
+    def __init__(self, layout: Layout, switch: Floats, leak: Floats) -> None:
+        self._layout, self.leak = layout, leak
+        self._kept = (1 - switch) @ layout.shares  # the chance that a busy link skips an arrival
+        self.to_hub = np.column_stack([switch * layout.shares, np.zeros(len(switch))])
+        self.to_hub[0, -1], self._kept[0] = self._kept[0], 0
+        idle_node = np.zeros((1, 2), np.uint32)
+        self._after_hub = np.vstack([layout.after_launch, idle_node])
+        self._factors = _factorised(self._chain_on_hubs())
+
+    def total(self, rewards: Floats, on_launch: float = 0.0) -> Floats:
+        """For each place, the expected sum of `rewards` (places,) up to and including the landing.
+
+        `on_launch` is added when an idle link starts.
+        """
+        factors, on_arrival = self._factors, np.zeros(len(self._kept))
+        on_arrival[0] = on_launch * self.to_hub[0, :-1].sum()
+        at_hub = self._from_hubs(self._total_until_hub(rewards, on_arrival))
+        for hub in range(1, len(at_hub)):
+            at_hub[hub] += factors[hub, :hub] @ at_hub[:hub]
+        for hub in reversed(range(len(at_hub))):
+            at_hub[hub] += factors[hub, hub + 1 : -1] @ at_hub[hub + 1 :]
+            at_hub[hub] /= factors[hub, hub]
+        return self._total_until_hub(rewards, on_arrival + self.to_hub @ at_hub)
+
+    def visits(self, start: Floats) -> tuple[Floats, Floats]:
+        """The transpose of `total`.
+
+        From masses on the places: the expected visits to each, and the arrivals at each flight.
+        """
+        factors, success = self._factors, self._layout.success
+        at_hub = self._visits_until_hub(start)[1] @ self.to_hub
+        for hub in range(len(at_hub)):
+            at_hub[hub] = (at_hub[hub] + at_hub[:hub] @ factors[:hub, hub]) / factors[hub, hub]
+        for hub in reversed(range(len(at_hub) - 1)):
+            at_hub[hub] += at_hub[hub + 1 :] @ factors[hub + 1 :, hub]
+        masses = start.copy()
+        np.add.at(masses, self._after_hub, np.outer(at_hub, [success, 1 - success]))
+        return self._visits_until_hub(masses)
+
+    def _chain_on_hubs(self) -> Floats:
+        """(hubs, hubs + 1): the chance of meeting each hub next, and last of meeting none again."""
+        ending = np.append(self.leak, np.ones(len(self._layout.landing_age)))
+        no_rewards = np.zeros_like(ending)
+        totals = (self._total_until_hub(no_rewards, column.copy()) for column in self.to_hub.T)
+        ends = self._from_hubs(self._total_until_hub(ending, np.zeros(len(self._kept))))
+        return np.column_stack([*map(self._from_hubs, totals), ends])
+
+    def _from_hubs(self, values: Floats) -> Floats:
+        return expected_at(self._layout, values, self._after_hub)
+
+    def _total_until_hub(self, rewards: Floats, on_arrival: Floats) -> Floats:
+        values = rewards.copy()
+        SWEEP.count(len(self.leak) + len(self._kept))
+        _sum_until_hub(self._layout, self._kept, self.leak, on_arrival, values)
+        return values
+
+    def _visits_until_hub(self, start: Floats) -> tuple[Floats, Floats]:
+        masses, arrivals = start.copy(), np.zeros(len(self._kept))
+        SWEEP.count(len(self.leak) + len(self._kept))
+        _move_until_hub(self._layout, self._kept, self.leak, masses, arrivals)
+        return masses, arrivals
 
 
-@compiled
-def visits(layout: Layout, tail: Tail, start: Floats) -> tuple[Floats, Floats]:
-    """The transpose of `total`: from masses on the places, the expected visits to each, and the
-    expected arrivals at each flight."""
-    hubs, factors = len(tail.after_hub), tail.factors
-    arrivals = _visits_until_hub(layout, tail, start.copy())
-    at_hub = np.zeros(hubs)
-    for flight in range(len(arrivals)):
-        for hub in range(hubs):
-            at_hub[hub] += arrivals[flight] * tail.to_hub[flight, hub]
-    for hub in range(hubs):
-        for earlier in range(hub):
-            at_hub[hub] += at_hub[earlier] * factors[earlier, hub]
-        at_hub[hub] /= factors[hub, hub]
-    masses = start.copy()
-    for hub in range(hubs - 1, -1, -1):
-        for later in range(hub + 1, hubs):
-            at_hub[hub] += at_hub[later] * factors[later, hub]
-        spread(masses, layout.success, tail.after_hub, hub, at_hub[hub])
-    return masses, _visits_until_hub(layout, tail, masses)
+def _factorised(chain: Floats) -> Floats:
+    """L and U of `I - chain` without their signs, in place. A pivot is the chance of leaving."""
+    for hub in range(len(chain)):
+        chain[hub, hub] = chain[hub, hub + 1 :].sum()
+        chain[hub + 1 :, hub] /= chain[hub, hub]
+        chain[hub + 1 :, hub + 1 :] += np.outer(chain[hub + 1 :, hub], chain[hub, hub + 1 :])
+    return chain
 
 
-@compiled
-def _total_until_hub(layout: Layout, tail: Tail, values: Floats, entering: Floats) -> None:
-    """Turn rewards into totals, where an arrival at each flight is worth `entering` in hubs."""
+@SWEEP.loop
+def _sum_until_hub(
+    layout: Layout, kept: Floats, leak: Floats, on_arrival: Floats, values: Floats
+) -> None:
+    """Turn rewards into totals, in place. An arrival that leads to a hub is worth `on_arrival`."""
     success, after_quiet, after_skip = layout.success, layout.after_quiet, layout.after_skip
-    for flight in range(len(entering) - 1, -1, -1):
-        arrived = entering[flight] + tail.kept[flight] * expected(
-            values, success, after_skip, flight
-        )
+    for flight in range(len(kept) - 1, -1, -1):
+        arrived = on_arrival[flight] + kept[flight] * expected(values, success, after_skip, flight)
         for node in range(layout.first_node[flight + 1] - 1, layout.first_node[flight] - 1, -1):
-            chance, leak = layout.arrival_chance[node], tail.leak[node]
-            values[node] += (1 - leak) * chance * arrived
+            chance, goes_on = layout.arrival_chance[node], 1 - leak[node]
+            values[node] += goes_on * chance * arrived
             if after_quiet[node, 0] == node:  # an idle link waits here
-                values[node] /= leak + (1 - leak) * chance
+                values[node] /= leak[node] + goes_on * chance
             else:
-                values[node] += (
-                    (1 - leak) * (1 - chance) * expected(values, success, after_quiet, node)
-                )
+                quiet = expected(values, success, after_quiet, node)
+                values[node] += goes_on * (1 - chance) * quiet
 
 
-@compiled
-def _visits_until_hub(layout: Layout, tail: Tail, masses: Floats) -> Floats:
+@SWEEP.loop
+def _move_until_hub(
+    layout: Layout, kept: Floats, leak: Floats, masses: Floats, arrivals: Floats
+) -> None:
+    """Turn masses into visits, in place, and add up the `arrivals` at each flight."""
     success, after_quiet = layout.success, layout.after_quiet
-    arrivals = np.zeros(len(tail.kept))
-    for flight in range(len(arrivals)):
+    for flight in range(len(kept)):
         for node in range(layout.first_node[flight], layout.first_node[flight + 1]):
-            chance, leak = layout.arrival_chance[node], tail.leak[node]
+            chance, goes_on = layout.arrival_chance[node], 1 - leak[node]
             if after_quiet[node, 0] == node:
-                masses[node] /= leak + (1 - leak) * chance
+                masses[node] /= leak[node] + goes_on * chance
             else:
-                spread(masses, success, after_quiet, node, masses[node] * (1 - leak) * (1 - chance))
-            arrivals[flight] += masses[node] * (1 - leak) * chance
-        spread(masses, success, layout.after_skip, flight, arrivals[flight] * tail.kept[flight])
-    return arrivals
+                spread(masses, success, after_quiet, node, masses[node] * goes_on * (1 - chance))
+            arrivals[flight] += masses[node] * goes_on * chance
+        spread(masses, success, layout.after_skip, flight, arrivals[flight] * kept[flight])

@@ -18,7 +18,7 @@ from aoi_bench.folder import (
 from aoi_bench.records import Record, cost_name, cost_of
 from aoi_bench.runs import Failed, Job, check_scorable, versions
 from aoi_bench.workers import Results, run_locally
-from aoi_gym.storage import write_atomically
+from aoi_gym.support.storage import write_atomically
 
 
 def run_and_report(

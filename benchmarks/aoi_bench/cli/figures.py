@@ -56,7 +56,7 @@ def save_fit(path: Path, trial: "Trial") -> None:
         for name, line in trial.lines.items()
     ]
     if trial.hindsight is not None:
-        senders.append(SenderCost("hindsight optimum", trial.hindsight[1], 0, has_buffer=False))
+        senders.append(SenderCost("hindsight optimum", trial.hindsight.cost, 0, has_buffer=False))
     senders.sort(key=lambda sender: sender.has_buffer)
     draw_senders(axes["senders"], senders, "AoI (slots)" if link.cost_is_aoi else "cost")
     stretch = trace[int(trace.arrival_slots[0]) :][

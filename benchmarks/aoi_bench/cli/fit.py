@@ -12,7 +12,7 @@ import aoi_gym
 from aoi_bench.cli import options
 from aoi_bench.cli.figures import check_plot_path, save_fit
 from aoi_bench.cli.terminal import note, working
-from aoi_gym.units import OTHER_UNIT_HINT, TIME_UNITS, UNIT_HINT
+from aoi_gym.support.units import OTHER_UNIT_HINT, TIME_UNITS, UNIT_HINT
 
 
 @options.with_link_options("success", "power", "deadline", "send_cost")
@@ -48,7 +48,7 @@ def fit(
     from aoi_bench.cli.fit_output import print_json, print_trial
     from aoi_bench.trial import run_trial
     from aoi_bench.verdict import prediction_warning, saved_policy_warning
-    from aoi_gym.fitting import fitted
+    from aoi_gym.traffic.fitting import fitted
 
     check_plot_path(plot)
     log_path = Path(log).expanduser()

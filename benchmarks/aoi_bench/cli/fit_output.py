@@ -9,9 +9,9 @@ from aoi_bench.records import Record, finite
 from aoi_bench.trial import Line, Trial
 from aoi_bench.verdict import best_sender, verdict
 from aoi_gym import Trace
-from aoi_gym.buffers import CONFIDENCE
 from aoi_gym.link import brief, link_settings
-from aoi_gym.units import show_seconds
+from aoi_gym.support.units import show_seconds
+from aoi_gym.traffic.buffers import CONFIDENCE
 
 _WIDTH = 100
 
@@ -24,8 +24,8 @@ def print_json(trace: Trace, trial: Trial, warnings: list[str]) -> None:
         "link": link_settings(trial.link),
         "coarsened": trial.coarsened,
         "policies": {name: _line_record(line) for name, line in trial.lines.items()},
-        "hindsight_aoi": trial.hindsight and trial.hindsight[0],
-        "hindsight_cost": trial.hindsight and trial.hindsight[1],
+        "hindsight_aoi": trial.hindsight and trial.hindsight.aoi,
+        "hindsight_cost": trial.hindsight and trial.hindsight.cost,
         "load": trial.load,
         "overloaded": trial.is_overloaded,
         "best_with_buffer": best_sender(trial, has_buffer=True),

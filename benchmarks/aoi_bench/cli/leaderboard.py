@@ -9,7 +9,7 @@ from aoi_bench.cli import options
 from aoi_bench.cli.board import run_and_report
 from aoi_bench.cli.terminal import note
 from aoi_bench.plan import plan, without_missing_extra
-from aoi_gym.checks import whole_number
+from aoi_gym.support.checks import whole_number
 
 MAX_JOBS = 1_024
 

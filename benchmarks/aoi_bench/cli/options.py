@@ -10,7 +10,7 @@ from typer import Option
 
 from aoi_bench.scenarios import SCENARIOS
 from aoi_gym import Link
-from aoi_gym.checks import one_of
+from aoi_gym.support.checks import one_of
 
 
 def path_option(help: str) -> Any:

@@ -14,7 +14,7 @@ from aoi_bench.cli.terminal import print_fields, print_table, working
 from aoi_bench.records import Record, cost_name, finite, listed_mistakes, mistake_records
 from aoi_gym.link import brief, link_settings
 from aoi_gym.policies.base import check_same_link
-from aoi_gym.scoring import optimum_of
+from aoi_gym.scoring.exact import optimum_of
 
 
 @options.with_link_options()

@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from aoi_bench.entries import printable
-from aoi_gym.progress import listening
+from aoi_gym.support.progress import listening
 
 _SECONDS_PER_LINE = 2
 

@@ -7,7 +7,7 @@ from aoi_bench.records import Record
 from aoi_bench.report.page import page_text
 from aoi_bench.report.tables import csv_text, leaderboard_json, markdown_text
 from aoi_bench.standings import Standing
-from aoi_gym.storage import write_atomically
+from aoi_gym.support.storage import write_atomically
 
 
 def write_report(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from aoi_bench.overall import Overall, OverallRow
 from aoi_bench.records import Record, cost_name, cost_of, experience_doubt
 from aoi_bench.standings import Row, Standing
-from aoi_gym.scoring import excess
+from aoi_gym.scoring.exact import excess
 
 METHOD = (
     "Every score is exact. AoI or cost, excess and gap closed are interquartile means over seeds; "

@@ -12,7 +12,7 @@ from aoi_bench.report import cells, charts, curves
 from aoi_bench.standings import Standing
 from aoi_gym import load_policy
 from aoi_gym.policies.maps import map_layout
-from aoi_gym.scoring import optimum_of
+from aoi_gym.scoring.exact import optimum_of
 
 
 def page_text(

@@ -10,7 +10,7 @@ from aoi_bench.overall import Overall
 from aoi_bench.records import FORMAT, Record, finite
 from aoi_bench.report import cells
 from aoi_bench.standings import Row, Standing
-from aoi_gym.storage import json_text
+from aoi_gym.support.storage import json_text
 
 
 def leaderboard_json(

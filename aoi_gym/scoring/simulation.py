@@ -1,0 +1,239 @@
+"""Estimating the AoI by running the environment."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Discrete
+from gymnasium.vector import AutoresetMode
+
+from aoi_gym.envs.infos import step_values
+from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
+from aoi_gym.link import Link, checked_link, link_settings
+from aoi_gym.observations import observe
+from aoi_gym.policies.base import Policy, check_same_link
+from aoi_gym.reading import provenance
+from aoi_gym.reading.agent import Agent
+from aoi_gym.reading.copies import seeded_globals
+from aoi_gym.reading.driver import Driver, listen
+from aoi_gym.reading.forms import agent_for
+from aoi_gym.reading.probe import UnreadableError
+from aoi_gym.reading.reader import Reader, as_chances, reader_for
+from aoi_gym.reading.rechecks import RunCheck
+from aoi_gym.reading.samples import sample_states
+from aoi_gym.reading.stack import Stack, floor_of, opened
+from aoi_gym.support.arrays import Array, Floats
+from aoi_gym.support.checks import probability, whole_number
+from aoi_gym.support.intervals import half_width
+
+MAX_SLOTS = 10**11
+_MIN_BATCHES = 20
+_WARM_UP_DELIVERIES = 20
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A simulated AoI and cost, their Student-t confidence intervals, and the slots counted."""
+
+    aoi: float
+    interval: tuple[float, float]
+    slots: int
+    cost: float = math.nan
+    cost_interval: tuple[float, float] = (math.nan, math.nan)
+
+
+def simulate(
+    link: Link,
+    policy: Any,
+    *,
+    slots: int = 1_000_000,
+    runs: int = 100,
+    seed: int | np.integer[Any] | np.random.SeedSequence | np.random.Generator | None = 0,
+    confidence: float = 0.95,
+    env: Any = None,
+    deterministic: bool = True,
+) -> Estimate:
+    """Estimate the AoI of a policy, which may have memory. `score` is exact where it applies.
+
+    The slots are shared among `runs` independent runs, each after a warm-up that is not counted.
+    The policy is called once a slot with one observation for each run, and `predict` gets its own
+    state back. `policy` and `deterministic` are as in `score`.
+
+    `env`, a wrapped Gymnasium environment or a Stable-Baselines3 `VecEnv`, is run as it is instead,
+    as one run with its time limit. That covers wrappers with memory, such as a frame stack. Its
+    running statistics are left alone.
+    """
+    checked_link(link)
+    agent, whole_seed = agent_for(policy, deterministic), _whole_seed(seed)
+    slots = whole_number("slots", slots, _MIN_BATCHES, MAX_SLOTS)
+    runs = min(whole_number("runs", runs, 1), slots)
+    confidence = probability("confidence", confidence, zero=False, one=False)
+    if isinstance(agent.source, Policy):
+        check_same_link(agent.source, link)
+    recheck = RunCheck(agent)
+    with seeded_globals(whole_seed), ExitStack() as held:
+        if env is None:
+            reader = held.enter_context(reader_for(link, agent, None))
+            steps, runs = _native_runs(link, reader, recheck, runs, whole_seed)
+        else:
+            _check_env(link, agent, env)
+            stack = held.enter_context(opened(env, as_copy=False))
+            steps, runs = _own_steps(stack, agent, recheck, whole_seed), 1
+        blocks = math.ceil(_MIN_BATCHES / runs)
+        length = math.ceil(slots / runs / blocks)
+        _warm_up(steps, most_slots=max(5 * length * blocks, 10_000))
+        batches = [_take(steps, length) for _ in range(blocks)]
+        if not isinstance(agent.source, Policy):
+            recheck.check()
+    means = np.hstack([mean for mean, _ in batches])
+    (aoi, interval), (cost, cost_interval) = (
+        _interval(row, confidence, length * blocks) for row in means
+    )
+    return Estimate(aoi, interval, runs * sum(count for _, count in batches), cost, cost_interval)
+
+
+def _interval(means: Floats, confidence: float, slots: int) -> tuple[float, tuple[float, float]]:
+    mean = float(means.mean())
+    # The second term allows for epochs cut short, the only error of a link with no randomness.
+    reach = half_width(means, confidence) + mean / slots
+    return mean, (mean - reach, mean + reach)
+
+
+def _whole_seed(seed: Any) -> int | None:
+    if isinstance(seed, np.random.SeedSequence | np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**31))
+    return None if seed is None else whole_number("seed", seed, 0)
+
+
+def _draw(coins: np.random.Generator, chances: Floats) -> Array:
+    return (coins.random(len(chances)) < chances).astype(np.int64)
+
+
+class _Step(NamedTuple):
+    ages: Any  # their sum, for each run
+    cost: Any
+    slots: int
+    deliveries: float  # for the average run
+
+
+_Steps = Iterator[_Step]
+
+
+def _warm_up(steps: _Steps, most_slots: int) -> None:
+    slots, deliveries = 0, 0.0
+    while deliveries < _WARM_UP_DELIVERIES and slots < most_slots:
+        step = next(steps)
+        slots, deliveries = slots + step.slots, deliveries + step.deliveries
+    if deliveries < _WARM_UP_DELIVERIES / 4:
+        warnings.warn(
+            f"a run made only {deliveries:.1f} deliveries in {slots:,} slots of warm-up, so the "
+            "estimate and its interval are too low; use more slots or fewer runs",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+
+
+def _take(steps: _Steps, slots: float) -> tuple[Floats, int]:
+    """(2, runs): the mean age and the mean cost. Then the slots that they cover."""
+    ages, cost, count = np.zeros(1), np.zeros(1), 0
+    while count < slots:
+        step = next(steps)
+        ages, cost, count = ages + step.ages, cost + step.cost, count + step.slots
+    return np.array([ages, cost]) / count, count
+
+
+def _native_runs(
+    link: Link, reader: Reader, recheck: RunCheck, runs: int, seed: int | None
+) -> tuple[_Steps, int]:
+    steps = _native_steps(link, reader, recheck, runs, seed)
+    first = next(steps)
+    if not reader.agent.takes_batches:
+        # A function of one observation cannot tell runs apart, so any memory needs a single run.
+        raw = observe(link, sample_states(link, 500, np.random.default_rng(0)))
+        if not np.array_equal(reader.chances(raw), reader.chances(raw[::-1])[::-1]):
+            return _native_steps(link, reader, recheck, 1, seed), 1
+    return chain([first], steps), runs
+
+
+def _native_steps(
+    link: Link, reader: Reader, recheck: RunCheck, runs: int, seed: int | None
+) -> _Steps:
+    env = AoISkipSwitchVectorEnv(runs, **link_settings(link))
+    observations, _ = env.reset(seed=seed)
+    starts, coins = np.ones(runs, dtype=bool), np.random.default_rng(seed).spawn(1)[0]
+    while True:
+        chances = reader.chances(observations, starts, recheck.keep)
+        if reader.starts_when_idle and reader.agent.memory is not None:
+            raise ValueError("this model remembers decisions, not slots; pass its wrapped env=")
+        observations, rewards, _, starts, info = env.step(_draw(coins, chances))
+        yield _Step(info["age"], -rewards, 1, np.count_nonzero(info["delivered"]) / runs)
+
+
+def _check_env(link: Link, agent: Agent, env: Any) -> None:
+    """Everything that `score` asks of an environment, but for being readable."""
+    model = agent.source
+    with opened(env, as_copy=False) as stack:
+        stack.check_link(link, every_copy=True)
+        if not isinstance(model, Policy) and not provenance.grew_up_in(model, env):
+            provenance.check_fit(model, stack, has_env=True)
+    if hasattr(model, "observation_space") and not provenance.grew_up_in(model, env):
+        with suppress(UnreadableError), reader_for(link, agent, env):
+            pass
+
+
+def _own_steps(stack: Stack, agent: Agent, recheck: RunCheck, seed: int | None) -> _Steps:
+    # Slots are counted at the links, because a wrapper may play several in one step.
+    played: list[_Step] = []
+    for path in stack.paths:
+        listen(stack, floor_of(path), _Meter(floor_of(path), played))
+    agent.check_space(stack.space("observation"))
+    driver = Driver(stack, raw=isinstance(agent.source, Policy))
+    has_two_actions = stack.space("action") == Discrete(2)
+    shown, coins = driver.reset(seed), np.random.default_rng(seed).spawn(1)[0]
+    while True:
+        recheck.keep(shown)
+        actions = agent.ask(shown, driver.masks() if agent.takes_masks else None, driver.starts)
+        if has_two_actions:
+            actions = _draw(coins, as_chances(actions, driver.count))
+        shown = driver.step(actions)
+        yield from (step._replace(deliveries=step.deliveries / driver.count) for step in played)
+        played.clear()
+
+
+class _Meter:
+    """Notes what each step or reset of a link, or of decision steps, has played."""
+
+    def __init__(self, floor: Any, played: list[_Step]) -> None:
+        self._floor, self._played = floor, played
+        self._leapt_ages = getattr(floor, "_leapt_ages", 0.0)
+        self._resetting = np.zeros(getattr(floor, "num_envs", 1), dtype=bool)
+
+    def __call__(self, result: tuple[Any, ...]) -> None:
+        info = result[-1]
+        if len(result) == 2:
+            ages = cost = slots = deliveries = 0
+        elif "_age" in info:  # a vector environment, where a reset step is no slot
+            slots = np.sum(step_values(info, "slots", ~self._resetting))
+            ages = np.sum(step_values(info, "age", 0) * ~self._resetting)
+            if self._floor.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP:
+                self._resetting = result[3]
+            cost, deliveries = -np.sum(result[1]), np.sum(step_values(info, "delivered", False))
+        else:
+            ages, cost, slots, deliveries = (
+                info["age"],
+                -result[1],
+                info.get("slots", 1),
+                info["delivered"],
+            )
+        if "lead_slots" in info:
+            cost, slots = cost + np.sum(info["lead_cost"]), slots + np.sum(info["lead_slots"])
+            ages, self._leapt_ages = (
+                self._floor._leapt_ages - self._leapt_ages,
+                self._floor._leapt_ages,
+            )
+        self._played.append(_Step(ages, cost, int(slots), deliveries))

@@ -1,0 +1,95 @@
+"""Reading and writing the JSON and text files that users keep."""
+
+import json
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from aoi_gym.support.checks import TooLargeError
+
+MAX_FILE_BYTES = 256 * 2**20
+
+
+def write_atomically(path: Path, text: str) -> None:
+    """Replace the file whole or not at all, whenever the process or the disk gives out."""
+    if path.exists() and not path.is_file():
+        raise ValueError(f"cannot write {path}: it is not a regular file")
+    path = path.resolve()  # write through a symbolic link, not over it
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def json_text(data: dict[str, Any]) -> str:
+    """Strict JSON with one line for each key, and for each entry of a list of lists or objects."""
+
+    tight = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
+
+    def entry(value: Any) -> str:
+        return tight(value) if isinstance(value, list) else json.dumps(value, allow_nan=False)
+
+    def laid_out(value: Any) -> str:
+        is_long = isinstance(value, list) and value and isinstance(value[0], list | dict)
+        if is_long or isinstance(value, Iterator):  # which spares holding a large table twice
+            entries = ",\n".join(f"  {entry(item)}" for item in value)
+            return f"[\n{entries}\n ]" if entries else "[]"
+        return json.dumps(value, allow_nan=False)
+
+    lines = (f" {json.dumps(key)}: {laid_out(value)}" for key, value in data.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def read_json(path: Path) -> Any:
+    """JSON in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    with path.open("rb") as file:
+        data = file.read(MAX_FILE_BYTES + 1)
+    if len(data) > MAX_FILE_BYTES:
+        raise TooLargeError(f"the file is past the limit of {MAX_FILE_BYTES >> 20} MB")
+    if data.startswith((b"PK\x03\x04", b"\x80")):
+        raise ValueError(
+            "this is a zip or pickle file, not JSON; load the model in Python and "
+            "save it with aoi_gym.policies.tabulate(link, model).save(path)"
+        )
+    try:
+        return json.loads(data, object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        rest = error.doc[error.pos : error.pos + 20].partition("\n")[0]
+        found = repr(rest) if rest else "the end of the text"
+        raise ValueError(f"not valid JSON at {place}: {error.msg}, but found {found}") from None
+    except UnicodeDecodeError:
+        raise ValueError("not valid JSON: the text is not UTF-8 or UTF-16") from None
+    except RecursionError:
+        raise ValueError("not valid JSON: nested too deeply") from None
+
+
+def check_format(data: Any, latest: int) -> None:
+    if not isinstance(data, dict):
+        raise ValueError('expected a JSON object, such as {"format": 1, ...}')
+    version = data.get("format")
+    if isinstance(version, bool) or not isinstance(version, int | float) or version % 1:
+        raise ValueError(f'"format" must be a whole number such as {latest}, not {version!r}')
+    if version > latest:
+        raise ValueError(f"format {version} is newer than this release reads; upgrade aoi-gym")
+    if version < 1:
+        raise ValueError(f"there is no format {version}; formats count from 1")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise ValueError(f"the key {key!r} appears twice")
+        found[key] = value
+    return found

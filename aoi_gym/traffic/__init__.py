@@ -1,0 +1,1 @@
+"""Recorded traffic: reading logs, fitting a link to them, and the loops that replay them."""

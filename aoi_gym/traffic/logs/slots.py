@@ -1,0 +1,99 @@
+"""From a log's rows to the slots of a trace."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from aoi_gym.link import MAX_SIZE
+from aoi_gym.support.arrays import Floats, Ints
+from aoi_gym.support.checks import TooLargeError
+from aoi_gym.support.units import OTHER_UNIT_HINT, UNIT_HINT, round_up, show_seconds
+from aoi_gym.trace import MAX_SLOTS, Trace, trace_of_arrivals
+from aoi_gym.traffic.logs.clock import is_newest_first
+from aoi_gym.traffic.logs.rows import PARTS, Rows
+
+_ROWS_AT_ONCE = 100_000
+_NEARLY_ALL = 0.9
+
+
+def slotted(rows: Rows, slot: Fraction, rate: Fraction | None, every_size: int) -> Trace:
+    """Sizes come from the rows' lengths at `rate` bits per second, or else are `every_size`."""
+    wholes, parts, lengths = (
+        np.frombuffer(a, np.int64) for a in (rows.wholes, rows.parts, rows.lengths)
+    )
+    reordered = 0
+    if (order := _oldest_first(rows, wholes, parts)) is not None:
+        rank = np.argsort(order)
+        reordered = int((rank < np.maximum.accumulate(rank)).sum())
+        wholes, parts, lengths = wholes[order], parts[order], lengths[order] if rate else lengths
+
+    # Python's integers keep the division exact, so a row on a boundary starts its slot.
+    first, per_part = int(wholes[0]) * PARTS + int(parts[0]), rows.unit / PARTS / slot
+    length = math.floor((int(wholes[-1]) * PARTS + int(parts[-1]) - first) * per_part) + 1
+    slots_per_length = rows.bits_per_length / (rate * slot) if rate else Fraction(0)
+    largest = math.ceil(int(lengths.max(initial=0)) * slots_per_length)
+    if length > MAX_SLOTS or largest > MAX_SIZE:
+        times = (wholes - float(wholes[0]) + parts / PARTS) * float(rows.unit)
+        durations = (
+            lengths.astype(np.float64) * float(slots_per_length * slot) if rate else np.zeros(1)
+        )
+        what = f"{length:,} slots" if length > MAX_SLOTS else f"an update of {largest:,} slots"
+        context = "; ".join([*rows.notes, *rows.warnings])
+        if rows.is_unit_guessed and UNIT_HINT not in context:
+            context += f"; {OTHER_UNIT_HINT}"
+        raise TooLargeError(
+            f"a slot of {show_seconds(float(slot))} makes {what}, which is too large ({context}); "
+            f"a slot of {show_seconds(_workable_slot(times, durations, slot), '')} would work"
+        )
+    slots = np.empty(len(wholes), dtype=np.int64)
+    for start in range(0, len(slots), _ROWS_AT_ONCE):
+        some = slice(start, start + _ROWS_AT_ONCE)
+        since_first = wholes[some].astype(object) * PARTS + parts[some].astype(object) - first
+        slots[some] = since_first * per_part.numerator // per_part.denominator
+
+    is_newest = np.append(slots[1:] != slots[:-1], True)
+    if rate:
+        sizes = _sizes(lengths[is_newest], slots_per_length)
+    else:
+        sizes = np.full(is_newest.sum(), every_size)
+    trace = trace_of_arrivals(slots[is_newest], sizes, length)
+    trace.slot, trace.rate = float(slot), float(rate) if rate else None
+    trace.rows, trace.merged, trace.reordered = len(slots), len(slots) - len(sizes), reordered
+    trace.is_unit_guessed = rows.is_unit_guessed
+    trace.notes = (
+        *rows.notes,
+        f"{trace.rows:,} rows, {trace.merged:,} merged into their slot's newest, "
+        f"{reordered:,} out of order",
+    )
+    trace.warnings = tuple(rows.warnings)
+    if trace.merged >= _NEARLY_ALL * trace.rows:
+        merging = (
+            f"{trace.merged:,} of {trace.rows:,} rows were merged, since they share a slot: the "
+            "slot may be too long, or the times may lack their fractions"
+        )
+        trace.warnings += (f"{merging}; {OTHER_UNIT_HINT}" if rows.is_unit_guessed else merging,)
+    return trace
+
+
+def _oldest_first(rows: Rows, wholes: Ints, parts: Ints) -> Ints | None:
+    """The order that sorts the rows, or None if they are sorted."""
+    is_back = (wholes[1:] < wholes[:-1]) | ((wholes[1:] == wholes[:-1]) & (parts[1:] < parts[:-1]))
+    if not is_back.any():
+        return None
+    # Of rows with the same time, the log's direction tells which is the newest.
+    direction = -1 if is_newest_first(rows.times()) else 1
+    return np.lexsort((direction * np.arange(len(rows)), parts, wholes))
+
+
+def _sizes(lengths: Ints, slots_per_length: Fraction) -> Ints:
+    distinct = np.unique(lengths)
+    sizes = [max(math.ceil(length * slots_per_length), 1) for length in distinct.tolist()]
+    return np.array(sizes)[distinct.searchsorted(lengths)]
+
+
+def _workable_slot(times: Floats, durations: Floats, slot: Fraction) -> float:
+    """One that keeps the trace within its limits, and most gaps and sizes small."""
+    gaps = np.diff(times, append=times[-1])
+    least = 2 * (times[-1] - times[0]) / MAX_SLOTS, 2 * durations.max() / MAX_SIZE, 2 * float(slot)
+    return round_up(max(*least, np.quantile(gaps, 0.99) / 200, np.quantile(durations, 0.99) / 50))
