@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields
-from typing import Any, NoReturn
+from enum import Enum
+from typing import Any, NoReturn, TypeAlias, cast
 
 import numpy as np
 
@@ -22,10 +23,10 @@ class _Shares(dict[int, float]):
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(tuple(self.items()))
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (dict(self),)
 
-    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def _refuse(self, *args: object, **kwargs: object) -> NoReturn:
         raise TypeError("a Link is frozen; make a new one to change its sizes or gaps")
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
@@ -34,29 +35,22 @@ class _Shares(dict[int, float]):
 _Sizes = _Shares  # the name in pickles made by 0.1
 
 
-class _Implied:
-    """Marks a setting that the user did not give, and that gives way to a rival which they did."""
+class _RateOfGaps(float):
+    """The `p` of a link with gaps. `dataclasses.replace` passes it back, and it is then ignored."""
 
 
-class _ImpliedFloat(float, _Implied):
-    pass
+# The names in pickles made by 0.2.
+_ImpliedFloat, _ImpliedInt, _ImpliedShares = _RateOfGaps, int, dict
 
 
-class _ImpliedInt(int, _Implied):
-    def __repr__(self) -> str:
-        return int.__repr__(self)
+class _NotGiven(Enum):
+    """`p` is 0.07 by default, unless `gaps` takes its place."""
+
+    P = 0.07
 
 
-class _ImpliedShares(dict[Any, float], _Implied):
-    pass
-
-
-def implied(value: Any) -> Any:
-    kinds: dict[type, type] = {float: _ImpliedFloat, int: _ImpliedInt, dict: _ImpliedShares}
-    return kinds[type(value)](value)
-
-
-DEFAULT_P: float = implied(0.07)
+Settings: TypeAlias = dict[str, Any]  # of a link by name, or of its environment
+DEFAULT_P = cast(float, _NotGiven.P)
 _DEFAULTS = {
     "success": 1.0,
     "burstiness": 0.0,
@@ -95,24 +89,30 @@ class Link:
     send_cost: float = 0.0
 
     def __post_init__(self) -> None:
-        given = _without_rivals(dict(vars(self)))
+        given = dict(vars(self))
+        if self.gaps is not None and isinstance(self.p, _NotGiven | _RateOfGaps):
+            given["p"] = None
+        elif isinstance(self.p, _NotGiven):
+            given["p"] = self.p.value
+        for first, second in _RIVALS:
+            if _is_set(first, given[first]) and _is_set(second, given[second]):
+                raise ValueError(f"give either {first} or {second}, not both")
         gaps, deadline = given["gaps"], as_typed(given["deadline"])
-        checked: dict[str, Any] = {
+        checked: Settings = {
             "gaps": None if gaps is None else _checked_shares("gap", "gaps", gaps, MAX_GAP),
             "d": _checked_sizes(as_typed(given["d"])),
             "success": probability("success", as_typed(given["success"]), zero=False),
             "burstiness": probability("burstiness", as_typed(given["burstiness"]), one=False),
             "power": real_number("power", as_typed(given["power"])),
-            "deadline": None
-            if deadline is None
-            else whole_number("deadline", deadline, 1, MAX_SIZE),
             "send_cost": real_number("send_cost", as_typed(given["send_cost"])) + 0.0,
         }
+        if deadline is not None:
+            checked["deadline"] = whole_number("deadline", deadline, 1, MAX_SIZE)
         if gaps is None:
             checked["p"] = probability("p", as_typed(given["p"]), zero=False)
         else:
             mean = math.fsum(gap * chance for gap, chance in checked["gaps"].items())
-            checked["p"] = implied(min(1 / mean, 1.0))
+            checked["p"] = _RateOfGaps(min(1 / mean, 1.0))
         if not 0 < checked["power"] <= MAX_POWER:
             raise ValueError(f"power must be in (0, {MAX_POWER}], not {self.power}")
         if checked["send_cost"] < 0:
@@ -160,20 +160,22 @@ class Link:
 LINK_SETTINGS = tuple(field.name for field in fields(Link))
 
 
-def _without_rivals(given: dict[str, Any]) -> dict[str, Any]:
-    def is_set(name: str) -> bool:
-        value = as_typed(given[name])
-        return value is not None and (
-            isinstance(value, Mapping) or bool(np.any(value != _DEFAULTS.get(name)))
-        )
+def _is_set(name: str, value: object) -> bool:
+    value = as_typed(value)
+    if value is None:
+        return False
+    return isinstance(value, Mapping) or bool(np.any(value != _DEFAULTS.get(name)))
 
+
+def overridden(settings: Settings, changes: Settings) -> Settings:
+    """`settings` with `changes`, less those that a change rules out, as `gaps` does `p`."""
+    kept = dict(settings)
     for pair in _RIVALS:
-        if all(map(is_set, pair)):
-            weaker = [name for name in reversed(pair) if isinstance(given[name], _Implied)]
-            if not weaker:
-                raise ValueError(f"give either {pair[0]} or {pair[1]}, not both")
-            given[weaker[0]] = _DEFAULTS.get(weaker[0])
-    return given
+        for changed, rival in (pair, pair[::-1]):
+            is_derived = changed == "p" and isinstance(changes.get("p"), _RateOfGaps)
+            if _is_set(changed, changes.get(changed)) and not is_derived:
+                kept.pop(rival, None)
+    return kept | changes
 
 
 def brief(link: Link) -> str:
@@ -195,7 +197,7 @@ def brief(link: Link) -> str:
     return ", ".join(parts)
 
 
-def _short(value: Any) -> str:
+def _short(value: object) -> str:
     if isinstance(value, dict):
         return ",".join(f"{key}:{_short(chance)}" for key, chance in value.items())
     return repr(value).removesuffix(".0")
@@ -245,25 +247,18 @@ def checked_link(link: object) -> Link:
     return link
 
 
-def link_settings(link: Link) -> dict[str, Any]:
+def link_settings(link: Link) -> Settings:
     """The link as JSON data, which `Link(**settings)` and `gym.make` take. Defaults are omitted."""
     settings = {}
-    for name in (
-        "p" if link.gaps is None else "gaps",
-        *(n for n in LINK_SETTINGS if n not in ("p", "gaps")),
-    ):
+    arrivals = "p" if link.gaps is None else "gaps"
+    others = (name for name in LINK_SETTINGS if name not in ("p", "gaps"))
+    for name in (arrivals, *others):
         value = getattr(link, name)
         if value != _DEFAULTS.get(name):
             settings[name] = (
                 {str(k): v for k, v in value.items()} if isinstance(value, dict) else value
             )
     return settings
-
-
-def default_settings(link: Link) -> dict[str, Any]:
-    """The same, where a setting gives way to a rival that is given beside it."""
-    rivals = {name for pair in _RIVALS for name in pair}
-    return {k: implied(v) if k in rivals else v for k, v in link_settings(link).items()}
 
 
 def mean_duration(link: Link) -> float:

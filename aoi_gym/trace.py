@@ -15,6 +15,9 @@ MAX_SLOTS = 250_000_000
 class Trace:
     """The size that arrives in each slot, or 0. `trace[first:end]` is a stretch of it.
 
+    Args:
+        sizes: One whole number for each slot.
+
     Attributes:
         arrival_slots: The slots in which something arrives, and `arrival_sizes` what does.
         slot: The length of a slot in seconds, if the trace came from a log.
@@ -46,6 +49,13 @@ class Trace:
             )
         self._fill(slots, arrived.astype(np.int64), len(given))
 
+    @classmethod
+    def of_arrivals(cls, slots: Ints, sizes: Ints, length: int) -> "Trace":
+        """For the package's own use: from the rising `slots` of the arrivals, unchecked."""
+        trace = cls.__new__(cls)
+        cls._fill(trace, slots, sizes, length)
+        return trace
+
     def _fill(self, slots: Ints, sizes: Ints, length: int) -> None:
         if length > MAX_SLOTS:
             raise TooLargeError(f"the trace has {length:,} slots, past the limit of {MAX_SLOTS:,}")
@@ -69,7 +79,7 @@ class Trace:
             raise ValueError("take a stretch of one slot or more, as in trace[100:200]")
         some = slice(*self.arrival_slots.searchsorted([kept.start, kept.stop]))
         arrivals = self.arrival_slots[some] - kept.start, self.arrival_sizes[some]
-        stretch = trace_of_arrivals(*arrivals, len(kept))
+        stretch = Trace.of_arrivals(*arrivals, len(kept))
         stretch.slot, stretch.rate = self.slot, self.rate
         stretch.is_unit_guessed = self.is_unit_guessed
         return stretch
@@ -80,13 +90,6 @@ class Trace:
     def __repr__(self) -> str:
         summary = f"trace of {len(self.arrival_slots):,} arrivals in {len(self):,} slots"
         return f"<{'; '.join([summary, *self.notes])}>"
-
-
-def trace_of_arrivals(slots: Ints, sizes: Ints, length: int) -> Trace:
-    """From the rising slots in which something arrives, without an entry for every slot."""
-    trace = Trace.__new__(Trace)
-    trace._fill(slots, sizes, length)
-    return trace
 
 
 def checked_trace(trace: object) -> Trace:

@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 
 from aoi_gym import AoISkipSwitchVectorEnv, Link, policies, wrappers
-from aoi_gym.envs.meters import Meter
 from aoi_gym.link import link_settings
 
 
 def decisions_within(link: Link, slots: int, links: int) -> int:
-    """The decision steps that fit but for bad luck. Each link's first reset costs about one
-    more."""
+    """The decision steps that fit but for bad luck. A link's first reset costs about one more."""
     mean, spread = _slots_per_decision(link)
     count = slots / mean
     return max(int(count - 2 * math.sqrt(count) * spread / mean) - links, 1)
@@ -24,7 +22,7 @@ def decisions_within(link: Link, slots: int, links: int) -> int:
 def _slots_per_decision(link: Link) -> tuple[float, float]:
     """Their mean and standard deviation under shortest-remaining, which is busy least."""
     links = AoISkipSwitchVectorEnv(256, **link_settings(link))
-    links.meter = Meter()  # this is no experience of the learner's
+    links.listeners.clear()  # this is no experience of the learner's
     envs = wrappers.VectorDecisionSteps(links)
     policy, lengths = policies.shortest_remaining(link), []
     shown, _ = envs.reset(seed=0)

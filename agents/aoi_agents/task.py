@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import gymnasium
-from gymnasium.vector import VectorEnv
 
 from aoi_agents.budgets import decisions_within
 from aoi_gym import Link, Policy, TooLargeError
+from aoi_gym.envs.listeners import Play
 from aoi_gym.envs.meters import Meter, counting, shared_meter
+from aoi_gym.envs.types import Env, Envs
 from aoi_gym.link import checked_link, link_settings
 from aoi_gym.reading.forms import agent_for
 from aoi_gym.reading.provenance import own_env
@@ -54,6 +55,7 @@ class Task:
         link: For naming the policy's link and sizing inputs. Learn the dynamics from experience.
         seed: Seeds everything in the run.
         slots: The budget in slots of experience, or None where it is in `steps`.
+        steps: The budget in actions, in place of `slots`.
         settings: The hyperparameters of a built-in learner.
     """
 
@@ -83,8 +85,9 @@ class Task:
         if "_meter" not in state:  # up to 0.2, each environment counted for itself
             self._start_counting()
             for env in self._envs:
-                self._meter.count(env.meter.slots, env.meter.slots - env.meter.steps)
-                env.meter = self._meter
+                (own,) = env.listeners
+                self._meter.hear(Play(own.slots, unasked_slots=own.slots - own.steps))
+                env.count_with(self._meter)
 
     def _start_counting(self) -> None:
         self._meter = Meter(self.slots, whole=shared_meter(self.link))
@@ -93,21 +96,21 @@ class Task:
             self._progress_at(*self._checkpoints[-1][:2]) if self._checkpoints else 0.0
         )
 
-    def make_env(self, **kwargs: Any) -> gymnasium.Env[Any, Any]:
-        """`gymnasium.make` for this link."""
+    def make_env(self, **kwargs: Any) -> Env:
+        """`gymnasium.make` for this link, with any further `kwargs`."""
         env = gymnasium.make("AoISkipSwitch-v0", **link_settings(self.link), **kwargs)
         self._adopt(env.unwrapped)
         return env
 
-    def make_vec(self, num_envs: int, **kwargs: Any) -> VectorEnv[Any, Any, Any]:
-        """`gymnasium.make_vec` for this link: the native vector environment."""
+    def make_vec(self, num_envs: int, **kwargs: Any) -> Envs:
+        """`gymnasium.make_vec` for `num_envs` native copies of this link, with any `kwargs`."""
         settings = {**link_settings(self.link), **kwargs}
         env = gymnasium.make_vec("AoISkipSwitch-v0", num_envs, "vector_entry_point", **settings)
         self._adopt(env.unwrapped)
         return env
 
     def _adopt(self, env: Any) -> None:
-        env.meter = self._meter
+        env.count_with(self._meter)
         self._envs.append(env)
 
     @property
@@ -120,7 +123,7 @@ class Task:
         if self._steps is not None:
             return self._steps
         assert self.slots is not None
-        if self._envs and not any(env._has_decision_steps for env in self._envs):
+        if self._envs and not any(env.wrapper_notes.has_decision_steps for env in self._envs):
             return self.slots
         links = sum(getattr(env, "num_envs", 1) for env in self._envs)
         return decisions_within(self.link, self.slots, links)
@@ -147,10 +150,12 @@ class Task:
 
     @property
     def slots_used(self) -> int:
+        """The experience so far."""
         return self._meter.slots
 
     @property
     def steps_used(self) -> int:
+        """The actions taken so far."""
         return self._meter.steps
 
     @property
@@ -160,11 +165,11 @@ class Task:
         return int(last * CHECKPOINTS + 1e-9) < int(now * CHECKPOINTS + 1e-9)
 
     def record(self, policy: Any, env: Any = None) -> None:
-        """Keep the policy as it is now, for the learning curve. It is scored after the run."""
+        """Keep `policy` as it is now, for the learning curve. `env` is as in `aoi_gym.score`."""
         self.record_result_of(lambda: policy, env)
 
     def record_result_of(self, make_policy: Callable[[], Any], env: Any = None) -> None:
-        """`record` what a function returns. Its time does not count as training either."""
+        """`record` what `make_policy()` returns. Its time does not count as training either."""
         started = time.perf_counter()
         policy = make_policy()
         self._recorded_at = self._progress_now()
@@ -175,10 +180,21 @@ class Task:
             warnings.warn(f"a point of the learning curve is left out: {error}", stacklevel=3)
         self._seconds_recording += time.perf_counter() - started
 
+    @contextmanager
+    def counting_everything(self) -> Iterator[None]:
+        """For whoever runs the learner: count every environment of the link, however it is made."""
+        with counting(self.link, self.slots) as self._meter:
+            yield
+
+    def outcome(self, answer: Any) -> Outcome:
+        """For whoever runs the learner: read the policy that it returned, and add its records."""
+        reading, doubt = self._read(answer), self._meter.doubt()
+        return Outcome(reading, self._checkpoints, self._seconds_recording, doubt)
+
     def _read(self, policy: Any, env: Any = None) -> Reading:
         """`read_policy`, which also knows whether the learner's environments were wrapped."""
         agent = agent_for(policy, deterministic=True)
-        encoders = {name for base in self._envs for name in base._encoders}
+        encoders = {name for base in self._envs for name in base.wrapper_notes.encoders}
         knows_its_inputs = isinstance(agent.source, Policy) or hasattr(
             agent.source, "observation_space"
         )
@@ -194,21 +210,6 @@ class Task:
         if self.steps_used == self.slots_used:  # it was asked in every slot
             return reading._replace(may_lack_decision_steps=False)
         return reading
-
-
-@contextmanager
-def counting_everything(task: Task) -> Iterator[None]:
-    """For whoever runs a learner: count every environment of the link, however it is made."""
-    with counting(task.link, task.slots) as meter:
-        task._meter = meter
-        yield
-
-
-def outcome_of(task: Task, answer: Any) -> Outcome:
-    """For whoever runs a learner: read the policy that it returned, and collect its records."""
-    reading = task._read(answer)
-    doubt = task._meter.doubt()
-    return Outcome(reading, task._checkpoints, task._seconds_recording, doubt)
 
 
 class _Standstill:

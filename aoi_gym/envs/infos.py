@@ -4,15 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from aoi_gym.envs.types import Info, Options
 from aoi_gym.support.arrays import Array, Bools
 
 
-def batch_info(links: Bools, **values: Array) -> dict[str, Any]:
+def batch_info(links: Bools, **values: Array) -> Info:
     """An info in which `links` have every key."""
     return values | {"_" + key: links.copy() for key in values}
 
 
-def reset_mask(options: dict[str, Any] | None, count: int) -> Bools:
+def reset_mask(options: Options | None, count: int) -> Bools:
     """The links that a call of `reset` is for."""
     links = np.array((options or {}).get("reset_mask", np.ones(count, dtype=bool)))
     if links.shape != (count,) or links.dtype != bool:
@@ -20,9 +21,7 @@ def reset_mask(options: dict[str, Any] | None, count: int) -> Bools:
     return links
 
 
-def with_final(
-    info: dict[str, Any], observations: Array, final_info: dict[str, Any], done: Bools
-) -> dict[str, Any]:
+def with_final(info: Info, observations: Array, final_info: Info, done: Bools) -> Info:
     """Add what same-step autoreset reports of the episodes that just ended."""
     final = np.full(len(done), None, dtype=object)
     for index in np.flatnonzero(done):
@@ -36,7 +35,7 @@ def with_final(
     }
 
 
-def step_values(info: dict[str, Any], key: str, default: Array | int) -> Any:
+def step_values(info: Info, key: str, default: Array | int) -> Any:
     """Each environment's value of `key` in the step just taken, whether or not it then reset."""
     values = default
     for source in (info, info.get("final_info", {})):

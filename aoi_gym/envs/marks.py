@@ -6,17 +6,16 @@ data, which loads without aoi-gym.
 """
 
 import copy
-from typing import Any, TypeVar
+from typing import TypeVar
 
-import gymnasium
-
+from aoi_gym.envs.types import Space
 from aoi_gym.link import Link, link_settings
 
-_Space = TypeVar("_Space", bound=gymnasium.Space[Any])
+_Space = TypeVar("_Space", bound=Space)
 _DECISIONS, _LINK = "aoi_gym_decisions_only", "aoi_gym_link"
 
 
-def mark_link(space: gymnasium.Space[Any], link: Link) -> None:
+def mark_link(space: Space, link: Link) -> None:
     settings = vars(space).setdefault(_LINK, {})  # copies share it, and so follow a new link
     settings.clear()
     settings.update(link_settings(link))

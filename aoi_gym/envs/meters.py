@@ -1,10 +1,11 @@
 """Counting the slots that environments play, so that learners can be given equal experience.
 
-Each environment adds to its `meter`. Inside `counting(link)`, every environment of that link adds
-to the same one: however it was made, and in this process or any that it starts.
+A meter is one of an environment's listeners. Inside `counting(link)`, every environment of that
+link gets the same one: however it was made, and in this process or any that it starts.
 """
 
 import json
+import math
 import mmap
 import os
 import sys
@@ -18,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from aoi_gym.envs.listeners import Listener, Play
 from aoi_gym.link import Link, link_settings
 
 _VARIABLE = "AOI_GYM_METER"  # tells new processes the folder of the count
@@ -28,7 +30,7 @@ _CLUSTER_LIBRARIES = "ray", "distributed", "mpi4py"
 _current: "SharedMeter | None" = None
 
 
-class Meter:
+class Meter(Listener):
     """The experience of one environment, or of several. A copy of an environment shares it.
 
     Attributes:
@@ -43,12 +45,14 @@ class Meter:
     def __deepcopy__(self, memo: object) -> "Meter":
         return self
 
-    def count(self, slots: int, unasked: int = 0) -> None:
-        """Add slots that were played, and those that decision steps played without the agent."""
-        self._slots += slots
-        self._unasked_slots += unasked
+    def hear(self, play: Play) -> None:
+        self._slots += play.slots
+        self._unasked_slots += play.unasked_slots
         if self._whole is not None:
-            self._whole.count(slots, unasked)
+            self._whole.hear(play)
+
+    def slots_allowed(self) -> float:
+        return math.inf if self.limit is None else self.limit - self.slots
 
     @property
     def slots(self) -> int:
@@ -77,7 +81,7 @@ class SharedMeter(Meter):
         self._lane = 0
         self.take_a_lane()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _unpickled, (str(self.folder),)
 
     def take_a_lane(self) -> None:
@@ -88,10 +92,10 @@ class SharedMeter(Meter):
                 (self.folder / f"lane-{lane}").touch(exist_ok=False)
                 return
 
-    def count(self, slots: int, unasked: int = 0) -> None:
+    def hear(self, play: Play) -> None:
         # No call comes between a read and its write, so another thread cannot either.
-        self._cells[_SLOTS * _LANES + self._lane] += slots
-        self._cells[_UNASKED_SLOTS * _LANES + self._lane] += unasked
+        self._cells[_SLOTS * _LANES + self._lane] += play.slots
+        self._cells[_UNASKED_SLOTS * _LANES + self._lane] += play.unasked_slots
 
     def count_hidden_process(self) -> None:
         self._cells[_HIDDEN_PROCESSES * _LANES + self._lane] += 1

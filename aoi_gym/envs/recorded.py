@@ -5,8 +5,9 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from aoi_gym.envs.scalar import AoISkipSwitchEnv
+from aoi_gym.envs.scalar import AoISkipSwitchEnv, OneState
 from aoi_gym.envs.settings import warn_of_unknown
+from aoi_gym.envs.types import Info, Options
 from aoi_gym.link import Link, checked_link, link_settings
 from aoi_gym.slot import State
 from aoi_gym.states.flights import Flights
@@ -38,7 +39,7 @@ class AoISkipSwitchTraceEnv(AoISkipSwitchEnv):
     is None, the seed picks an arrival. The run is truncated at the end of the trace.
     """
 
-    _draws_arrivals = False
+    draws_arrivals = False
 
     def __init__(
         self,
@@ -64,8 +65,8 @@ class AoISkipSwitchTraceEnv(AoISkipSwitchEnv):
             self._nearest = Nearest(self._link, Flights(self._link, long_flight(self._link)))
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+        self, *, seed: int | None = None, options: Options | None = None
+    ) -> tuple[Array, Info]:
         warn_of_unknown(options or {}, known=["start"])
         start, arrivals = (options or {}).get("start", self._start), self.trace.arrival_slots
         gymnasium.Env.reset(self, seed=None if seed is None else int(seed))
@@ -75,7 +76,7 @@ class AoISkipSwitchTraceEnv(AoISkipSwitchEnv):
         self._next_arrival = int(arrivals.searchsorted(start))
         return super().reset()
 
-    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+    def step(self, action: object) -> tuple[Array, float, bool, bool, Info]:
         observation, reward, terminated, _, info = super().step(action)
         return observation, reward, terminated, self._now >= len(self.trace), info
 
@@ -93,12 +94,13 @@ class AoISkipSwitchTraceEnv(AoISkipSwitchEnv):
         self._next_arrival += 1
         return int(self.trace.arrival_sizes[index])
 
-    def _as_shown(self, state: tuple[int, ...]) -> tuple[int, ...]:
-        return (
-            state
-            if self._nearest is None
-            else tuple(map(int, self._nearest(State(*map(np.array, state)))))
+    def _as_shown(self, state: OneState) -> OneState:
+        if self._nearest is None:
+            return state
+        age, elapsed, remaining, arrival, quiet = map(
+            int, self._nearest(State(*map(np.array, state)))
         )
+        return age, elapsed, remaining, arrival, quiet
 
-    def _observe(self, *state: int) -> Array:
-        return super()._observe(*self._as_shown(state))
+    def _observe(self, age: int, elapsed: int, remaining: int, arrival: int, quiet: int) -> Array:
+        return super()._observe(*self._as_shown((age, elapsed, remaining, arrival, quiet)))

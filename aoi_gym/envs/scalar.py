@@ -11,14 +11,18 @@ import numpy as np
 from aoi_gym.arrivals import arrival_table, first_chance
 from aoi_gym.costs import slot_cost
 from aoi_gym.envs.actions import read_action
+from aoi_gym.envs.holder import LinkHolder
+from aoi_gym.envs.listeners import Decision, Play
 from aoi_gym.envs.rendering import RENDER_METADATA, Recording, checked_render_mode
-from aoi_gym.envs.settings import LinkHolder, link_of, warn_of_unknown, with_config
+from aoi_gym.envs.settings import link_of, warn_of_unknown, with_config
+from aoi_gym.envs.types import Info, Options
 from aoi_gym.link import DEFAULT_P
 from aoi_gym.observations import MAX_SHOWN, columns, observation_space
-from aoi_gym.slot import size_edges
+from aoi_gym.slot import State, size_edges
 from aoi_gym.support.arrays import Array, Bools
 
 _FLOAT32 = np.dtype(np.float32)
+OneState = tuple[int, int, int, int, int]  # the fields of `State`, for one link
 
 
 class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
@@ -67,13 +71,25 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
         deadline: int | None = None,
         send_cost: float = 0.0,
     ) -> None:
-        given = with_config(locals())
+        given = with_config(
+            {
+                "p": p,
+                "d": d,
+                "success": success,
+                "burstiness": burstiness,
+                "render_mode": render_mode,
+                "gaps": gaps,
+                "power": power,
+                "deadline": deadline,
+                "send_cost": send_cost,
+            }
+        )
         self.action_space = gymnasium.spaces.Discrete(2)
         LinkHolder.__init__(self, link_of(given), self.action_space)
         self.metadata = dict(self.metadata)  # some vector environments write into it
         self.render_mode = mode = checked_render_mode(given["render_mode"])
         self._recording = None if mode is None else Recording(self._link, mode)
-        self._state: tuple[int, int, int, int, int] | None = None  # as in aoi_gym.slot.State
+        self._state: OneState | None = None
         self._adopt_link(keep_flights=True)
 
     def _adopt_link(self, keep_flights: bool) -> None:
@@ -96,8 +112,9 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
             self._state = age, elapsed, remaining, arrival, quiet
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+        self, *, seed: int | None = None, options: Options | None = None
+    ) -> tuple[Array, Info]:
+        """Start a run. `seed` seeds the arrivals and losses; there are no `options`."""
         if options:
             warn_of_unknown(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
@@ -108,14 +125,15 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
             self._recording.restart()
         return self._observe(*self._state), {"age": age, "delivered": False, "preempted": False}
 
-    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+    def step(self, action: object) -> tuple[Array, float, bool, bool, Info]:
+        """Play one slot with `action`: 0 to skip, or 1 to switch."""
         # Restates aoi_gym.slot.advance on Python integers, which is ten times faster for one link.
         if type(action) is not int or not 0 <= action <= 1:
             action = read_action(action)
         rng = self._np_random
         if self._state is None or rng is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
-        age, elapsed, remaining, arrival, quiet = self._state
+        age, elapsed, remaining, arrival, quiet = before = self._state
         delivered = preempted = False
         if arrival and action:
             preempted = remaining > 0
@@ -133,10 +151,15 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
         arrival = self._arrival(self._arrival_table[quiet])
         quiet = 0 if arrival else quiet + (quiet < self._most_quiet)
         self._state = age, elapsed, remaining, arrival, quiet
-        cost = (
-            1.0 * age if self._cost_is_aoi else slot_cost(self._link, age, delivered or elapsed > 0)
-        )
-        self.meter.count(1)
+        if self._cost_is_aoi:
+            cost = 1.0 * age
+        else:
+            cost = slot_cost(self._link, age, delivered or elapsed > 0)
+        if self.listeners:
+            decisions = [Decision(State._make(before), bool(action))] if before[3] else ()
+            self.tell_listeners(
+                Play(slots=1, ages=age, cost=cost, deliveries=delivered, decisions=decisions)
+            )
         info = {"age": age, "delivered": delivered, "preempted": preempted}
         return self._observe(age, elapsed, remaining, arrival, quiet), 0 - cost, False, False, info
 
@@ -144,16 +167,42 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
         """Which of [skip, switch] is allowed, for MaskablePPO: a switch needs an arrival."""
         return np.array([True, self._state is not None and self._state[3] > 0])
 
-    def slots_left(self) -> float:
-        """Before the arrivals run out."""
-        return math.inf
-
     def render(self) -> Any:
         return None if self._recording is None else self._recording.render()
 
     def close(self) -> None:
         if self._recording is not None:
             self._recording.close()
+
+    # The next members let wrappers leap over slots, and `score` try them in any state.
+
+    @property
+    def state(self) -> OneState:
+        if self._state is None:
+            raise gymnasium.error.ResetNeeded("call reset() before step()")
+        return self._state
+
+    @state.setter
+    def state(self, state: OneState) -> None:
+        self._state = state
+
+    def shown_state(self) -> OneState:
+        """The state of the link that stands for the true one."""
+        return self._as_shown(self.state)
+
+    def observation_now(self) -> Array:
+        return self._observe(*self.state)
+
+    def leap_to(self, age: int, elapsed: int, remaining: int, slots: int, arrives: bool) -> None:
+        """Go on by `slots`, after the last of which an update `arrives` or none does."""
+        if arrives:
+            self._state = age, elapsed, remaining, self._size(self.np_random.random()), 0
+        else:
+            self._state = age, elapsed, remaining, 0, min(self.state[4] + slots, self._most_quiet)
+
+    def slots_left(self) -> float:
+        """Before the arrivals run out."""
+        return math.inf
 
     def _arrival(self, chance: float) -> int:
         """Its size, or 0. One draw decides whether an update arrives and, rescaled, its size."""
@@ -163,8 +212,7 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
     def _size(self, draw: float) -> int:
         return self._sizes[bisect_right(self._size_edges, draw)]
 
-    def _as_shown(self, state: tuple[int, ...]) -> tuple[int, ...]:
-        """The state of the link that stands for this one."""
+    def _as_shown(self, state: OneState) -> OneState:
         return state
 
     def _observe(self, age: int, elapsed: int, remaining: int, arrival: int, quiet: int) -> Array:

@@ -11,9 +11,12 @@ from gymnasium.vector.utils import batch_space
 from aoi_gym.arrivals import arrival_table
 from aoi_gym.envs.actions import checked_actions
 from aoi_gym.envs.batches import DenseBatch, SparseBatch, fastest_batch
+from aoi_gym.envs.holder import LinkHolder
 from aoi_gym.envs.infos import batch_info, reset_mask, with_final
+from aoi_gym.envs.listeners import Decision, Play
 from aoi_gym.envs.rendering import RENDER_METADATA, Recording, checked_render_mode
-from aoi_gym.envs.settings import LinkHolder, link_of, warn_of_unknown, with_config
+from aoi_gym.envs.settings import link_of, warn_of_unknown, with_config
+from aoi_gym.envs.types import Info, Options
 from aoi_gym.link import DEFAULT_P
 from aoi_gym.observations import observation_space
 from aoi_gym.slot import State
@@ -21,7 +24,7 @@ from aoi_gym.support.arrays import Array, Bools, Ints
 from aoi_gym.support.checks import as_typed, one_of, whole_number
 
 MAX_ENVS = 50_000_000
-_Step = tuple[Array, Array, Array, Array, dict[str, Any]]
+_Step = tuple[Array, Array, Array, Array, Info]
 _MODES = {"next-step": AutoresetMode.NEXT_STEP, "same-step": AutoresetMode.SAME_STEP}
 
 
@@ -53,7 +56,22 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
         deadline: int | None = None,
         send_cost: float = 0.0,
     ) -> None:
-        given = with_config(locals())
+        given = with_config(
+            {
+                "num_envs": num_envs,
+                "p": p,
+                "d": d,
+                "success": success,
+                "burstiness": burstiness,
+                "max_episode_steps": max_episode_steps,
+                "autoreset_mode": autoreset_mode,
+                "render_mode": render_mode,
+                "gaps": gaps,
+                "power": power,
+                "deadline": deadline,
+                "send_cost": send_cost,
+            }
+        )
         self.single_action_space = gymnasium.spaces.Discrete(2)
         LinkHolder.__init__(self, link_of(given), self.single_action_space)
         self.num_envs = whole_number("num_envs", as_typed(given.get("num_envs", 1)), 1, MAX_ENVS)
@@ -73,15 +91,19 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
         self._adopt_link(keep_flights=True)
 
     def reset(
-        self, *, seed: int | Sequence[Any] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+        self, *, seed: int | Sequence[Any] | None = None, options: Options | None = None
+    ) -> tuple[Array, Info]:
+        """Start runs. `seed` is one, or a list with one for each link.
+
+        `options={"reset_mask": booleans}` restarts only those links.
+        """
         links = reset_mask(options, self.num_envs)
         warn_of_unknown(options or {}, known=["reset_mask"])
         if self._clock is None and not links.all():
             raise gymnasium.error.ResetNeeded("reset all the links before a partial reset_mask")
         self._seed(seed)
         if links.all():
-            if self._has_decision_steps:  # which move the links one by one
+            if self.wrapper_notes.has_decision_steps:  # which move the links one by one
                 self._batch = DenseBatch(self._link, self.num_envs, np.int64)
             else:
                 self._batch = fastest_batch(self._link, self.num_envs, self.max_episode_steps)
@@ -91,7 +113,7 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
             if self._own_clocks is None:
                 self._own_clocks = np.full(self.num_envs, self._clock)
             self._own_clocks[links] = 0
-            self._dense_batch().restart_some(self.np_random, links)
+            self.dense_batch().restart_some(self.np_random, links)
         for recording, restarts in zip(self._recordings, links, strict=False):
             if restarts:
                 recording.restart()
@@ -100,6 +122,7 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
         return self._batch.observe(), info
 
     def step(self, actions: Array) -> _Step:
+        """Play one slot on every link, with one of `actions` for each."""
         actions = checked_actions(actions, self.num_envs)
         if self._clock is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
@@ -121,11 +144,10 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
     def _step_apart(self, actions: Array, clocks: Ints) -> _Step:
         """The same, where each link has its own clock."""
         waiting = np.asarray(clocks == self.max_episode_steps)  # for a next-step reset
-        observations, rewards, terminated, truncated, info = self._slot(actions)
+        observations, rewards, terminated, truncated, info = self._slot(actions, ~waiting)
         clocks += 1
         truncated |= clocks == self.max_episode_steps
         rewards[waiting] = 0
-        self.meter.count(-int(waiting.sum()))
         same_step = self.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
         restarts = truncated if same_step else waiting
         if restarts.any():
@@ -135,23 +157,36 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
             observations = firsts
         return observations, rewards, terminated, truncated, info
 
-    def _slot(self, actions: Array) -> _Step:
-        arrivals = self._batch.state.arrival_size.tolist() if self._recordings else ()
+    def _slot(self, actions: Array, playing: Bools | slice = slice(None)) -> _Step:
+        """Only the slot of the links that are `playing` counts; the others are about to restart."""
+        before = self._batch.state if self._recordings or self.listeners else None
         age, delivered, preempted, rewards = self._batch.step(self.np_random, actions)
-        self.meter.count(self.num_envs)
+        if before is not None and self.listeners:
+            states = State._make(field[playing] for field in before)
+            play = Play(
+                slots=len(states.age),
+                ages=int(age[playing].sum()),
+                cost=-float(rewards[playing].sum()),
+                deliveries=int(delivered[playing].sum()),
+                decisions=[Decision(states, actions[playing].astype(bool))],
+            )
+            self.tell_listeners(play)
+        arrivals = before.arrival_size.tolist() if before and self._recordings else ()
         for index, arrived in enumerate(map(bool, arrivals)):
             started = arrived and bool(actions[index])
             self._recordings[index].add(int(age[index]), arrived, started, bool(delivered[index]))
         flags = self._flags.copy()
+        terminated, truncated = flags[0], flags[1]
+        has_age, has_delivered, has_preempted = flags[2], flags[3], flags[4]
         info = {
             "age": age.astype(np.int64),
-            "_age": flags[2],
+            "_age": has_age,
             "delivered": delivered,
-            "_delivered": flags[3],
+            "_delivered": has_delivered,
             "preempted": preempted,
-            "_preempted": flags[4],
+            "_preempted": has_preempted,
         }
-        return self._batch.observe(), rewards, flags[0], flags[1], info
+        return self._batch.observe(), rewards, terminated, truncated, info
 
     def _seed(self, seed: Any) -> None:
         if np.ndim(seed) == 0:
@@ -169,17 +204,29 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
         for recording in self._recordings:
             recording.link = self._link
         if self._clock is not None:
-            batch = self._dense_batch()
+            batch = self.dense_batch()
             age, elapsed, remaining, arrival_size, quiet = batch.state
-            quiet[:] = np.minimum(np.maximum(quiet, 1), len(arrival_table(self._link)) - 1) * (
-                arrival_size == 0
-            )
+            most_quiet = len(arrival_table(self._link)) - 1
+            quiet[:] = np.minimum(np.maximum(quiet, 1), most_quiet) * (arrival_size == 0)
             if not keep_flights:
                 np.maximum(age, self._link.min_size, out=age)
                 elapsed[:] = remaining[:] = 0
                 arrival_size[:] = (arrival_size > 0) * batch.arrivals(self.np_random, len(age), 1.0)
 
-    def _dense_batch(self) -> DenseBatch:
+    # The next members let wrappers leap over slots, and `score` try them in any state.
+
+    @property
+    def batch(self) -> DenseBatch | SparseBatch:
+        """The state of the links."""
+        if self._clock is None:
+            raise gymnasium.error.ResetNeeded("call reset() before step()")
+        return self._batch
+
+    def expect_decision_steps(self) -> None:
+        """From the next reset on, which is now needed, the batch is dense."""
+        self.wrapper_notes.has_decision_steps, self._clock = True, None
+
+    def dense_batch(self) -> DenseBatch:
         """Carry the run over to a batch whose links can be set one by one."""
         state = State(*(field.astype(np.int64) for field in self._batch.state))
         self._batch = DenseBatch(self._link, self.num_envs, np.int64)

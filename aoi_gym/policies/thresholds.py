@@ -61,8 +61,8 @@ def threshold(link: Link, thresholds: Iterable[int]) -> Policy:
 
     Args:
         link: One with a single size and no loss.
-        thresholds: If the update in flight arrived in slot i, switch up to slot `thresholds[i - 1]`.
-            Slots count from 1 after each delivery.
+        thresholds: If the update in flight arrived in slot i, switch up to the slot in entry i.
+            Slots and entries count from 1, the slots anew after each delivery.
     """
     if not checked_link(link).fixed_duration:
         raise ValueError(f"thresholds need a link with one size and no loss, not {link}")

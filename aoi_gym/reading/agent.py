@@ -7,9 +7,9 @@ a batch, about one observation, or about a batch of one.
 from collections.abc import Callable
 from typing import Any
 
-import gymnasium
 import numpy as np
 
+from aoi_gym.envs.types import Space
 from aoi_gym.reading.answers import as_numpy, holds_actions
 from aoi_gym.reading.batches import leaves, length, take
 from aoi_gym.support.arrays import Array, Bools
@@ -55,7 +55,7 @@ class Agent:
             raise self._two_values_error()
         return outputs
 
-    def check_space(self, space: gymnasium.Space[Any]) -> None:
+    def check_space(self, space: Space) -> None:
         """Raise if it cannot take observations of `space`."""
 
     def check_drew(self) -> None:

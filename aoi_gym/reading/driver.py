@@ -15,7 +15,7 @@ from aoi_gym.reading.view import raw_layers
 from aoi_gym.support.arrays import Array, Bools
 
 
-def listen(stack: Stack, layer: Any, hear: Callable[[Any], None]) -> None:
+def _overhear(stack: Stack, layer: Any, hear: Callable[[Any], None]) -> None:
     """Pass the result of each `reset` and `step` of a Gymnasium layer to `hear`."""
 
     def overheard(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -43,7 +43,8 @@ class Driver:
         self.count: int = 1 if self._is_scalar else stack.top.num_envs
         self.starts = self._ended = np.ones(self.count, dtype=bool)
         self._heard: dict[int, Any] = {}
-        for layer in {id(top): top for top, *_ in map(raw_layers, stack.paths * raw)}.values():
+        highest_raw = [raw_layers(path)[0] for path in stack.paths] if raw else []
+        for layer in {id(layer): layer for layer in highest_raw}.values():
             if layer is not stack.top:
                 self._listen_to(layer)
 
@@ -87,7 +88,7 @@ class Driver:
             self._heard[id(layer)] = np.array(result[0])
 
         self._heard[id(layer)] = None
-        listen(self._stack, layer, hear)
+        _overhear(self._stack, layer, hear)
 
     def _shown(self, shown: Any) -> Any:
         if self._heard:

@@ -18,7 +18,7 @@ from aoi_gym.reading.batches import alike, stacked, take
 from aoi_gym.reading.copies import patch, seeded_globals
 from aoi_gym.reading.driver import Driver
 from aoi_gym.reading.samples import sample_states
-from aoi_gym.reading.stack import Stack, floor_of, library_of
+from aoi_gym.reading.stack import Stack, layer_that_plays, library_of
 from aoi_gym.reading.view import View, raw_layers
 from aoi_gym.slot import State
 from aoi_gym.support.arrays import Array
@@ -30,8 +30,12 @@ _RESETS = 4
 _HOOK_ONLY_STEPS = {
     kind.step
     for kind in (
-        *(gymnasium.Wrapper, gymnasium.ObservationWrapper, gymnasium.RewardWrapper),
-        *(VectorWrapper, VectorObservationWrapper, VectorRewardWrapper),
+        gymnasium.Wrapper,
+        gymnasium.ObservationWrapper,
+        gymnasium.RewardWrapper,
+        VectorWrapper,
+        VectorObservationWrapper,
+        VectorRewardWrapper,
     )
 }
 
@@ -76,7 +80,8 @@ def confirm(view: View, *, raw: bool, masked: bool) -> bool:
             confirm(
                 View(one, raw_layers(one.layers) if raw else one.layers), raw=raw, masked=masked
             )
-    for slots in (SHORT_PROBE, LONG_PROBE)[: 1 + any(map(_is_unfamiliar, own))]:
+    lengths = [SHORT_PROBE, LONG_PROBE] if any(map(_is_unfamiliar, own)) else [SHORT_PROBE]
+    for slots in lengths:
         try:
             with seeded_globals(0), redirect_stdout(None), ExitStack() as undo:
                 spy = _Spy(Stack(stack.top, undo), raw, masked)
@@ -87,7 +92,7 @@ def confirm(view: View, *, raw: bool, masked: bool) -> bool:
             raise UnreadableError(view, fault) from error
         if fault:
             raise UnreadableError(view, fault)
-    leaps = isinstance(floor_of(stack.layers), VectorDecisionSteps)
+    leaps = isinstance(layer_that_plays(stack.layers), VectorDecisionSteps)
     return starts_when_idle or (leaps and not stack.base.link.send_cost)
 
 
@@ -108,10 +113,12 @@ class _Spy:
         self._rng = np.random.default_rng(0)
         self._open: list[_Question | None] = []  # asked, and not yet played
         self._is_first_slot = False
-        self._floor = floor = floor_of(stack.layers)
-        self._step, self._reset = floor.step, floor.reset
-        patch(stack.undo, floor, "step", self._one_slot if stack.scalar_layers else self._all_slots)
-        patch(stack.undo, floor, "reset", self._restart)
+        player = layer_that_plays(stack.layers)
+        self._step, self._reset = player.step, player.reset
+        patch(
+            stack.undo, player, "step", self._one_slot if stack.scalar_layers else self._all_slots
+        )
+        patch(stack.undo, player, "reset", self._restart)
         self._driver = Driver(stack, raw)
         self._watched = 1 if stack.scalar_layers else min(self._driver.count, _WATCHED_LINKS)
 
@@ -145,8 +152,8 @@ class _Spy:
 
     def _states(self) -> list[tuple[int, ...]]:
         if self._stack.scalar_layers:
-            return [self._base._as_shown(self._base._state)]
-        fields = (field[: self._watched].tolist() for field in self._base._batch.state)
+            return [self._base.shown_state()]
+        fields = (field[: self._watched].tolist() for field in self._base.batch.state)
         return list(zip(*fields, strict=True))
 
     def _restart(self, **arguments: Any) -> Any:
@@ -162,12 +169,12 @@ class _Spy:
     def _one_slot(self, action: Any) -> Any:
         before = self._states()
         shown, *outcome, info = self._step(action)
-        age, elapsed, *_ = self._base._state
+        age, elapsed, *_ = self._base.state
         self._note(before, [elapsed == 1 or age == 1])  # only a new update can be one slot old
         # Wrappers rely on a delivery leaving the link idle.
         if self._rng.random() < 0.6 and not info["delivered"]:
-            self._base._state = state = next(self._jumps)
-            shown, info = self._base._observe(*state), {**info, "age": state[0]}
+            self._base.state = state = next(self._jumps)
+            shown, info = self._base.observation_now(), {**info, "age": state[0]}
         return shown, *outcome, info
 
     def _all_slots(self, actions: Any) -> Any:
@@ -175,7 +182,7 @@ class _Spy:
         shown, *outcome = self._step(actions)
         self._note(before, np.ravel(actions)[: self._watched] == 1)
         if self._rng.random() < 0.6:
-            state = self._base._dense_batch().state
+            state = self._base.dense_batch().state
             jumps = np.array([next(self._jumps) for _ in before])
             for field, values in zip(state, jumps.T, strict=True):
                 field[: self._watched] = values

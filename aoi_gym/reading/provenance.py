@@ -30,7 +30,7 @@ def own_env(model: Any) -> Any:
     return model.get_env() if hasattr(model, "get_env") else None
 
 
-def grew_up_in(model: Any, env: Any) -> bool:
+def is_training_env(model: Any, env: Any) -> bool:
     """Whether the model is in the very environment that it last trained in, or is untrained.
 
     Loading a model, or giving it another environment, clears its logger or its last observation.
@@ -39,7 +39,7 @@ def grew_up_in(model: Any, env: Any) -> bool:
     return env is own_env(model) is not None and (has_trained or _steps(model) == 0)
 
 
-def never_met_idle(model: Any, stack: Stack) -> bool:
+def lacks_decision_steps(model: Any, stack: Stack) -> bool:
     """Whether decision steps that `stack` lacks would start an idle link for the model."""
     trained_on = marked_link(getattr(model, "action_space", None))
     was_asked = trained_on is not None and trained_on.send_cost and stack.base.link.send_cost

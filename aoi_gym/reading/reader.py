@@ -70,7 +70,7 @@ def reader_for(link: Link, agent: Agent, env: Any) -> Iterator[Reader]:
         raise ValueError(f"a model's action masks are not saved with it; {PASS_ENV}")
     sample = observe(link, sample_states(link, 256, np.random.default_rng(0)))
     in_training = None
-    if env is not own and provenance.grew_up_in(model, own):
+    if env is not own and provenance.is_training_env(model, own):
         with suppress(ValueError), reader_for(link, agent, own) as reader:
             in_training = _inputs(reader, sample)
 
@@ -81,11 +81,11 @@ def reader_for(link: Link, agent: Agent, env: Any) -> Iterator[Reader]:
         stack.check_link(link, every_copy=False, advice=_TRY_ANYWAY)
         view = View(stack, raw_layers(stack.layers) if is_policy else stack.layers)
         agent.check_space(stack.space("observation"))
-        needs_checks = not (is_policy or provenance.grew_up_in(model, env))
+        needs_checks = not (is_policy or provenance.is_training_env(model, env))
         if needs_checks:
             provenance.check_fit(model, stack, has_env=env is not None)
         starts = env is not None and confirm(view, raw=is_policy, masked=agent.takes_masks)
-        reader = Reader(agent, view, starts or provenance.never_met_idle(model, stack))
+        reader = Reader(agent, view, starts or provenance.lacks_decision_steps(model, stack))
         if in_training is not None and (inputs := _inputs(reader, sample)) is not None:
             if not alike(inputs, in_training):
                 raise ValueError(

@@ -15,8 +15,7 @@ from typing import Any
 import gymnasium
 from gymnasium.vector import SyncVectorEnv, VectorEnv, VectorWrapper
 
-from aoi_gym.envs.meters import Meter
-from aoi_gym.envs.settings import LinkHolder
+from aoi_gym.envs.holder import LinkHolder
 from aoi_gym.link import LINK_SETTINGS, Link
 from aoi_gym.reading.copies import patch, swap_in_copies
 from aoi_gym.wrappers import CenterReward, DecisionSteps, VectorCenterReward, VectorDecisionSteps
@@ -74,11 +73,11 @@ def is_vec_env(layer: Any) -> bool:
     return hasattr(type(layer), "env_method")
 
 
-def floor_of(path: list[Any]) -> Any:
+def layer_that_plays(path: list[Any]) -> Any:
     """The lowest layer whose `step` sees every slot: decision steps may leap over the link's."""
     for layer in path:
         if isinstance(layer, VectorDecisionSteps) or (
-            isinstance(layer, DecisionSteps) and layer._may_leap
+            isinstance(layer, DecisionSteps) and layer.may_leap
         ):
             return layer
     return path[-1]
@@ -93,14 +92,14 @@ def opened(env: Any, *, as_copy: bool) -> Iterator[Stack]:
     if not (isinstance(env, gymnasium.Env | VectorEnv) or is_vec_env(env)):
         raise ValueError(f"env must be a Gymnasium or SB3 environment, not {type(env).__name__}")
     with ExitStack() as undo:
-        stack = Stack(_spliced(env, undo, drop_recorders=as_copy), undo)
+        stack = Stack(_in_this_process(env, undo, drop_recorders=as_copy), undo)
         layers = list({id(layer): layer for path in stack.paths for layer in path}.values())
         if as_copy:
             swap_in_copies(undo, layers, kept=[env, *layers])
         for layer in layers:
             _freeze(layer, undo)
             if as_copy:
-                _quieten(layer)
+                _prepare_for_trial(layer)
         yield stack
 
 
@@ -122,17 +121,18 @@ def _paths(layer: Any) -> list[list[Any]]:
     ]
 
 
-def _spliced(layer: Any, undo: ExitStack, drop_recorders: bool) -> Any:
+def _in_this_process(layer: Any, undo: ExitStack, drop_recorders: bool) -> Any:
+    """The layer, with copies in place of any environments that live in other processes."""
     if "remotes" in vars(layer) or "parent_pipes" in vars(layer):
         return _fetched(layer)
     name = _inner_name(layer)
     if name is None:
         return layer
-    splice = partial(_spliced, undo=undo, drop_recorders=drop_recorders)
+    localise = partial(_in_this_process, undo=undo, drop_recorders=drop_recorders)
     inner = getattr(layer, name)
     if drop_recorders and type(layer).__name__ in _RECORDERS.get(library_of(layer), ()):
-        return splice(inner)
-    patch(undo, layer, name, list(map(splice, inner)) if name == "envs" else splice(inner))
+        return localise(inner)
+    patch(undo, layer, name, list(map(localise, inner)) if name == "envs" else localise(inner))
     return layer
 
 
@@ -149,11 +149,11 @@ def _freeze(layer: Any, undo: ExitStack) -> None:
             patch(undo, layer, name, copy.copy(own[name]))
 
 
-def _quieten(layer: Any) -> None:
+def _prepare_for_trial(layer: Any) -> None:
     """Make a copy show every slot to a probe, draw and count nothing, and allow any reset."""
     if isinstance(layer, LinkHolder):
-        layer.meter = Meter()
-    changes = {"_may_leap": False, "_recording": None, "_recordings": ()}
+        layer.listeners = []
+    changes = {"may_leap": False, "_recording": None, "_recordings": ()}
     if isinstance(layer, LinkHolder | DecisionSteps):
         vars(layer).update({name: value for name, value in changes.items() if name in vars(layer)})
     if "allow_early_resets" in vars(layer):
@@ -177,10 +177,10 @@ def _fetched(remote: Any) -> Any:
     kind = type(remote).__name__
     if remote.closed:
         raise ValueError(f"the {kind} is closed, so its wrappers are unknown; {PASS_ENV}")
-    if is_vec_env(remote) and not remote.has_attr("_pass_self_to"):
+    if is_vec_env(remote) and not remote.has_attr("call_with_self"):
         raise ValueError(f"cannot see an aoi-gym link inside the {kind}; {PASS_ENV}")
     call = remote.env_method if is_vec_env(remote) else remote.call
-    packed = call("_pass_self_to", _pack_outermost)
+    packed = call("call_with_self", _pack_outermost)
     for answer in packed:
         if isinstance(answer, str):
             raise ValueError(f"cannot copy the wrappers out of the {kind} ({answer}); {PASS_ENV}")

@@ -6,6 +6,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from aoi_gym.envs.types import Space
 from aoi_gym.reading.agent import Model
 from aoi_gym.reading.answers import as_numpy
 from aoi_gym.support.arrays import Array
@@ -20,7 +21,7 @@ class Table(Model):
         super().__init__(source, lambda states: self._rows[states], deterministic)
         self._rows: Array = np.empty(0)
 
-    def check_space(self, space: gymnasium.Space[Any]) -> None:
+    def check_space(self, space: Space) -> None:
         if not isinstance(space, gymnasium.spaces.Discrete):
             raise ValueError(
                 "a table needs env=, the DiscreteObservation environment that numbers its states; "

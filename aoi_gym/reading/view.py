@@ -12,10 +12,11 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.spaces import Box, Discrete
-from gymnasium.vector import VectorEnv, VectorObservationWrapper
+from gymnasium.vector import VectorObservationWrapper
 
 from aoi_gym.envs.actions import read_action
 from aoi_gym.envs.scalar import AoISkipSwitchEnv
+from aoi_gym.envs.types import Envs
 from aoi_gym.observations import observation_space, observe, read_states
 from aoi_gym.reading.batches import alike, combined, length, stacked, take
 from aoi_gym.reading.samples import sample_states
@@ -83,7 +84,7 @@ class View:
         base = self.stack.base
         states = zip(*(field.tolist() for field in read_states(base.link, raw)), strict=True)
         for shown, state in zip(np.array(raw, order="C"), states, strict=True):
-            base._state = state
+            base.state = state
             for layer in self._scalar:
                 shown = layer.observation(shown)
             yield shown
@@ -131,7 +132,7 @@ def _hook_of(layer: Any) -> Callable[[Any], Any] | None:
     return layer.normalize_obs if vars(layer).get("norm_obs") else None
 
 
-def _batch_by_batch(wrapper: VectorEnv[Any, Any, Any], observations: Any) -> Any:
+def _batch_by_batch(wrapper: Envs, observations: Any) -> Any:
     """Gymnasium's vector wrappers take exactly `num_envs` observations at a time."""
     count, size, hook = length(observations), wrapper.num_envs, wrapper.observations  # type: ignore[attr-defined]
     rows = (np.arange(-(-count // size) * size) % count).reshape(-1, size)

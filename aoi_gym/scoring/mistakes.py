@@ -163,8 +163,8 @@ def _add_tail(
     extra_penalty = penalty(link, cap + slots_since_cap) - penalty(link, cap)
 
     values, slots = optimum.values_at_cap(), optimum.cap.quickest.slots
-    skips = link.send_cost * (chain.flights.elapsed > 0)
-    skips = skips + expected_at(layout, values, layout.after_skip)
+    skips = expected_at(layout, values, layout.after_skip)
+    skips[1:] += link.send_cost  # a busy link goes on sending
     skips += extra_penalty * expected_at(layout, slots, layout.after_skip)
     launches = link.send_cost + expected_at(layout, values, layout.after_launch)
     launches = launches + np.outer(extra_penalty, expected_at(layout, slots, layout.after_launch))

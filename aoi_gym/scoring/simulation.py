@@ -10,23 +10,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Discrete
-from gymnasium.vector import AutoresetMode
 
-from aoi_gym.envs.infos import step_values
+from aoi_gym.envs.listeners import Listener, Play
 from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
 from aoi_gym.link import Link, checked_link, link_settings
 from aoi_gym.observations import observe
 from aoi_gym.policies.base import Policy, check_same_link
 from aoi_gym.reading import provenance
 from aoi_gym.reading.agent import Agent
-from aoi_gym.reading.copies import seeded_globals
-from aoi_gym.reading.driver import Driver, listen
+from aoi_gym.reading.copies import patch, seeded_globals
+from aoi_gym.reading.driver import Driver
 from aoi_gym.reading.forms import agent_for
 from aoi_gym.reading.probe import UnreadableError
 from aoi_gym.reading.reader import Reader, as_chances, reader_for
 from aoi_gym.reading.rechecks import RunCheck
 from aoi_gym.reading.samples import sample_states
-from aoi_gym.reading.stack import Stack, floor_of, opened
+from aoi_gym.reading.stack import Stack, opened
 from aoi_gym.support.arrays import Array, Floats
 from aoi_gym.support.checks import probability, whole_number
 from aoi_gym.support.intervals import half_width
@@ -38,7 +37,13 @@ _WARM_UP_DELIVERIES = 20
 
 @dataclass(frozen=True)
 class Estimate:
-    """A simulated AoI and cost, their Student-t confidence intervals, and the slots counted."""
+    """What `simulate` returns.
+
+    Attributes:
+        aoi: The mean age, and `interval` its Student-t confidence interval.
+        slots: Those that were counted.
+        cost: The mean cost, and `cost_interval` its interval.
+    """
 
     aoi: float
     interval: tuple[float, float]
@@ -62,11 +67,18 @@ def simulate(
 
     The slots are shared among `runs` independent runs, each after a warm-up that is not counted.
     The policy is called once a slot with one observation for each run, and `predict` gets its own
-    state back. `policy` and `deterministic` are as in `score`.
+    state back.
 
-    `env`, a wrapped Gymnasium environment or a Stable-Baselines3 `VecEnv`, is run as it is instead,
-    as one run with its time limit. That covers wrappers with memory, such as a frame stack. Its
-    running statistics are left alone.
+    Args:
+        link: The link to run.
+        policy: As in `score`, and so is `deterministic`.
+        slots: Those that are counted, over all runs.
+        runs: The number of independent runs.
+        seed: Seeds the runs, and for this call the global generators.
+        confidence: Of the intervals.
+        env: A wrapped Gymnasium environment or a Stable-Baselines3 `VecEnv`. It is run as it is, as
+            one run with its time limit, which covers wrappers with memory such as a frame stack.
+            Its running statistics are left alone.
     """
     checked_link(link)
     agent, whole_seed = agent_for(policy, deterministic), _whole_seed(seed)
@@ -115,8 +127,8 @@ def _draw(coins: np.random.Generator, chances: Floats) -> Array:
 
 
 class _Step(NamedTuple):
-    ages: Any  # their sum, for each run
-    cost: Any
+    ages: float | Array  # their sum, for each run
+    cost: float | Array
     slots: int
     deliveries: float  # for the average run
 
@@ -179,18 +191,18 @@ def _check_env(link: Link, agent: Agent, env: Any) -> None:
     model = agent.source
     with opened(env, as_copy=False) as stack:
         stack.check_link(link, every_copy=True)
-        if not isinstance(model, Policy) and not provenance.grew_up_in(model, env):
+        if not isinstance(model, Policy) and not provenance.is_training_env(model, env):
             provenance.check_fit(model, stack, has_env=True)
-    if hasattr(model, "observation_space") and not provenance.grew_up_in(model, env):
+    if hasattr(model, "observation_space") and not provenance.is_training_env(model, env):
         with suppress(UnreadableError), reader_for(link, agent, env):
             pass
 
 
 def _own_steps(stack: Stack, agent: Agent, recheck: RunCheck, seed: int | None) -> _Steps:
     # Slots are counted at the links, because a wrapper may play several in one step.
-    played: list[_Step] = []
-    for path in stack.paths:
-        listen(stack, floor_of(path), _Meter(floor_of(path), played))
+    plays = _Plays()
+    for *_, base in stack.paths:
+        patch(stack.undo, base, "listeners", [*base.listeners, plays])
     agent.check_space(stack.space("observation"))
     driver = Driver(stack, raw=isinstance(agent.source, Policy))
     has_two_actions = stack.space("action") == Discrete(2)
@@ -201,39 +213,16 @@ def _own_steps(stack: Stack, agent: Agent, recheck: RunCheck, seed: int | None) 
         if has_two_actions:
             actions = _draw(coins, as_chances(actions, driver.count))
         shown = driver.step(actions)
-        yield from (step._replace(deliveries=step.deliveries / driver.count) for step in played)
-        played.clear()
+        for play in plays.latest:
+            yield _Step(play.ages, play.cost, play.slots, play.deliveries / driver.count)
+        plays.latest.clear()
 
 
-class _Meter:
-    """Notes what each step or reset of a link, or of decision steps, has played."""
+class _Plays(Listener):
+    """Keeps what the links have played since it was last emptied."""
 
-    def __init__(self, floor: Any, played: list[_Step]) -> None:
-        self._floor, self._played = floor, played
-        self._leapt_ages = getattr(floor, "_leapt_ages", 0.0)
-        self._resetting = np.zeros(getattr(floor, "num_envs", 1), dtype=bool)
+    def __init__(self) -> None:
+        self.latest: list[Play] = []
 
-    def __call__(self, result: tuple[Any, ...]) -> None:
-        info = result[-1]
-        if len(result) == 2:
-            ages = cost = slots = deliveries = 0
-        elif "_age" in info:  # a vector environment, where a reset step is no slot
-            slots = np.sum(step_values(info, "slots", ~self._resetting))
-            ages = np.sum(step_values(info, "age", 0) * ~self._resetting)
-            if self._floor.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP:
-                self._resetting = result[3]
-            cost, deliveries = -np.sum(result[1]), np.sum(step_values(info, "delivered", False))
-        else:
-            ages, cost, slots, deliveries = (
-                info["age"],
-                -result[1],
-                info.get("slots", 1),
-                info["delivered"],
-            )
-        if "lead_slots" in info:
-            cost, slots = cost + np.sum(info["lead_cost"]), slots + np.sum(info["lead_slots"])
-            ages, self._leapt_ages = (
-                self._floor._leapt_ages - self._leapt_ages,
-                self._floor._leapt_ages,
-            )
-        self._played.append(_Step(ages, cost, int(slots), deliveries))
+    def hear(self, play: Play) -> None:
+        self.latest.append(play)

@@ -26,7 +26,8 @@ from aoi_gym.support.progress import report
 
 # In steps of a loop, each about a microsecond as plain Python. Compiling takes about as long.
 PLAIN_STEPS = 3_000_000
-_Arguments, _Result = ParamSpec("_Arguments"), TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 _Function = Callable[..., Any]
 _helpers: dict[_Function, str] = {}  # with when Numba is to inline each
 

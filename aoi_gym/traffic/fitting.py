@@ -15,7 +15,7 @@ from aoi_gym.states.nearest import nearest
 from aoi_gym.support.arrays import Ints
 from aoi_gym.support.checks import TooLargeError
 from aoi_gym.support.units import OTHER_UNIT_HINT, show_seconds
-from aoi_gym.trace import Trace, checked_trace, trace_of_arrivals
+from aoi_gym.trace import Trace, checked_trace
 
 # From the finest to the coarsest. A share is that of the values that are left as they are.
 _SHARES = 1, 0.9999, 0.999, 0.99, 0.95, 0.9
@@ -88,7 +88,7 @@ def coarsened_like(link: Link, source: Trace, trace: Trace) -> Trace:
         slots, length = waits.cumsum()[:-1], int(waits.sum())
     if len(link.sizes) < len(np.unique(source.arrival_sizes)):
         sizes = nearest(size_table(link)[0], sizes)
-    return trace_of_arrivals(slots, sizes, length)
+    return Trace.of_arrivals(slots, sizes, length)
 
 
 def _finest(

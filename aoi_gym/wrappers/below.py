@@ -2,11 +2,12 @@
 
 from typing import Any
 
-import gymnasium
 from gymnasium.vector import VectorEnv
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
+from aoi_gym.envs.holder import LinkHolder
 from aoi_gym.envs.settings import LinkSettings
+from aoi_gym.envs.types import Env, Envs, Space
 from aoi_gym.link import Link
 from aoi_gym.observations import observation_space
 
@@ -23,13 +24,13 @@ class PassesLink(LinkSettings):
 
     @link.setter
     def link(self, link: Link) -> None:
-        link_below(self.env, type(self).__name__)
-        self.env.unwrapped.link = link
+        base_of(self.env, type(self).__name__).link = link
 
 
-def link_below(env: Any, wrapper: str) -> Link:
-    link = getattr(env.unwrapped, "link", None)
-    if not isinstance(link, Link):
+def base_of(env: Env | Envs, wrapper: str) -> LinkHolder:
+    """The aoi-gym environment below all wrappers. `wrapper` names who needs it."""
+    base = env.unwrapped
+    if not isinstance(base, LinkHolder):
         way_out = (
             "; to wrap each copy of a looping one, as of a trace, use "
             "gym.make_vec(id, n, wrappers=[...]) with the scalar wrapper or for_learning"
@@ -38,10 +39,10 @@ def link_below(env: Any, wrapper: str) -> Link:
             f"{wrapper} needs a native aoi-gym environment below it, not {env}"
             + (way_out if isinstance(env, VectorEnv) else "")
         )
-    return link
+    return base
 
 
-def check_raw(link: Link, space: gymnasium.Space[Any], wrapper: str) -> None:
+def check_raw(link: Link, space: Space, wrapper: str) -> None:
     if space != observation_space(link):
         raise ValueError(f"{wrapper} needs raw observations; put it below other such wrappers")
 
@@ -51,7 +52,12 @@ def wrappers_of(env: Any) -> list[Any]:
     return [] if env is env.unwrapped else [env, *wrappers_of(env.env)]
 
 
-def is_plain(env: gymnasium.Env[Any, Any]) -> bool:
+def time_limit_of(env: Env) -> float:
+    limits = (w._max_episode_steps for w in wrappers_of(env) if isinstance(w, TimeLimit))  # noqa: SLF001
+    return min(limits, default=float("inf"))
+
+
+def is_plain(env: Env) -> bool:
     """Whether it has no wrappers but those that `gymnasium.make` adds."""
     plain = TimeLimit, OrderEnforcing, PassiveEnvChecker
     return all(type(wrapper) in plain for wrapper in wrappers_of(env))

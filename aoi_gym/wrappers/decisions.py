@@ -6,15 +6,18 @@ from typing import Any, cast
 
 import gymnasium
 from gymnasium.utils import RecordConstructorArgs
-from gymnasium.wrappers import TimeLimit
 
 from aoi_gym.costs import slot_cost
 from aoi_gym.envs.actions import read_action
+from aoi_gym.envs.listeners import Decision, Play
 from aoi_gym.envs.marks import for_decisions
 from aoi_gym.envs.scalar import AoISkipSwitchEnv
 from aoi_gym.envs.settings import warn_of_unknown
+from aoi_gym.envs.types import Env, Info, Options, Wrapper
 from aoi_gym.link import Link
-from aoi_gym.wrappers.below import PassesLink, is_plain, link_below, wrappers_of
+from aoi_gym.slot import State
+from aoi_gym.support.moved import renamed
+from aoi_gym.wrappers.below import PassesLink, base_of, is_plain, time_limit_of
 from aoi_gym.wrappers.leap import (
     MAX_DELIVERIES,
     check_episodes,
@@ -31,16 +34,18 @@ class _Stretch:
     """The slots of one step."""
 
     observation: Any = None
-    info: dict[str, Any] = field(default_factory=dict)  # of the last slot, from wrappers below
+    info: Info = field(default_factory=dict)  # of the last slot, from wrappers below
     reward: float = 0.0
     cost: float = 0.0
+    ages: float = 0.0  # their sum, if the slots were leapt over
+    decisions: list[Decision] = field(default_factory=list)  # likewise
     slots: int = 0
     deliveries: int = 0
     renewed: bool = False
     truncated: bool = False
 
 
-class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs, PassesLink):
+class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
     """Ask the agent only when an update arrives while the link is busy. An idle link starts,
     unless sending has a price: then the agent is asked about every arrival.
 
@@ -54,32 +59,31 @@ class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
     when rendering, it walks through every slot so that they see them all.
 
     Args:
+        env: An aoi-gym environment, with or without other wrappers.
         end_at_delivery: Terminate the episode when the link starts afresh, which makes an
             undiscounted return exact. That is at a delivery, and on a bursty link at one with no
             arrival next. `reset` then continues the same run. Needs one size, no loss or gaps.
     """
 
-    def __init__(self, env: gymnasium.Env[Any, Any], end_at_delivery: bool = False) -> None:
+    def __init__(self, env: Env, end_at_delivery: bool = False) -> None:
         RecordConstructorArgs.__init__(self, end_at_delivery=end_at_delivery)
         gymnasium.Wrapper.__init__(self, env)
-        link_below(env, "DecisionSteps")
-        check_episodes(env, end_at_delivery)
+        self._base = base = cast(AoISkipSwitchEnv, base_of(env, "DecisionSteps"))
+        check_episodes(base, end_at_delivery)
         self.action_space = for_decisions(env.action_space)
-        self._base = base = cast(AoISkipSwitchEnv, env.unwrapped)
-        self._end_at_delivery, base._has_decision_steps = end_at_delivery, True
-        limits = (w._max_episode_steps for w in wrappers_of(env) if isinstance(w, TimeLimit))
-        self._time_limit = min(limits, default=float("inf"))
-        self._may_leap = base.render_mode is None and base._draws_arrivals and is_plain(env)
+        self._end_at_delivery, base.wrapper_notes.has_decision_steps = end_at_delivery, True
+        self._time_limit = time_limit_of(env)
+        self.may_leap = base.render_mode is None and base.draws_arrivals and is_plain(env)
         self._clock = 0
-        self._leapt_ages = 0.0  # their sum, for `simulate`
         self._renewal: tuple[Any, Link] | None = None  # while the run can be continued
-        self._first_info: dict[str, Any] = {}
-        self._reward = 0.0  # of the latest step or lead, for CenterReward
+        self._first_info: Info = {}
+        self.latest_reward = 0.0  # of a step or a reset, for CenterReward
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        if self._renewal is None or seed is not None or self._renewal[1] != self._base._link:
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(renamed(state, may_leap="_may_leap", latest_reward="_reward"))
+
+    def reset(self, *, seed: int | None = None, options: Options | None = None) -> tuple[Any, Info]:
+        if self._renewal is None or seed is not None or self._renewal[1] != self._base.link:
             observation, self._first_info = self.env.reset(seed=seed, options=options)
             self._clock = 0
         else:
@@ -87,15 +91,15 @@ class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
             observation = self._renewal[0]
         self._renewal = None
         # One slot is kept back, because a reset cannot report the time limit or a trace's end.
-        is_there = is_decision(self._base._link, *self._state()[2:4])
+        is_there = is_decision(self._base.link, *self._base.state[2:4])
         left = min(self._time_limit - self._clock, self._base.slots_left())
         most = 0 if is_there else left - 1
         lead = self._run(False, most, stop_at_renewal=False)
-        self._base.meter.count(0, unasked=lead.slots)
-        self._reward = lead.reward
+        self._report(lead, is_step=False)
+        self.latest_reward = lead.reward
         info = {
             **self._first_info,
-            "age": self._state()[0],
+            "age": self._base.state[0],
             "delivered": False,
             "preempted": False,
             "slots": 0,
@@ -105,18 +109,18 @@ class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
         }
         return lead.observation if lead.slots else observation, info
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: object) -> tuple[Any, float, bool, bool, Info]:
         switch = read_action(action)
-        _, _, remaining, arrival, _ = self._state()
+        _, _, remaining, arrival, _ = self._base.state
         run = self._run(switch, max(self._time_limit - self._clock, 1), self._end_at_delivery)
-        self._base.meter.count(0, unasked=run.slots - 1)
+        self._report(run, is_step=True)
         truncated = run.truncated or self._clock >= self._time_limit
         continues = run.renewed and not truncated
-        self._renewal = (copy.copy(run.observation), self._base._link) if continues else None
-        self._reward = run.reward
+        self._renewal = (copy.copy(run.observation), self._base.link) if continues else None
+        self.latest_reward = run.reward
         info = {
             **run.info,
-            "age": self._state()[0],
+            "age": self._base.state[0],
             "delivered": run.deliveries > 0,
             "preempted": bool(switch and remaining and arrival),
             "slots": run.slots,
@@ -126,28 +130,42 @@ class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
         }
         return run.observation, run.reward, run.renewed, truncated, info
 
-    def _state(self) -> tuple[int, int, int, int, int]:
-        if self._base._state is None:
-            raise gymnasium.error.ResetNeeded("call reset() before step()")
-        return self._base._state
+    def _report(self, run: _Stretch, is_step: bool) -> None:
+        if not self._base.listeners:
+            return
+        unasked = run.slots - 1 if is_step else run.slots
+        if self.may_leap:
+            delivered = is_step and run.deliveries > 0
+            play = Play(
+                slots=run.slots,
+                unasked_slots=unasked,
+                ages=run.ages,
+                cost=run.cost,
+                deliveries=delivered,
+                decisions=run.decisions,
+            )
+        else:  # the environment has reported each slot
+            play = Play(unasked_slots=unasked)
+        self._base.tell_listeners(play)
 
     def _run(self, switch: bool, most_slots: float, stop_at_renewal: bool) -> _Stretch:
-        run, most = _Stretch(), int(min(most_slots, slots_allowed(self._base.meter, 1)))
-        link, bursty = self._base._link, self._base._most_quiet > 0
-        _, _, remaining, arrival, _ = self._state()
+        run, most = _Stretch(), int(min(most_slots, slots_allowed(self._base, links=1)))
+        link = self._base.link
+        bursty = link.burstiness > 0 and link.p < 1
+        _, _, remaining, arrival, _ = self._base.state
         while run.slots < most and run.deliveries < MAX_DELIVERIES and not run.truncated:
             start = switch or not (remaining or link.send_cost)
             left = most - run.slots
-            if self._leap(run, start, left) if self._may_leap else self._walk(run, start):
+            delivered = self._leap(run, start, left) if self.may_leap else self._walk(run, start)
+            if delivered:
                 run.deliveries += 1
-                run.renewed = stop_at_renewal and not (bursty and self._state()[3])
+                run.renewed = stop_at_renewal and not (bursty and self._base.state[3])
             switch = False
-            _, _, remaining, arrival, _ = self._state()
+            _, _, remaining, arrival, _ = self._base.state
             if run.renewed or is_decision(link, remaining, arrival):
                 break
-        if self._may_leap:
-            run.observation, run.reward = self._base._observe(*self._state()), -run.cost
-            self._base.meter.count(run.slots)
+        if self.may_leap:
+            run.observation, run.reward = self._base.observation_now(), -run.cost
         self._clock += run.slots
         return run
 
@@ -155,16 +173,18 @@ class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
         """Run one slot. Returns whether it delivered."""
         run.observation, reward, _, run.truncated, run.info = self.env.step(int(start))
         run.reward += float(reward)
-        age, elapsed, *_ = self._state()
-        run.cost += slot_cost(self._base._link, age, run.info["delivered"] or elapsed > 0)
+        age, elapsed, *_ = self._base.state
+        run.cost += slot_cost(self._base.link, age, run.info["delivered"] or elapsed > 0)
         run.slots += 1
         return bool(run.info["delivered"])
 
     def _leap(self, run: _Stretch, start: bool, most: int) -> bool:
         """Run up to the next arrival or delivery. Returns whether it delivered."""
-        base, link = self._base, self._base._link
+        base, link = self._base, self._base.link
         rng, success = base.np_random, link.success
-        age, elapsed, remaining, arrival, quiet = self._state()
+        age, elapsed, remaining, arrival, quiet = self._base.state
+        if arrival and base.listeners:
+            run.decisions.append(Decision(State._make(base.state), start))
         if arrival and start:
             elapsed, remaining = 0, arrival
         wait = int(draw_wait(link, rng, quiet))
@@ -173,9 +193,8 @@ class DecisionSteps(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs
         if 0 < remaining <= units:
             slots = remaining if success == 1 else slots_of_unit(rng, remaining, units, slots)
         leap = coast(link, age, elapsed, remaining, slots, min(units, remaining))
-        arrival = base._size(rng.random()) if slots == wait else 0
-        base._state = *leap[:3], arrival, 0 if arrival else min(quiet + slots, base._most_quiet)
-        self._leapt_ages += leap.ages
+        base.leap_to(leap.age, leap.elapsed, leap.remaining, slots, arrives=slots == wait)
+        run.ages += leap.ages
         run.cost += float(leap.cost)
         run.slots += slots
         return bool(leap.delivered)

@@ -7,7 +7,7 @@ import numpy as np
 
 from aoi_gym.arrivals import arrival_table
 from aoi_gym.costs import penalty, penalty_sum
-from aoi_gym.envs.meters import Meter
+from aoi_gym.envs.holder import LinkHolder
 from aoi_gym.link import Link
 from aoi_gym.slot import has_renewals
 from aoi_gym.support.arrays import Floats, Ints
@@ -44,10 +44,9 @@ def draw_wait(link: Link, rng: np.random.Generator, quiet: Any) -> Any:
     if link.gaps is not None:
         gaps, at_least = _gap_tails(link)
         longer = at_least[gaps.searchsorted(quiet, side="right")]
-        return (
-            gaps[(-at_least).searchsorted((rng.random(count) - 1) * longer, side="right") - 1]
-            - quiet
-        )
+        # Draw a tail chance among those of the longer gaps, and find its gap; negated, they rise.
+        drawn = (1 - rng.random(count)) * longer
+        return gaps[(-at_least).searchsorted(-drawn, side="right") - 1] - quiet
     wait = rng.geometric(table[-1], count)
     if len(table) == 1 or (count is None and quiet):
         return wait
@@ -72,21 +71,22 @@ def slots_of_unit(rng: np.random.Generator, needed: Any, units: Any, slots: Any)
     return needed + rng.binomial(slots - units, rng.beta(needed, units - needed + 1))
 
 
-def slots_allowed(meter: Meter, links: int) -> int:
+def slots_allowed(base: LinkHolder, links: int, unreported: int = 0) -> int:
     """For each link in one step, so that it ends where a budget of experience does."""
-    if meter.limit is None:
-        return MAX_SLOTS
-    return min(max((meter.limit - meter.slots) // links, 1), MAX_SLOTS)
+    allowed = MAX_SLOTS * links
+    for listener in base.listeners:
+        allowed = int(min(allowed, listener.slots_allowed() - unreported))
+    return max(allowed // links, 1)
 
 
-def renews(env: Any) -> bool:
-    return has_renewals(env.unwrapped.link) and bool(env.unwrapped._draws_arrivals)
+def renews(base: LinkHolder) -> bool:
+    return has_renewals(base.link) and base.draws_arrivals
 
 
-def check_episodes(env: Any, end_at_delivery: bool) -> None:
-    if end_at_delivery and not renews(env):
+def check_episodes(base: LinkHolder, end_at_delivery: bool) -> None:
+    if end_at_delivery and not renews(base):
         raise ValueError(
             "end_at_delivery needs one size and no loss, gaps or trace: on "
-            f"{env.unwrapped.link} a delivery is no renewal, because the state that it leaves "
+            f"{base.link} a delivery is no renewal, because the state that it leaves "
             "varies"
         )

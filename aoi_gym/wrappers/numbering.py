@@ -1,12 +1,12 @@
 """The link's states as numbers, and its transitions in the form of Gymnasium's toy-text tasks."""
 
 import math
-from typing import Any
 
 import gymnasium
 import numpy as np
 
 from aoi_gym.arrivals import slot_kinds
+from aoi_gym.envs.types import Space
 from aoi_gym.link import Link, mean_duration
 from aoi_gym.observations import read_states
 from aoi_gym.slot import Action, typical_epoch
@@ -28,7 +28,7 @@ class Numbering:
         self._grid = Grid(link, max_age, math.ceil(2 * mean_duration(link)))
         self._kinds = len(slot_kinds(link)[0])
         self._count = len(self._grid) * self._kinds
-        self.space: gymnasium.Space[Any] = gymnasium.spaces.Discrete(self._count)
+        self.space: Space = gymnasium.spaces.Discrete(self._count)
 
     def __call__(self, observations: Array) -> Array:
         grid = self._grid

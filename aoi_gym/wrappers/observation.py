@@ -6,15 +6,17 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
 from gymnasium.utils import RecordConstructorArgs
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from aoi_gym.arrivals import arrival_table
+from aoi_gym.envs.holder import LinkHolder
+from aoi_gym.envs.types import Env, Envs, Info, Options, Space
 from aoi_gym.link import Link, mean_duration
 from aoi_gym.observations import by_column
 from aoi_gym.slot import typical_epoch
 from aoi_gym.support.arrays import Array
-from aoi_gym.wrappers.below import PassesLink, check_raw, is_plain, link_below
+from aoi_gym.wrappers.below import PassesLink, base_of, check_raw, is_plain
 from aoi_gym.wrappers.numbering import Numbering, ToyText
 
 _SPANS_SHOWN = 6  # typical epochs of age, and mean durations of elapsed time
@@ -31,7 +33,7 @@ class _Scaling:
         self._offset = (-1 - 2 * lowest / spans).astype(np.float32)
         top = 2 * _SPANS_SHOWN - 1
         self._high = by_column(link, [top, top, 1, 1, 1], 1).astype(np.float32)
-        self.space: gymnasium.Space[Any] = Box(-np.ones_like(self._high), self._high)
+        self.space: Space = Box(-np.ones_like(self._high), self._high)
 
     def __call__(self, observations: Array) -> Array:
         scaled: Array = observations * self._gain + self._offset
@@ -41,27 +43,28 @@ class _Scaling:
 class _FollowedScaling:
     """The scaling of whichever link the environment has now."""
 
-    def __init__(self, base: Any) -> None:
+    def __init__(self, base: LinkHolder) -> None:
         self._base = base
         self._link, self._scaling = base.link, _Scaling(base.link)
         self.space = self._scaling.space
 
     def __call__(self, observations: Array) -> Array:
-        if self._link is not self._base._link:
-            self._link, self._scaling = self._base._link, _Scaling(self._base._link)
+        if self._link is not self._base.link:
+            self._link, self._scaling = self._base.link, _Scaling(self._base.link)
         return self._scaling(observations)
 
 
-def _base_to_encode(env: Any, space: gymnasium.Space[Any], wrapper: object) -> Any:
+def _base_to_encode(env: Env | Envs, space: Space, wrapper: object) -> LinkHolder:
     name = type(wrapper).__name__
-    check_raw(link_below(env, name), space, name)
-    env.unwrapped._encoders.append(name)
-    return env.unwrapped
+    base = base_of(env, name)
+    check_raw(base.link, space, name)
+    base.wrapper_notes.encoders.append(name)
+    return base
 
 
-def _numbering(base: Any, max_age: int | None) -> Numbering:
+def _numbering(base: LinkHolder, max_age: int | None) -> Numbering:
     numbering = Numbering(base.link, max_age)
-    base._link_checks.append(numbering.check_link)
+    base.wrapper_notes.link_checks.append(numbering.check_link)
     return numbering
 
 
@@ -72,6 +75,9 @@ class ScaleObservation(
 
     For age that range is one typical epoch, and for elapsed one mean sending time. Both are
     clipped at six times their range, so a network is never asked far outside its experience.
+
+    Args:
+        env: An aoi-gym environment with raw observations.
     """
 
     def __init__(self, env: gymnasium.Env[Array, Any]) -> None:
@@ -91,6 +97,10 @@ class DiscreteObservation(
 
     Ages from `max_age` up share a number; the default is a typical epoch plus the largest size.
     On a lossy link so do elapsed times from twice the mean sending time up.
+
+    Args:
+        env: An aoi-gym environment with raw observations.
+        max_age: The highest age that has a number of its own.
     """
 
     observation_space: Any  # a Discrete
@@ -127,21 +137,19 @@ class DiscreteObservation(
 class VectorEncoding(VectorWrapper, PassesLink):
     """Gymnasium's own base class for this refuses same-step autoreset."""
 
-    def __init__(
-        self, env: VectorEnv[Any, Any, Any], encoding: _FollowedScaling | Numbering
-    ) -> None:
+    def __init__(self, env: Envs, encoding: _FollowedScaling | Numbering) -> None:
         super().__init__(env)
         self.encode = encoding
         self.single_observation_space = encoding.space
         self.observation_space = batch_space(encoding.space, self.num_envs)
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+        self, *, seed: int | None = None, options: Options | None = None
+    ) -> tuple[Array, Info]:
         observations, info = self.env.reset(seed=seed, options=options)
         return self.encode(observations), info
 
-    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         if "final_obs" in info:
             final, done = info["final_obs"], np.flatnonzero(info["_final_obs"])
@@ -151,16 +159,16 @@ class VectorEncoding(VectorWrapper, PassesLink):
 
 
 class VectorScaleObservation(VectorEncoding):
-    """`ScaleObservation` for the native vector environment."""
+    """`ScaleObservation(env)` for the native vector environment."""
 
-    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
+    def __init__(self, env: Envs) -> None:
         base = _base_to_encode(env, env.single_observation_space, self)
         super().__init__(env, _FollowedScaling(base))
 
 
 class VectorDiscreteObservation(VectorEncoding):
-    """`DiscreteObservation` for the native vector environment."""
+    """`DiscreteObservation(env, max_age)` for the native vector environment."""
 
-    def __init__(self, env: VectorEnv[Any, Any, Any], max_age: int | None = None) -> None:
+    def __init__(self, env: Envs, max_age: int | None = None) -> None:
         base = _base_to_encode(env, env.single_observation_space, self)
         super().__init__(env, _numbering(base, max_age))

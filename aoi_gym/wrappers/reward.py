@@ -6,15 +6,16 @@ from typing import Any, cast
 import gymnasium
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
-from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+from gymnasium.vector import AutoresetMode, VectorWrapper
 
 from aoi_gym.costs import penalty
 from aoi_gym.envs.infos import reset_mask, step_values
+from aoi_gym.envs.types import Env, Envs, Info, Options, Wrapper
 from aoi_gym.link import Link, mean_duration
 from aoi_gym.slot import typical_epoch
 from aoi_gym.support.arrays import Array
 from aoi_gym.support.checks import real_number
-from aoi_gym.wrappers.below import PassesLink, link_below, wrappers_of
+from aoi_gym.wrappers.below import PassesLink, base_of, wrappers_of
 from aoi_gym.wrappers.decisions import DecisionSteps
 
 
@@ -52,7 +53,7 @@ class _Centering(PassesLink):
 
     def _set_up(self, scale: float | None) -> None:
         if scale is None:
-            link_below(self.env, "a scale of None")
+            base_of(self.env, "a scale of None")
         elif real_number("scale", scale) <= 0:
             raise ValueError(f"scale must be positive, not {scale}")
         self._given_scale, self._base = scale, self.env.unwrapped
@@ -60,17 +61,18 @@ class _Centering(PassesLink):
 
     @property
     def average_cost(self) -> float:
+        """The running average of the cost per slot."""
         return self._average.value
 
     def _start_average(self) -> None:
-        self._averaged_link = cast(Link, getattr(self._base, "_link", None))
+        self._averaged_link = cast(Link, getattr(self._base, "link", None))
         self._scale = float(self._given_scale or reward_scale(self._averaged_link))
         self._average = _RunningAverage()
         self._last_seed: Any = None
         self._at_last_seed = _RunningAverage()
 
     def _follow_link(self) -> None:
-        if getattr(self._base, "_link", None) is not self._averaged_link:
+        if getattr(self._base, "link", None) is not self._averaged_link:
             self._start_average()
 
     def _rewind_for(self, seed: Any) -> None:
@@ -82,49 +84,52 @@ class _Centering(PassesLink):
             self._average = copy.copy(self._at_last_seed)
 
 
-class CenterReward(gymnasium.Wrapper[Any, Any, Any, Any], RecordConstructorArgs, _Centering):
+class CenterReward(Wrapper, RecordConstructorArgs, _Centering):
     """Add the running average cost to the reward for each slot of the step, then multiply by
     `scale`; None takes one that suits the link.
 
     The average is learned from the rewards seen, in their own units, and survives resets. It starts
     again on a new link, and a reset with the last seed takes it back to where it was then.
+
+    Args:
+        env: Any environment; an aoi-gym one if `scale` is None.
+        scale: A positive factor, or None.
     """
 
-    def __init__(self, env: gymnasium.Env[Any, Any], scale: float | None = 1.0) -> None:
+    def __init__(self, env: Env, scale: float | None = 1.0) -> None:
         RecordConstructorArgs.__init__(self, scale=scale)
         gymnasium.Wrapper.__init__(self, env)
         self._set_up(scale)
         self._decisions = next((w for w in wrappers_of(env) if isinstance(w, DecisionSteps)), None)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: Options | None = None) -> tuple[Any, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
         self._rewind_for(seed)
         if self._decisions is not None:
-            self._average.add(0, 0, -self._decisions._reward, info["lead_slots"])
+            self._average.add(0, 0, -self._decisions.latest_reward, info["lead_slots"])
         return observation, info
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, Info]:
         observation, reward, terminated, truncated, info = self.env.step(action)
         self._follow_link()
-        slots, counted = info.get("slots", 1), -self._decisions._reward if self._decisions else 0
+        slots, counted = (
+            info.get("slots", 1),
+            -self._decisions.latest_reward if self._decisions else 0,
+        )
         self._average.add(-float(reward), counted, 0, slots)
         centered = (float(reward) + self._average.value * slots) * self._scale
         return observation, centered, terminated, truncated, info
 
 
 class VectorCenterReward(VectorWrapper, _Centering):
-    """`CenterReward` with one average for all the links. A reset step's reward stays 0."""
+    """`CenterReward(env, scale)` with one average for all links. A reset step's reward stays 0."""
 
-    def __init__(self, env: VectorEnv[Any, Any, Any], scale: float | None = 1.0) -> None:
+    def __init__(self, env: Envs, scale: float | None = 1.0) -> None:
         super().__init__(env)
         self._set_up(scale)
         self._resetting = np.zeros(self.num_envs, dtype=bool)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: Options | None = None) -> tuple[Any, Info]:
         self._resetting = self._resetting & ~reset_mask(options, self.num_envs)
         observations, info = self.env.reset(seed=seed, options=options)
         self._rewind_for(seed)
@@ -132,7 +137,7 @@ class VectorCenterReward(VectorWrapper, _Centering):
             self._average.add(0, 0, *_lead(info))
         return observations, info
 
-    def step(self, actions: Any) -> tuple[Any, Array, Array, Array, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Any, Array, Array, Array, Info]:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         self._follow_link()
         slots = step_values(info, "slots", 1) * ~self._resetting
@@ -144,5 +149,5 @@ class VectorCenterReward(VectorWrapper, _Centering):
         return observations, centered, terminated, truncated, info
 
 
-def _lead(info: dict[str, Any]) -> tuple[float, float]:
+def _lead(info: Info) -> tuple[float, float]:
     return float(np.sum(info.get("lead_cost", 0))), float(np.sum(info.get("lead_slots", 0)))

@@ -1,5 +1,6 @@
 """One run: train or fetch a policy, and score it."""
 
+import math
 import platform
 import sys
 import threading
@@ -13,11 +14,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import aoi_gym
-from aoi_agents.task import MAX_SEED, Task, counting_everything, outcome_of
+from aoi_agents.task import MAX_SEED, Task
 from aoi_bench.entries import Entry, printable
 from aoi_bench.records import Record, finite, listed_mistakes, mistake_records
 from aoi_bench.seeding import seed_everything
 from aoi_gym import Link, Score
+from aoi_gym.chains.sweep.layout import SWEEP
 from aoi_gym.link import link_settings
 from aoi_gym.policies.base import policy_text
 from aoi_gym.scoring.exact import optimum_of, score_of
@@ -96,19 +98,20 @@ def execute(job: Job, show_used: ShowUsed | None = None) -> Finished | Failed:
 
 
 def _run(job: Job, show_used: ShowUsed | None) -> Finished:
+    SWEEP.expect(math.inf)  # a board scores many policies, and a learner's curve a dozen
     settings = job.identity["settings"]
     slots = settings.pop("slots", None)
     steps = settings.pop("steps", None if slots else 1)
     task = Task(job.link, job.seed or 0, steps, settings, slots=slots)
     # Our own learners only use the environments that their task hands out.
-    with counting_everything(task) if job.entry.kind == "user" else nullcontext():
+    with task.counting_everything() if job.entry.kind == "user" else nullcontext():
         function = job.entry.function()
         seed_everything(task.seed)
         with _followed(task, show_used) if show_used else nullcontext():
             started = time.perf_counter()
             answer = function(task)
             seconds = time.perf_counter() - started
-        outcome = outcome_of(task, answer)
+        outcome = task.outcome(answer)
     score = score_of(outcome.reading)
     points = [point for point in outcome.checkpoints if point.steps < task.steps_used]
     curve = [_point(s, slots, aoi_gym.score(job.link, then)) for s, slots, then in points]
@@ -159,6 +162,7 @@ def _point(steps: int, slots: int, score: Score) -> Record:
 
 def check_scorable(job: Job) -> None:
     """Refuse a link that is too large before any training is spent on it."""
+    SWEEP.expect(math.inf)
     optimum_of(job.link)
     if job.entry.learns and not (job.entry.source == "plug-in" and job.link.is_paper_link):
         check_size(job.link, Caps(*reading_limits(job.link)), "read a learner's policy")

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from aoi_agents import Task, catalog
-from aoi_agents.task import outcome_of
 from aoi_gym import Link, score
 from speed.timing import Result, best_times, check_same, duration, forget
 
@@ -57,4 +56,4 @@ def _seconds_per_step(name: str, steps: int | None) -> float:
     started = time.perf_counter()
     policy = train(task)
     seconds = time.perf_counter() - started
-    return (seconds - outcome_of(task, policy).seconds_recording) / task.steps_used
+    return (seconds - task.outcome(policy).seconds_recording) / task.steps_used

@@ -223,7 +223,7 @@ def assert_as_in_a_run(table, model, env):
 
     base.step = spy
     for wrapper in wrappers_of(env.unwrapped.envs[0]):
-        wrapper._may_leap = wrapper.update_running_mean = False
+        wrapper.may_leap = wrapper.update_running_mean = False
     env.training = False
     shown = env.reset()
     for _ in range(150):

@@ -8,6 +8,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
 from aoi_gym import AoISkipSwitchVectorEnv, wrappers
+from aoi_gym.envs.meters import Meter
 from helpers import IDS
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -38,10 +39,11 @@ def test_one_link_repeats_the_scalar_run_across_time_limits(env_id, limit, mode)
 @pytest.mark.parametrize("count", [3, 512])
 def test_a_reset_step_is_not_a_slot(count):
     envs = gym.make_vec("AoISkipSwitch-v0", count, max_episode_steps=4)
+    envs.count_with(meter := Meter())
     envs.reset(seed=0)
     rewards = [envs.step(np.zeros(count, dtype=int))[1][0] for _ in range(10)]
     assert rewards == [-11, -12, -13, -14, 0] * 2
-    assert envs.meter.slots == count * 8
+    assert meter.slots == count * 8
 
 
 @pytest.mark.parametrize("limit", [32_756, 32_757, 32_758])

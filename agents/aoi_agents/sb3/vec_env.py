@@ -5,10 +5,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from aoi_gym.envs.types import Envs, Info, Options
 from aoi_gym.support.arrays import Array
 from aoi_gym.wrappers.below import wrappers_of
 
@@ -22,7 +23,7 @@ class NativeVecEnv(VecEnv):
     Make the environment with `autoreset_mode="same-step"`, which is how Stable-Baselines3 resets.
     """
 
-    def __init__(self, vector_env: VectorEnv[Any, Any, Any]) -> None:
+    def __init__(self, vector_env: Envs) -> None:
         if vector_env.metadata.get("autoreset_mode") is not AutoresetMode.SAME_STEP:
             raise ValueError('NativeVecEnv needs a vector env with autoreset_mode="same-step"')
         self.vector_env = vector_env
@@ -103,7 +104,7 @@ class NativeVecEnv(VecEnv):
         return [found for _ in self._get_indices(indices)]
 
     def _reset_links(
-        self, chosen: list[int], seed: int | None = None, options: dict[str, Any] | None = None
+        self, chosen: list[int], seed: int | None = None, options: Options | None = None
     ) -> Iterable[Any]:
         links = np.zeros(self.num_envs, dtype=bool)
         links[chosen] = True
@@ -139,7 +140,7 @@ class NativeVecEnv(VecEnv):
         return env
 
 
-def _rows(info: dict[str, Any], links: Array) -> list[dict[str, Any]]:
+def _rows(info: Info, links: Array) -> list[dict[str, Any]]:
     """One dict for each of `links`, from Gymnasium's arrays and their masks."""
     columns, lacking = {}, []
     for key, values in info.items():

@@ -1,6 +1,6 @@
 """Lower bounds on the values at the age cap, from which the backward pass starts.
 
-Each is the optimal value with the age frozen at the cap, plus the least that growing older can cost.
+Each is the optimal value with the age frozen at the cap, plus the least cost of growing older.
 """
 
 import numpy as np
@@ -39,7 +39,7 @@ class AgeCap:
         self._ageing = self.quickest.penalties(link, start_age, start_node) - if_frozen
 
     def values(self, gain: float, landings: Values, with_slots: bool) -> tuple[Values, Values]:
-        """Those of the places at the cap, and those of the landings if they were at the cap or older.
+        """Those of the places at the cap, and of the landings as if they were at least that old.
 
         The slots are only right `with_slots`.
         """

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aoi_gym.arrivals import has_longest_gap
-from aoi_gym.chains.sweep.layout import Layout
+from aoi_gym.chains.sweep.layout import Layout, Places
 from aoi_gym.link import Link
 from aoi_gym.states.flights import Flights
 from aoi_gym.support.arrays import Bools, Floats, Ints
@@ -43,7 +43,7 @@ def tail_graph(link: Link, flights: Flights, layout: Layout, switch: Floats) -> 
                 after_skip[capped, 0] = after_skip[capped, 1] - len(own)
                 after_quiet[own, 0] = after_quiet[own, 1] - len(own)
 
-    def sending(sources: Ints, places: Ints, chances: Floats) -> tuple[Ints, Ints, Floats]:
+    def sending(sources: Ints, places: Places, chances: Floats) -> tuple[Ints, Ints, Floats]:
         outcomes = np.outer(chances, [link.success, 1 - link.success])
         return (
             sources.repeat(2),

@@ -9,7 +9,7 @@ from aoi_gym.link import MAX_SIZE
 from aoi_gym.support.arrays import Floats, Ints
 from aoi_gym.support.checks import TooLargeError
 from aoi_gym.support.units import OTHER_UNIT_HINT, UNIT_HINT, round_up, show_seconds
-from aoi_gym.trace import MAX_SLOTS, Trace, trace_of_arrivals
+from aoi_gym.trace import MAX_SLOTS, Trace
 from aoi_gym.traffic.logs.clock import is_newest_first
 from aoi_gym.traffic.logs.rows import PARTS, Rows
 
@@ -57,7 +57,7 @@ def slotted(rows: Rows, slot: Fraction, rate: Fraction | None, every_size: int) 
         sizes = _sizes(lengths[is_newest], slots_per_length)
     else:
         sizes = np.full(is_newest.sum(), every_size)
-    trace = trace_of_arrivals(slots[is_newest], sizes, length)
+    trace = Trace.of_arrivals(slots[is_newest], sizes, length)
     trace.slot, trace.rate = float(slot), float(rate) if rate else None
     trace.rows, trace.merged, trace.reordered = len(slots), len(slots) - len(sizes), reordered
     trace.is_unit_guessed = rows.is_unit_guessed

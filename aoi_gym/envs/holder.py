@@ -1,0 +1,102 @@
+"""What the scalar and the vector environment share: their link, and what wrappers need of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Self, TypeVar
+
+from aoi_gym.envs.listeners import Listener, Play
+from aoi_gym.envs.marks import mark_link
+from aoi_gym.envs.meters import Meter, shared_meter
+from aoi_gym.envs.settings import LinkSettings
+from aoi_gym.envs.types import Space
+from aoi_gym.link import Link, checked_link
+from aoi_gym.observations import columns
+from aoi_gym.states.flights import same_flights
+
+_Result = TypeVar("_Result")
+
+
+@dataclass
+class WrapperNotes:
+    """What our wrappers have said about themselves, since an environment cannot see them.
+
+    Attributes:
+        encoders: The names of those that encode its observations.
+        link_checks: Each refuses a link that its wrapper could not follow.
+    """
+
+    has_decision_steps: bool = False
+    encoders: list[str] = field(default_factory=list)
+    link_checks: list[Callable[[Link], None]] = field(default_factory=list)
+
+
+class LinkHolder(LinkSettings):
+    """An environment whose link can be replaced. All but `link` serves the package, and may change.
+
+    Attributes:
+        draws_arrivals: Whether they follow the link, so that a wrapper may draw them instead.
+        listeners: They hear every slot that is played.
+    """
+
+    draws_arrivals = True
+
+    def __init__(self, link: Link, action_space: Space) -> None:
+        self._link, self._marked_space = link, action_space
+        self.wrapper_notes = WrapperNotes()
+        self.listeners: list[Listener] = []
+        mark_link(action_space, link)
+        self._join_the_run()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        own = vars(self)
+        own.update(state)
+        if "listeners" not in state:  # a pickle made by 0.2
+            self.wrapper_notes = WrapperNotes(
+                has_decision_steps=own.pop("_has_decision_steps", False),
+                encoders=own.pop("_encoders", []),
+                link_checks=own.pop("_link_checks", []),
+            )
+            self.listeners = [meter := Meter()]
+            meter.hear(Play(own.pop("_slots"), own.pop("_unasked_slots")))
+        self._join_the_run()
+
+    @property
+    def link(self) -> Link:
+        """Setting it takes effect from the next slot. New sizes drop the update in flight."""
+        return self._link
+
+    @link.setter
+    def link(self, link: Link) -> None:
+        before = self._link
+        if columns(checked_link(link)) != columns(before):
+            raise ValueError(
+                f"the link {link} has other observations than {before} "
+                f"([{', '.join(columns(link))}]); make a new environment for it"
+            )
+        for check in self.wrapper_notes.link_checks:
+            check(link)
+        if link != before:
+            self._link = link
+            mark_link(self._marked_space, link)
+            self._adopt_link(keep_flights=same_flights(before, link))
+            self._join_the_run()
+
+    def tell_listeners(self, play: Play) -> None:
+        for listener in self.listeners:
+            listener.hear(play)
+
+    def count_with(self, meter: Meter) -> None:
+        """Make `meter` the only one among the listeners."""
+        self.listeners = [*(one for one in self.listeners if not isinstance(one, Meter)), meter]
+
+    def call_with_self(self, function: Callable[[Self], _Result]) -> _Result:
+        """Through this, `score` runs a function on an environment in another process."""
+        return function(self)
+
+    def _join_the_run(self) -> None:
+        """On the leaderboard, every environment of a run's link counts."""
+        if (meter := shared_meter(self._link)) is not None:
+            self.count_with(meter)
+
+    def _adopt_link(self, keep_flights: bool) -> None:
+        raise NotImplementedError

@@ -1,0 +1,49 @@
+"""Hearing what a link plays, whatever wrappers stand above it.
+
+Whoever plays slots, be it the environment or decision steps that leap over them, tells the
+environment's `listeners`. Counting experience and `simulate` both rest on that.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from aoi_gym.slot import State
+from aoi_gym.support.arrays import Bools
+
+
+class Decision(NamedTuple):
+    """What links were told at the start of a slot: integers for one link, or arrays for several."""
+
+    state: State
+    switched: bool | Bools
+
+
+class Play(NamedTuple):
+    """The slots that one call of `step` or `reset` played, summed over the links.
+
+    Attributes:
+        unasked_slots: Those that decision steps played without asking the agent. If they went
+            through every slot with `step`, they report this on its own afterwards.
+        ages: The sum of the age over the slots, as `cost` is that of their costs.
+        deliveries: The links that delivered in a step.
+        decisions: They cover every slot with an arrival, asked or not, and may cover others.
+    """
+
+    slots: int = 0
+    unasked_slots: int = 0
+    ages: float = 0.0
+    cost: float = 0.0
+    deliveries: int = 0
+    decisions: Sequence[Decision] = ()
+
+
+class Listener:
+    """Append one to `env.unwrapped.listeners`."""
+
+    def hear(self, play: Play) -> None:
+        raise NotImplementedError
+
+    def slots_allowed(self) -> float:
+        """How many more slots it wants played. Decision steps do not leap past that."""
+        return math.inf
