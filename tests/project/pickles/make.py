@@ -1,0 +1,93 @@
+"""Pickle one of each public object, with what it then does. Run by a release: `make.py FILE`."""
+
+import gzip
+import pickle
+import sys
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+
+import aoi_agents
+import aoi_gym
+from aoi_gym import Link, policies, wrappers
+
+PAPER, SMALL = Link(), Link(0.4, {1: 0.5, 3: 0.5}, 0.8)
+
+
+def started(env):
+    env.reset(seed=0)
+    steps(env)
+    return env
+
+
+def steps(env):
+    count = getattr(env, "num_envs", None)
+    found = []
+    for step in range(30):
+        shown, reward, *ends, _ = env.step(step % 2 if count is None else np.full(count, step % 2))
+        found.append([np.sum(shown), np.sum(reward)])
+        if count is None and any(ends):
+            env.reset()
+    return np.array(found, dtype=float).tolist()
+
+
+def behaviour(thing):
+    """Numbers that show an object to be whole."""
+    if isinstance(thing, aoi_gym.Policy):
+        return [aoi_gym.score(thing.link, thing).aoi]
+    if isinstance(thing, Link):
+        return [aoi_gym.score(thing, policies.myopic(thing)).aoi]
+    if isinstance(thing, aoi_gym.Solution):
+        return [thing.aoi, *behaviour(thing.policy)]
+    if isinstance(thing, aoi_gym.Score):
+        return [thing.aoi, thing.mistakes(1)[0].loss]
+    if isinstance(thing, aoi_agents.Task):
+        return [thing.slots_used, thing.steps_used, thing.steps]
+    if hasattr(thing, "step"):
+        return np.ravel(steps(thing)).tolist()
+    if hasattr(thing, "arrival_slots"):
+        return [len(thing), thing.sizes.sum()]
+    return [getattr(thing, name) for name in ("aoi", "loss") if hasattr(thing, name)]
+
+
+def public_objects():
+    make = partial(gym.make, "AoISkipSwitch-v0")
+    make_vec = partial(gym.make_vec, "AoISkipSwitch-v0")
+    task = aoi_agents.Task(PAPER, 0, 100)
+    started(wrappers.for_learning(task.make_env()))
+    task.record(policies.myopic(PAPER))
+    scored = aoi_gym.score(SMALL, policies.always_switch(SMALL))
+    things = {
+        "links": [PAPER, SMALL],
+        "policies": [policies.random(SMALL), policies.published(), aoi_gym.solve(SMALL).policy],
+        "solutions": [aoi_gym.solve(PAPER), aoi_gym.solve(SMALL)],
+        "results": [scored, *scored.mistakes(1), aoi_gym.to_matrices(PAPER, 12)],
+        "estimates": [aoi_gym.simulate(PAPER, policies.myopic(PAPER), slots=2_000, runs=2)],
+        "names": [aoi_gym.TooLargeError("x"), aoi_gym.Action.SKIP, aoi_gym.score, aoi_gym.simulate],
+        "tasks": [task],
+        "environments": [started(make()), started(gym.make("AoISkipSwitchMixed-v0"))],
+        "wrappers": [
+            started(wrappers.for_learning(make())),
+            started(wrappers.DiscreteObservation(make())),
+        ],
+        "vectors": [started(make_vec(3)), started(wrappers.for_learning(make_vec(3)))],
+    }
+    if hasattr(aoi_gym, "Trace"):
+        trace = aoi_gym.Trace([2, 0, 2, 2, 0] * 20)
+        link = aoi_gym.fit(trace)
+        things["traffic"] = [
+            *(trace, link, aoi_gym.replay(link, policies.myopic(link), trace)),
+            *(aoi_gym.fit, aoi_gym.load_trace, started(gym.make("AoISkipSwitchPeriodic-v0"))),
+            started(gym.make("AoISkipSwitchTrace-v0", trace=trace, start=0)),
+        ]
+    return things
+
+
+if __name__ == "__main__":
+    stored = {
+        name: (pickle.dumps(things), [list(map(float, behaviour(thing))) for thing in things])
+        for name, things in public_objects().items()
+    }
+    with gzip.GzipFile(sys.argv[1], "wb", mtime=0) as file:
+        pickle.dump(stored, file)
