@@ -5,7 +5,7 @@ NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 CHECK_PYTHON = @$(PYTHON) -c '$(NEW_ENOUGH)' || \
 	{ echo "aoi-gym needs Python 3.11 or later; name one, as in: make run PYTHON=python3.12" >&2; exit 2; }
 
-.PHONY: run test test-lowest lint bench results
+.PHONY: run test test-lowest coverage lint bench results
 
 run: .venv/.run
 	$(BIN)/aoi-gym leaderboard $(ARGS)
@@ -21,6 +21,11 @@ test-lowest:
 	.venv-lowest/bin/python -m pip install --quiet --constraint .venv-lowest/constraints.txt \
 		--editable '.[agents,cluster]' --group test
 	.venv-lowest/bin/pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+# With Numba off, the compiled loops are measured too.
+coverage: .venv/.test
+	NUMBA_DISABLE_JIT=1 $(BIN)/pytest --numprocesses 2 --dist worksteal -m "not compiled" \
+		--cov aoi_gym --cov-report term-missing:skip-covered tests/core $(ARGS)
 
 lint: .venv/.test
 	$(BIN)/ruff check .

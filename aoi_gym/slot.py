@@ -16,6 +16,8 @@ from aoi_gym.support.arrays import Bools, Floats, Ints
 
 
 class Action(IntEnum):
+    """What to do with an arrival: drop it, or send it in place of whatever is in flight."""
+
     SKIP = 0
     SWITCH = 1
 

@@ -55,8 +55,15 @@ def train(
     settings: Mapping[str, Any] | None = None,
     slots: int | None = None,
 ) -> Policy:
-    """Train one of `LEARNERS`. `steps` or `slots`, and `settings`, replace its own
-    hyperparameters."""
+    """Train a built-in learner, and return its final policy.
+
+    Args:
+        name: One of `LEARNERS`.
+        link: The link to learn.
+        seed: Seeds the whole run.
+        steps: A budget in actions, in place of the learner's own. `slots` is one in experience.
+        settings: Hyperparameters, in place of the learner's own.
+    """
     own = hyperparameters(name, checked_link(link))
     budget = own.pop("steps")
     for key, value in (settings or {}).items():
@@ -66,7 +73,7 @@ def train(
 
 
 def pretrained(name: str, scenario: str) -> Policy:
-    """The policy that "dqn" or "ppo" learned on a scenario with seed 0. It needs no torch."""
+    """The policy that `name`, "dqn" or "ppo", learned on `scenario` with seed 0; needs no torch."""
     folder = files("aoi_agents") / "trained" / one_of("learner", name, ("dqn", "ppo"))
     scenarios = sorted(file.name.removesuffix(".json") for file in folder.iterdir())
     with as_file(folder / f"{one_of('scenario', scenario, scenarios)}.json") as path:

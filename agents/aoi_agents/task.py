@@ -82,6 +82,8 @@ class Task:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        if "steps" in state:  # 0.1 had no budget in slots
+            self._steps, self.slots = vars(self).pop("steps"), None
         if "_meter" not in state:  # up to 0.2, each environment counted for itself
             self._start_counting()
             for env in self._envs:

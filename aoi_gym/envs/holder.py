@@ -50,7 +50,10 @@ class LinkHolder(LinkSettings):
     def __setstate__(self, state: dict[str, Any]) -> None:
         own = vars(self)
         own.update(state)
-        if "listeners" not in state:  # a pickle made by 0.2
+        if "link" in state:
+            self._link = own.pop("link")
+            self._upgrade_from_0_1()
+        if "listeners" not in state:  # a pickle made by 0.2 or earlier
             self.wrapper_notes = WrapperNotes(
                 has_decision_steps=own.pop("_has_decision_steps", False),
                 encoders=own.pop("_encoders", []),
@@ -97,6 +100,10 @@ class LinkHolder(LinkSettings):
         """On the leaderboard, every environment of a run's link counts."""
         if (meter := shared_meter(self._link)) is not None:
             self.count_with(meter)
+
+    def _upgrade_from_0_1(self) -> None:
+        """A pickle made then has no quiet counts."""
+        raise NotImplementedError
 
     def _adopt_link(self, keep_flights: bool) -> None:
         raise NotImplementedError

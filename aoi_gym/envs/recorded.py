@@ -28,7 +28,7 @@ class AoISkipSwitchTraceEnv(AoISkipSwitchEnv):
     `trace` is an `aoi_gym.Trace`; the default is the example radar stream at 1 ms and d = 3.
     `link` gives the observation's columns, the loss and the costs. The default is
     `aoi_gym.fit(trace, **settings)`, for the settings `success`, `power`, `deadline` and
-    `send_cost`.
+    `send_cost`. `render_mode` is as in `AoISkipSwitchEnv`.
 
     ## Observation
     As on `link`. Updates take their true sizes, but one that the link lacks is shown as the nearest

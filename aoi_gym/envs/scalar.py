@@ -92,6 +92,12 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
         self._state: OneState | None = None
         self._adopt_link(keep_flights=True)
 
+    def _upgrade_from_0_1(self) -> None:
+        self._marked_space = self.action_space
+        if self._state is not None:
+            self._state = *self._state[:4], 0
+        self._adopt_link(keep_flights=True)
+
     def _adopt_link(self, keep_flights: bool) -> None:
         link = self._link
         self.observation_space = observation_space(link)

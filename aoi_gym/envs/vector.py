@@ -31,10 +31,13 @@ _MODES = {"next-step": AutoresetMode.NEXT_STEP, "same-step": AutoresetMode.SAME_
 class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
     """`num_envs` independent copies of `AoISkipSwitchEnv`, stepped as arrays.
 
-    It takes the same arguments, and also `max_episode_steps` (None for no limit) and
-    `autoreset_mode`: "next-step", "same-step" or that `gymnasium.vector.AutoresetMode`. The copies
-    share one link and one random generator. A single copy repeats the scalar environment's run
-    for the same seed.
+    The copies share one link and one random generator. A single copy repeats the scalar
+    environment's run for the same seed.
+
+    ## Arguments
+    `p`, `d`, `success`, `burstiness`, `gaps`, `power`, `deadline`, `send_cost` and `render_mode`
+    are as there. `max_episode_steps` is the time limit, or None for none. `autoreset_mode` is
+    "next-step", "same-step" or that `gymnasium.vector.AutoresetMode`.
     """
 
     metadata: dict[str, Any] = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
@@ -198,6 +201,10 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
         if given:
             self.np_random = np.random.default_rng(given)
 
+    def _upgrade_from_0_1(self) -> None:
+        self._marked_space, self._own_clocks = self.single_action_space, None
+        self._adopt_link(keep_flights=True)
+
     def _adopt_link(self, keep_flights: bool) -> None:
         self.single_observation_space = observation_space(self._link)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -228,7 +235,7 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
 
     def dense_batch(self) -> DenseBatch:
         """Carry the run over to a batch whose links can be set one by one."""
-        state = State(*(field.astype(np.int64) for field in self._batch.state))
+        state = State._make(np.full(self.num_envs, field, np.int64) for field in self._batch.state)
         self._batch = DenseBatch(self._link, self.num_envs, np.int64)
         self._batch.state = state
         return self._batch

@@ -22,8 +22,11 @@ _BASELINES = {
 def tradeoff(link: Link, *, ax: Axes | None = None) -> Axes:
     """The least AoI against the share of slots spent sending, with the baselines as points.
 
-    The link's own price, power and deadline play no part. A baseline far above the curve is left
-    off the chart, and its label says where it is.
+    A baseline far above the curve is left off the chart, and its label says where it is.
+
+    Args:
+        link: Its own price, power and deadline play no part.
+        ax: The axes to draw on, or None for new ones.
     """
     link = replace(checked_link(link), power=1.0, deadline=None, send_cost=0.0)
     best = optimum_of(link)

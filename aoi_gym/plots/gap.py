@@ -19,7 +19,11 @@ def myopic_gap(
 ) -> Axes:
     """The exact myopic cost minus the optimal cost, as the link's `p` takes each value of `ps`.
 
-    `simulated` holds (p, gap) estimates to lay over it.
+    Args:
+        link: Gives every setting but `p`.
+        ps: The arrival rates.
+        simulated: (p, gap) estimates to lay over the curve.
+        ax: The axes to draw on, or None for new ones.
     """
     ax = axes_or_new(ax)
     rates = list(ps)
@@ -27,12 +31,8 @@ def myopic_gap(
     ax.plot(rates, [exact_gap(replace(link, p=p)) for p in rates], color=BLUE, label="exact")
     if simulated:
         ax.plot(*zip(*simulated, strict=True), "x", color=ORANGE, label="simulated")
-    ax.set(
-        xlabel="arrival rate p",
-        ylabel="myopic AoI - optimal AoI (slots)"
-        if link.cost_is_aoi
-        else "myopic cost - optimal cost",
-    )
+    gap = "myopic AoI - optimal AoI (slots)" if link.cost_is_aoi else "myopic cost - optimal cost"
+    ax.set(xlabel="arrival rate p", ylabel=gap)
     legend_above(ax)
     return ax
 

@@ -17,7 +17,15 @@ from aoi_gym.support.checks import whole_number
 def sample_path(
     link: Link, policy: Any, *, slots: int = 100, seed: int = 0, ax: Axes | None = None
 ) -> Axes:
-    """One seeded run of a stationary policy."""
+    """One seeded run of a stationary policy.
+
+    Args:
+        link: The link that the policy acts on.
+        policy: As in `aoi_gym.score`.
+        slots: The length of the run.
+        seed: Seeds it.
+        ax: The axes to draw on, or None for new ones.
+    """
     ax = axes_or_new(ax)
     draw_sawtooth(ax, run_slots(link, policy, slots, seed), link.deadline)
     return ax

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
@@ -26,8 +27,13 @@ def decision_map(
 ) -> Axes:
     """The action on an arrival, by age and by what is in flight.
 
-    Where sending times vary, the rows are the most common situations. `mistakes`, from
-    `Score.mistakes`, are marked with crosses.
+    Where sending times vary, the rows are the most common situations.
+
+    Args:
+        link: The link that the policy acts on.
+        policy: As in `aoi_gym.score`.
+        mistakes: From `Score.mistakes`, to mark with crosses.
+        ax: The axes to draw on, or None for new ones.
     """
     ax = axes_or_new(ax)
     marked = [(m.age, (m.elapsed, m.remaining, m.arrival_size)) for m in mistakes]
@@ -54,7 +60,7 @@ def decision_map(
     ax.set(xlabel="age", ylabel=layout.row_title)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
 
-    handles: list[Any] = [Patch(color=BLUE, label="switch"), Patch(color=PALE, label="skip")]
+    handles: list[Artist] = [Patch(color=BLUE, label="switch"), Patch(color=PALE, label="skip")]
     if ((chances > 0) & (chances < 1)).any():
         handles.append(Patch(color=shades(0.5), label="either, by chance"))
     cells = [cell for age, situation in marked if (cell := layout.cell(age, situation))]
@@ -66,7 +72,13 @@ def decision_map(
 
 
 def arrival_map(link: Link, policy: Any, *, ax: Axes | None = None) -> Axes:
-    """The action by the slots of the epoch in which the two updates arrived, as in the paper."""
+    """The action by the slots of the epoch in which the two updates arrived, as in the paper.
+
+    Args:
+        link: The link that the policy acts on.
+        policy: As in `aoi_gym.score`.
+        ax: The axes to draw on, or None for new ones.
+    """
     first, second, chances = arrival_pairs(link, policy)
     ax = axes_or_new(ax)
     switch = chances > 0.5

@@ -92,10 +92,10 @@ def _common_situations(link: Link) -> list[Situation]:
 def _arrival_chances(link: Link, slots: int) -> Floats:
     """For each number of slots after an arrival, the chance of one; all alike without gaps."""
     chances = np.ones(slots + 1)
-    for slot in range(1, slots + 1) if link.gaps else ():
-        chances[slot] = sum(
-            c * chances[slot - gap] for gap, c in (link.gaps or {}).items() if gap <= slot
-        )
+    if link.gaps:
+        for slot in range(1, slots + 1):
+            last_gaps = [gap for gap in link.gaps if gap <= slot]
+            chances[slot] = sum(link.gaps[gap] * chances[slot - gap] for gap in last_gaps)
     return chances
 
 

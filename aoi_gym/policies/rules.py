@@ -25,6 +25,8 @@ _RULES: dict[str, Callable[[State], Array]] = {
 class RulePolicy(Policy):
     """Switches with `probability` where the named rule holds; if idle, only from `start_age`."""
 
+    start_age = 0  # which a pickle made by 0.1 lacks
+
     def __init__(self, link: Link, rule: str, probability: float = 1.0, start_age: int = 0) -> None:
         super().__init__(link)
         self.rule = checks.one_of("rule", rule, _RULES)

@@ -23,9 +23,9 @@ def best_start_age(link: Link) -> Policy:
         return performance(start_at_age(link, age)).cost
 
     low = checked_link(link).min_size
-    high = (
-        max(low, link.deadline + 1) if link.deadline else low + math.ceil(3 * typical_epoch(link))
-    )
+    high = low + math.ceil(3 * typical_epoch(link))
+    if link.deadline:
+        high = max(low, link.deadline + 1)
     while True:
         step = math.ceil((high - low + 1) / _AGES_TRIED)
         least = min(map(cost, range(low, high + 1, step)))

@@ -62,6 +62,14 @@ class TablePolicy(Policy):
                 self._keep(first, block)
             end, above = first, block[0]
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_table" in state:  # 0.1 kept one array
+            table = vars(self).pop("_table")
+            max_age = self.link.min_size + len(table) - 1
+            TablePolicy.__init__(self, self.link, self.flights, max_age, [table], whole=True)
+            self._rng = state["_rng"]
+
     @classmethod
     def on_grid(cls, grid: Grid, switch: Floats) -> "TablePolicy":
         """The table of a (positions, sizes) array."""

@@ -78,7 +78,7 @@ def _parse_entry(entry: object) -> tuple[tuple[int, int, int], list[tuple[int, f
         if not isinstance(step, list) or len(step) != 2:
             raise ValueError(_LAYOUT)
         age, chance = step
-        if not (type(age) is type(chance) is int and age >= 0 <= chance <= 1):  # quick, and usual
+        if not (type(age) is type(chance) is int and age >= 0 and chance in (0, 1)):  # usual
             age = whole_number(f"an age in table entry {list(key)}", age, 0)
             chance = probability(f"a probability in table entry {list(key)}", chance)
         if steps and age <= steps[-1][0]:

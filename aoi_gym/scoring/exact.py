@@ -44,6 +44,7 @@ class Score:
         read_through: The wrappers that the policy was read behind, or "raw observations".
         cost: The average cost, beside `optimal_cost` and `myopic_cost`.
         send_rate: The share of slots spent sending.
+        scored: Only an argument: the policy that `mistakes` looks at.
     """
 
     aoi: float
@@ -64,6 +65,11 @@ class Score:
 
     def __post_init__(self, scored: Policy | None) -> None:
         object.__setattr__(self, "_policy", scored)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        # In 0.1 the cost was always the AoI.
+        costs = {f"{whose}cost": state[f"{whose}aoi"] for whose in ("", "optimal_", "myopic_")}
+        vars(self).update(costs | state)
 
     def mistakes(self, count: int | None = 10) -> list[Mistake]:
         """The `count` states where the policy loses most (None for all), costliest first.

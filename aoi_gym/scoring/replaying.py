@@ -60,10 +60,13 @@ class Averages(NamedTuple):
 def replay(
     link: Link, policy: Any, trace: Trace, *, env: Any = None, deterministic: bool = True
 ) -> Replay:
-    """Play a trace's arrivals to a policy, exactly. The other arguments are as in `score`.
+    """Play a trace's arrivals to a policy, exactly.
 
-    The link gives the loss, the costs and the first age. Updates take their true sizes; for one
-    that the link lacks, the policy decides as in `Policy.on`.
+    Args:
+        link: Gives the loss, the costs and the first age.
+        policy: As in `score`, and so are `env` and `deterministic`.
+        trace: Its updates take their true sizes. For one that the link lacks, the policy decides as
+            in `Policy.on`.
     """
     checked_trace(trace)
 

@@ -36,6 +36,9 @@ class Solution:
     iterations: int
     cost: float = math.nan
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"cost": state["aoi"]} | state)  # in 0.1 the cost was always the AoI
+
     @cached_property
     def send_rate(self) -> float:
         """The share of slots that `policy` spends sending."""

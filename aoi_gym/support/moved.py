@@ -9,6 +9,8 @@ from typing import TypeVar
 
 _Value = TypeVar("_Value")
 _MOVED_MODULES = {
+    "aoi_gym.chains.flights": "aoi_gym.states.flights",
+    "aoi_gym.chains.grid": "aoi_gym.states.grid",
     "aoi_gym.checks": "aoi_gym.support.checks",
     "aoi_gym.fitting": "aoi_gym.traffic.fitting",
     "aoi_gym.logs": "aoi_gym.traffic.logs",

@@ -32,10 +32,14 @@ def fit(
     deadline: int | None = None,
     send_cost: float = 0.0,
 ) -> Link:
-    """The link whose gaps and sizes are as frequent as the trace's. The rest are as in `Link`.
+    """The link whose gaps and sizes are as frequent as a trace's.
 
     Where that would be slow to solve, the longest gaps and sizes are cut and sizes are grouped,
     with a warning that says how.
+
+    Args:
+        trace: It needs arrivals in two slots or more.
+        success: As in `Link`, and so are `power`, `deadline` and `send_cost`.
     """
     link, notes = fitted(
         trace, success=success, power=power, deadline=deadline, send_cost=send_cost
@@ -49,11 +53,8 @@ def fit(
 
 def fitted(trace: Trace, **settings: Any) -> tuple[Link, list[str]]:
     """The link, and what was coarsened."""
-    base, slots, sizes = (
-        Link(gaps={1: 1}, **settings),
-        checked_trace(trace).arrival_slots,
-        trace.arrival_sizes,
-    )
+    base = Link(gaps={1: 1}, **settings)
+    slots, sizes = checked_trace(trace).arrival_slots, trace.arrival_sizes
     hint = f" ({OTHER_UNIT_HINT})" if trace.is_unit_guessed else ""
     if len(slots) < 2:
         raise ValueError(
@@ -107,12 +108,10 @@ def _finest(
         return _coarsened("size", *counted_sizes, _SHARES[max(level - 2, 0)], _SIZE_COUNTS[level])
 
     levels = sorted(itertools.product(range(len(_SHARES)), repeat=2), key=sum)
-    for margin in (_QUICK, 1)[: 2 - only_quick]:
+    for margin in [_QUICK] if only_quick else [_QUICK, 1]:
         for gap_level, size_level in levels:
-            (gap_shares, gap_notes), (size_shares, size_notes) = (
-                coarse_gaps(_SHARES[gap_level]),
-                coarse_sizes(size_level),
-            )
+            gap_shares, gap_notes = coarse_gaps(_SHARES[gap_level])
+            size_shares, size_notes = coarse_sizes(size_level)
             link = replace(base, gaps=gap_shares, d=size_shares)
             is_solvable = excess_size(link, first_caps(link), margin=margin) is None
             if is_solvable and excess_size(link, Caps(*reading_limits(link))) is None:
@@ -137,6 +136,5 @@ def _coarsened(
         values = np.rint(means[groups]).astype(np.int64)
         notes.append(f"{distinct:,} {name}s were grouped into {len(np.unique(values)):,}")
     kept, index = np.unique(values, return_inverse=True)
-    return dict(
-        zip(kept.tolist(), (np.bincount(index, counts) / total).tolist(), strict=True)
-    ), notes
+    shares = np.bincount(index, counts) / total
+    return dict(zip(kept.tolist(), shares.tolist(), strict=True)), notes

@@ -81,6 +81,11 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(renamed(state, may_leap="_may_leap", latest_reward="_reward"))
+        if "_renewal_observation" in state:  # a pickle made by 0.1
+            observation = vars(self).pop("_renewal_observation")
+            self._renewal = None if observation is None else (observation, self._base.link)
+            self._first_info, self.latest_reward = {}, 0.0
+            self._base.wrapper_notes.has_decision_steps = True
 
     def reset(self, *, seed: int | None = None, options: Options | None = None) -> tuple[Any, Info]:
         if self._renewal is None or seed is not None or self._renewal[1] != self._base.link:

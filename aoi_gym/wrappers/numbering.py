@@ -30,6 +30,11 @@ class Numbering:
         self._count = len(self._grid) * self._kinds
         self.space: Space = gymnasium.spaces.Discrete(self._count)
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self._kinds = len(slot_kinds(self._grid.link)[0])  # a pickle made by 0.1 lacks these two
+        self._count = len(self._grid) * self._kinds
+
     def __call__(self, observations: Array) -> Array:
         grid = self._grid
         state = read_states(grid.link, np.atleast_2d(observations))

@@ -1,5 +1,6 @@
 """Observations for networks and for tables."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
@@ -19,6 +20,7 @@ from aoi_gym.support.arrays import Array
 from aoi_gym.wrappers.below import PassesLink, base_of, check_raw, is_plain
 from aoi_gym.wrappers.numbering import Numbering, ToyText
 
+_Numbering = Numbering  # the name in pickles made by 0.1
 _SPANS_SHOWN = 6  # typical epochs of age, and mean durations of elapsed time
 
 
@@ -104,6 +106,7 @@ class DiscreteObservation(
     """
 
     observation_space: Any  # a Discrete
+    _tables: Mapping[Link, ToyText] = {}  # that of the latest link
 
     def __init__(self, env: gymnasium.Env[Array, Any], max_age: int | None = None) -> None:
         RecordConstructorArgs.__init__(self, max_age=max_age)
@@ -111,7 +114,6 @@ class DiscreteObservation(
         self.encode = _numbering(_base_to_encode(env, env.observation_space, self), max_age)
         self.observation_space = self.encode.space
         self._seen: dict[bytes, np.int64] = {}
-        self._tables: dict[Link, ToyText] = {}
 
     @property
     def P(self) -> ToyText:

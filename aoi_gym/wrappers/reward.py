@@ -36,6 +36,11 @@ class _RunningAverage:
         self._steps = 0
         self._seen = self._counted = self._lead = self._slots = self.value = 0.0
 
+    def __setstate__(self, state: dict[str, float]) -> None:
+        if "_cost" in state:  # 0.1 kept one sum
+            state = {**state, "_seen": state["_cost"], "_counted": state["_cost"], "_lead": 0.0}
+        vars(self).update(state)
+
     def add(self, seen: float, counted: float, lead: float, slots: float) -> None:
         self._steps += 1
         weight = float(self._steps) ** 5
@@ -57,7 +62,15 @@ class _Centering(PassesLink):
         elif real_number("scale", scale) <= 0:
             raise ValueError(f"scale must be positive, not {scale}")
         self._given_scale, self._base = scale, self.env.unwrapped
+        below = wrappers_of(self.env)
+        self._decisions = next((one for one in below if isinstance(one, DecisionSteps)), None)
         self._start_average()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_given_scale" not in state:  # a pickle made by 0.1
+            self._set_up(state["_scale"])
+            self._average = cast(_RunningAverage, state["_average"])
 
     @property
     def average_cost(self) -> float:
@@ -100,7 +113,6 @@ class CenterReward(Wrapper, RecordConstructorArgs, _Centering):
         RecordConstructorArgs.__init__(self, scale=scale)
         gymnasium.Wrapper.__init__(self, env)
         self._set_up(scale)
-        self._decisions = next((w for w in wrappers_of(env) if isinstance(w, DecisionSteps)), None)
 
     def reset(self, *, seed: int | None = None, options: Options | None = None) -> tuple[Any, Info]:
         observation, info = self.env.reset(seed=seed, options=options)

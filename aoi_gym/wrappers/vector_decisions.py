@@ -75,6 +75,10 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
         self._clock = np.zeros(self.num_envs, dtype=np.int64)
         self._done = np.zeros(self.num_envs, dtype=bool)  # awaiting a next-step reset
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self._base.wrapper_notes.has_decision_steps = True  # which a pickle made by 0.1 lacks
+
     def reset(
         self, *, seed: int | None = None, options: Options | None = None
     ) -> tuple[Array, Info]:

@@ -9,9 +9,10 @@ import typer
 
 from aoi_bench.runs import versions
 from aoi_gym.support.checks import one_of
-from speed import environments, growth, large, learning, solvers, traces
+from speed import environments, first_answers, growth, large, learning, solvers, traces
 
 GROUPS = {
+    "first-answers": first_answers.results,
     "solvers": solvers.results,
     "large": large.results,
     "environments": environments.results,

@@ -1,6 +1,5 @@
 """How time and memory grow with size. A ratio is the cost per unit, against the smallest size."""
 
-import subprocess
 import sys
 import tracemalloc
 from collections.abc import Callable, Iterator, Sequence
@@ -11,16 +10,15 @@ import numpy as np
 
 from aoi_gym import Link, policies, score, solve, wrappers
 from speed.environments import vector_steps
-from speed.timing import Result, best_times, duration, forget
+from speed.timing import Result, best_times, duration, forget, in_new_process
 
 _LINKS = [Link(1e-3, 100), Link(1e-4, 1_000), Link(1e-5, 10_000)]
 _SIZES = "p=1e-3, d=100 at 1, 10 and 100 times the size"
 _LINEAR = 2  # a quadratic cost would give 100
 _PEAK_MEMORY = """
-import re, aoi_gym
+import aoi_gym
 link = aoi_gym.Link(1e-5, 10_000)
 aoi_gym.score(link, aoi_gym.solve(link).policy)
-print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 """
 
 
@@ -33,7 +31,7 @@ def results() -> Iterator[Result]:
         peaks = [_peak_bytes(work) for work in works]
         yield per_unit(f"{name}, memory: the same", peaks, epochs, lambda n: f"{n / 1e6:.2g} MB")
     if sys.platform == "linux":
-        megabytes = int(subprocess.check_output([sys.executable, "-c", _PEAK_MEMORY])) / 1000
+        _, megabytes = in_new_process(_PEAK_MEMORY)
         work = "the whole process at p=1e-5, d=10,000, against 300 MB"
         yield Result(work, f"{megabytes:.0f} MB", megabytes / 300, 1, at_most=True)
 

@@ -1,7 +1,5 @@
 """Links of real size: the time to solve them, and the memory of the whole round trip."""
 
-import json
-import subprocess
 import sys
 from collections.abc import Iterator
 from functools import partial
@@ -10,7 +8,7 @@ from aoi_gym import Link, solve
 from aoi_gym.states.flights import Flights
 from aoi_gym.states.limits import first_caps
 from speed.growth import per_unit
-from speed.timing import Result, best_times, duration
+from speed.timing import Result, best_times, duration, in_new_process
 
 
 def _evenly(sizes: int) -> dict[int, float]:
@@ -29,7 +27,7 @@ LINKS = {
 }
 _SECONDS, _MEGABYTES = 5, 1_000
 _ROUND_TRIP = """
-import json, re, tempfile, time
+import tempfile, time
 from aoi_gym import Link, load_policy, policies, score, solve
 link, times = {link!r}, [time.time()]
 best = solve(link)
@@ -41,8 +39,7 @@ score(link, policies.random(link)).mistakes()
 times.append(time.time())
 score(link, lambda shown: shown[:, 1] == 0).mistakes()
 times.append(time.time())
-peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
-print(json.dumps([times[1] - times[0], times[3] - times[2], int(peak) / 1000]))
+results = [times[1] - times[0], times[3] - times[2]]
 """
 
 
@@ -50,8 +47,7 @@ def results() -> Iterator[Result]:
     for link in LINKS.values():
         solve(link)  # so that everything is compiled
     for name, link in LINKS.items() if sys.platform == "linux" else ():
-        printed = subprocess.check_output([sys.executable, "-c", _ROUND_TRIP.format(link=link)])
-        solving, reading, megabytes = json.loads(printed)
+        (solving, reading), megabytes = in_new_process(_ROUND_TRIP.format(link=link))
         measured = (
             f"`solve` {duration(solving)}; a function {duration(reading)}; {megabytes:.0f} MB"
         )

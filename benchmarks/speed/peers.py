@@ -41,8 +41,7 @@ def _choices(matrices: Matrices) -> list[list[tuple[float, list[int], list[float
     ]
 
 
-def storm(matrices: Matrices, scale: float) -> Peer:
-    """The Storm model checker with its default settings, whose precision is 1e-6."""
+def write_storm_model(matrices: Matrices, folder: Path) -> Path:
     choices = _choices(matrices)
     lines = ["@type: MDP", "@parameters", "", "@reward_models", "age", "@nr_states"]
     lines += [str(len(choices)), "@nr_choices", str(sum(map(len, choices))), "@model"]
@@ -51,10 +50,14 @@ def storm(matrices: Matrices, scale: float) -> Peer:
         for action, (cost, targets, chances) in enumerate(actions):
             lines.append(f"\taction {action} [{cost!r}]")
             lines += [f"\t\t{t} : {c!r}" for t, c in zip(targets, chances, strict=True)]
+    (path := folder / "link.drn").write_text("\n".join(lines) + "\n")
+    return path
+
+
+def storm(matrices: Matrices, scale: float) -> Peer:
+    """The Storm model checker with its default settings, whose precision is 1e-6."""
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "link.drn")
-        path.write_text("\n".join(lines) + "\n")
-        model = stormpy.build_model_from_drn(str(path))
+        model = stormpy.build_model_from_drn(str(write_storm_model(matrices, Path(folder))))
     (formula,) = stormpy.parse_properties("Rmin=? [LRA]")
 
     def solve() -> Timed:

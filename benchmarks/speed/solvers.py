@@ -1,73 +1,72 @@
 """`solve` against general-purpose solvers."""
 
 import math
-import os
-import subprocess
 import sys
 import tempfile
 from bisect import bisect_left
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from aoi_bench.scenarios import SCENARIOS
 from aoi_gym import Link, Matrices, policies, solve, to_matrices
-from speed.peers import PEERS, TOLERANCE
-from speed.timing import Result, best_times, check_same, duration, forget
+from aoi_gym.chains.sweep.layout import SWEEP
+from speed.peers import PEERS, TOLERANCE, write_storm_model
+from speed.timing import Result, best_times, check_same, duration, forget, timed_process
 
-_SLOW_LINK = Link(0.01, 50)
 _LARGE_LINK = Link(0.02, 20, success=0.9)
-_TARGETS: dict[Link, dict[str, float | None]] = {
-    Link(): {"auto": 100},
-    _SLOW_LINK: {"auto": 2_000, "structured-vi": 3},
-    SCENARIOS["lossy"]: {"auto": 5},
-    SCENARIOS["mixed"]: {"auto": 30},
-    _LARGE_LINK: {"auto": None},
-}
+_LINKS = Link(), Link(0.01, 50), SCENARIOS["lossy"], SCENARIOS["mixed"], _LARGE_LINK
 _ROUNDS = 3
+_STORM = """
+import sys, stormpy
+(formula,) = stormpy.parse_properties("Rmin=? [LRA]")
+print(stormpy.model_checking(stormpy.build_model_from_drn(sys.argv[1]), formula).get_value(0))
+"""
 
 
 def results() -> Iterator[Result]:
-    for link, targets in _TARGETS.items():
+    SWEEP.expect(math.inf)  # the warm times are those of compiled code
+    for link in _LINKS:
         optimum = solve(link).aoi
         matrices = smallest_matrices(link, optimum)
-        peers = {
-            name: build(matrices, optimum)
-            for name, build in PEERS.items()
-            if link != _LARGE_LINK or name == "Storm"
-        }
-        seconds = dict.fromkeys([*peers, *targets], math.inf)
-        for _ in range(1 if link == _LARGE_LINK else _ROUNDS):
-            for name, peer in peers.items():
-                gain, taken = peer()
-                check_same(name, gain, optimum, 3 * TOLERANCE)  # the cap's error, and its own
-                seconds[name] = min(seconds[name], taken)
-            for method in targets:
-                check_same(method, solve(link, method).aoi, optimum, 1e-8)
-                (taken,) = best_times(partial(_solve_afresh, link, method), rounds=3)
-                seconds[method] = min(seconds[method], taken)
-        theirs = ", ".join(f"{name} {duration(seconds[name])}" for name in peers)
-        theirs += f" on {len(matrices.states):,} states"
-        cold = (
-            "" if link.is_paper_link else f" warm, {duration(_first_solve(link))} in a new process"
-        )
-        for method, target in targets.items():
-            yield Result(
-                f"`{'solve' if method == 'auto' else method}`, {link}",
-                f"ours {duration(seconds[method])}{cold}; {theirs}",
-                min(seconds[name] for name in peers) / seconds[method],
-                target,
-            )
-    structured, plain = best_times(
-        *(partial(solve, _SLOW_LINK, m) for m in ("structured-vi", "vi"))
-    )
-    measured = f"`structured-vi` {duration(structured)}, `vi` {duration(plain)}"
-    yield Result(f"`structured-vi` against our `vi`, {_SLOW_LINK}", measured, plain / structured, 1)
-    with tempfile.TemporaryDirectory() as empty:
-        first, later = (_first_solve(SCENARIOS["lossy"], NUMBA_CACHE_DIR=empty) for _ in range(2))
-    measured = f"{duration(first)} with compiling, then {duration(later)} in a new process"
-    yield Result("the first `solve` after installing, on `lossy`", measured, first / later)
+        code = f"from aoi_gym import Link, solve; print(solve({link!r}).aoi)"
+        with tempfile.TemporaryDirectory() as folder:
+            model = write_storm_model(matrices, Path(folder))
+            first, later, storm = (math.inf,) * 3
+            for round_ in range(_ROUNDS):
+                cache = Path(folder, f"cache-{round_}")
+                first = min(first, _seconds_to_print(optimum, cache, code))
+                later = min(later, _seconds_to_print(optimum, cache, code))
+                storm = min(storm, _seconds_to_print(optimum, cache, _STORM, str(model)))
+        measured = f"ours {duration(first)} the first time, then {duration(later)}; "
+        measured += f"Storm {duration(storm)} on {len(matrices.states):,} states"
+        yield Result(f"from process start: {link}", measured, storm / first)
+        yield _warm_times(link, matrices, optimum)
+
+
+def _seconds_to_print(optimum: float, cache: Path, code: str, *arguments: str) -> float:
+    printed, seconds = timed_process([sys.executable, "-c", code, *arguments], cache)
+    check_same("a new process", float(printed), optimum, 3 * TOLERANCE)
+    return seconds
+
+
+def _warm_times(link: Link, matrices: Matrices, optimum: float) -> Result:
+    peers = {
+        name: build(matrices, optimum)
+        for name, build in PEERS.items()
+        if link != _LARGE_LINK or name == "Storm"
+    }
+    ours, theirs = math.inf, dict.fromkeys(peers, math.inf)
+    for _ in range(1 if link == _LARGE_LINK else _ROUNDS):
+        for name, peer in peers.items():
+            gain, seconds = peer()
+            check_same(name, gain, optimum, 3 * TOLERANCE)  # the cap's error, and its own
+            theirs[name] = min(theirs[name], seconds)
+        ours = min(ours, *best_times(partial(_solve_afresh, link), rounds=3))
+    listed = ", ".join(f"{name} {duration(seconds)}" for name, seconds in theirs.items())
+    return Result("the same, warm", f"ours {duration(ours)}; {listed}", min(theirs.values()) / ours)
 
 
 def smallest_matrices(link: Link, optimum: float) -> Matrices:
@@ -99,12 +98,6 @@ def capped_gain(matrices: Matrices) -> float:
         values += 0.9 * (growth - growth[0])
 
 
-def _solve_afresh(link: Link, method: str) -> None:
+def _solve_afresh(link: Link) -> None:
     forget()
-    solve(link, method)
-
-
-def _first_solve(link: Link, **settings: str) -> float:
-    code = "from aoi_gym import Link, solve; import time; started = time.time(); "
-    code += f"solve({link!r}); print(time.time() - started)"
-    return float(subprocess.check_output([sys.executable, "-c", code], env=os.environ | settings))
+    solve(link)

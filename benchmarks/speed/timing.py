@@ -1,14 +1,25 @@
 """Timing rivals fairly, and reporting the outcome."""
 
+import json
 import math
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 from aoi_gym.arrivals import arrival_table
 from aoi_gym.reading.samples import read_flights
 from aoi_gym.scoring.exact import myopic_of, optimum_of
 from aoi_gym.states.grid import slots_to_send
+
+_REPORT = """
+import json, re
+peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(json.dumps([*results, int(peak) / 1000]))
+"""
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,23 @@ def best_times(*works: Callable[[], object], rounds: int = 7, seconds: float = 0
                 if ended > turn_ends:
                     break
     return best
+
+
+def timed_process(command: list[str], cache: Path) -> tuple[str, float]:
+    """What a command prints, and its seconds from start to end, with that cache for Numba."""
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    started = time.perf_counter()
+    done = subprocess.run(
+        command, env=variables, cwd=cache.parent, capture_output=True, text=True, check=True
+    )
+    return done.stdout, time.perf_counter() - started
+
+
+def in_new_process(code: str, *arguments: object) -> tuple[list[float], float]:
+    """The numbers that `code` leaves in `results`, and the process's peak megabytes (on Linux)."""
+    command = [sys.executable, "-c", f"results = []\n{code}\n{_REPORT}", *map(str, arguments)]
+    *results, megabytes = json.loads(subprocess.check_output(command))
+    return results, megabytes
 
 
 def forget() -> None:

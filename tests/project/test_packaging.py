@@ -1,11 +1,15 @@
+import inspect
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+from enum import Enum
 
 import pytest
 
+import aoi_agents
 import aoi_gym
 from helpers import ROOT, python
 
@@ -41,7 +45,7 @@ def test_an_installed_copy_runs_the_leaderboard_outside_the_checkout(source, tmp
 
     outside = {"cwd": tmp_path, "env": {**os.environ, "PYTHONPATH": str(site)}}
     command = sys.executable, site / "bin" / "aoi-gym"
-    if source == "wheel":  # each new copy compiles the sweep, which is slow
+    if source == "wheel":  # each new copy compiles the sweep for a leaderboard, which is slow
         options = "--agents", "optimal,r-learning", "--steps", 500, "--jobs", 1, "--out", "out"
         call(*command, "leaderboard", *options, **outside)
         assert len(json.loads((tmp_path / "out" / "leaderboard.json").read_text())["runs"]) == 6
@@ -71,23 +75,24 @@ except aoi_gym.TooLargeError:
     assert python(code).strip() == "False"
 
 
-def test_it_runs_where_no_compiled_code_can_be_cached():
-    code = """
-from numba.core import caching
-def refuse(self):
-    raise OSError("read-only")
-caching._CacheLocator.ensure_cache_path = refuse
-from aoi_gym import Link
-from aoi_gym.chains.sweep import layout
-from aoi_gym.states.flights import Flights
-print(layout.layout_of(Link(), Flights(Link(), 0)).landing_age, layout.flights_at.stats.cache_path)
-"""
-    assert python(code).strip() == "[10] None"
-
-
 @pytest.mark.parametrize("name", aoi_gym.__all__)
 def test_each_public_name_loads_first_in_a_fresh_process(name):
     assert name in python(f"from aoi_gym import {name}; print({name})")
+
+
+def public_callables():
+    for module in (aoi_gym, aoi_gym.policies, aoi_gym.wrappers, aoi_gym.plots, aoi_agents):
+        for name in module.__all__:
+            if callable(thing := getattr(module, name)):
+                yield pytest.param(thing, id=name)
+
+
+@pytest.mark.parametrize("thing", public_callables())
+def test_a_public_docstring_names_every_argument(thing):
+    assert thing.__doc__ and not thing.__doc__.startswith(f"{thing.__name__}(")
+    if not (inspect.isclass(thing) and issubclass(thing, Exception | Enum)):
+        names = set(inspect.signature(thing).parameters)
+        assert not names - set(re.findall(r"\w+", thing.__doc__))
 
 
 def test_the_script_is_the_command(tmp_path):

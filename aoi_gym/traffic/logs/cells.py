@@ -53,7 +53,7 @@ class TimeReader:
         return time
 
     def _number(self, cell: str) -> tuple[int, int]:
-        mark = "," if "," in cell else "." if "." in cell else None
+        mark = next((mark for mark in ",." if mark in cell), None)
         self._decimal_mark = self._decimal_mark or mark
         if mark not in (None, self._decimal_mark):
             raise ValueError(

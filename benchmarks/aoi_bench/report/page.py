@@ -2,7 +2,7 @@
 
 from itertools import groupby, zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -13,6 +13,8 @@ from aoi_bench.standings import Standing
 from aoi_gym import load_policy
 from aoi_gym.policies.maps import map_layout
 from aoi_gym.scoring.exact import optimum_of
+
+_Table = TypeVar("_Table", Overall, Standing)
 
 
 def page_text(
@@ -34,9 +36,13 @@ def page_text(
     )
 
 
+def _headline_first(tables: list[_Table]) -> list[_Table]:
+    budget = headline([table.budget for table in tables])
+    return sorted(tables, key=lambda table: table.budget != budget)
+
+
 def _overall(overalls: list[Overall]) -> dict[str, Any]:
-    budget = headline([overall.budget for overall in overalls])
-    tables = sorted(overalls, key=lambda overall: overall.budget != budget)
+    tables = _headline_first(overalls)
     return {
         "method": cells.OVERALL_METHOD,
         "headings": cells.OVERALL_HEADINGS,
@@ -50,8 +56,7 @@ def _overall(overalls: list[Overall]) -> dict[str, Any]:
 
 def _section(out: Path, standings: list[Standing]) -> dict[str, Any]:
     """One scenario: a table for each budget, and the curves and maps of the headline one."""
-    budget = headline([standing.budget for standing in standings])
-    tables = sorted(standings, key=lambda standing: standing.budget != budget)
+    tables = _headline_first(standings)
     standing = tables[0]
     # A map shows the first seed, never the best one.
     firsts = [standing.runs[row.agent][0] for row in standing.rows if row.agent != "optimal"]
@@ -67,7 +72,7 @@ def _section(out: Path, standings: list[Standing]) -> dict[str, Any]:
             (cells.title(s), [cells.cells(row, s) for row in s.rows], cells.run_notes(s))
             for s in tables
         ],
-        "budget": budget,
+        "budget": standing.budget,
         "efficiency": curves.scenario_efficiency(standings) if len(standings) > 1 else None,
         "curves": [
             (row.agent, curves.learning(standing, row.agent))

@@ -1,0 +1,120 @@
+"""Each loop gives the same answer as plain Python and compiled, and the work decides which."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+from aoi_gym import Trace, policies, replay, score, solve
+from aoi_gym.policies.base import policy_text
+from aoi_gym.support import jit
+from helpers import OWN_LINKS, SMALL_LINKS, python, random_function
+
+pytestmark = pytest.mark.compiled
+ONE_LOOP = """
+import aoi_gym
+from aoi_gym.traffic.hindsight import HINDSIGHT, hindsight
+HINDSIGHT.expect(1e18)
+print(hindsight(aoi_gym.Link(d=2), aoi_gym.Trace([2, 0, 0, 0])).aoi)
+"""
+
+
+def everything(link, seed):
+    best, table = solve(link), policies.tabulate(link, random_function(seed))
+    trace = Trace(np.random.default_rng(seed).choice([0, 0, 1, 2, 4], 60))
+    scored = score(link, table)
+    exact = policy_text(best.policy), best.cost, best.bounds, scored.cost, scored.mistakes(3)
+    replayed = replay(link, table, trace)
+    return exact, (replayed.cost, replayed.send_rate, replayed.hindsight_cost or 0)
+
+
+@pytest.mark.parametrize(("seed", "link"), list(enumerate([*SMALL_LINKS[3:7], *OWN_LINKS])))
+def test_plain_and_compiled_loops_agree_to_the_last_bit(link, seed):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("NUMBA_DISABLE_JIT", "1")
+        plain, plain_replay = everything(link, seed)
+        patch.delenv("NUMBA_DISABLE_JIT")
+        patch.setattr(jit, "PLAIN_STEPS", 0)
+        compiled, compiled_replay = everything(link, seed)
+    assert plain == compiled
+    assert plain_replay == pytest.approx(compiled_replay, rel=1e-14)  # `**` may round otherwise
+
+
+def test_small_jobs_never_import_numba_and_many_of_them_do():
+    code = """
+import sys, aoi_gym
+from aoi_bench.cli import app
+app("fit example:radar --slot 1ms --d 3".split(), standalone_mode=False)
+link = aoi_gym.Link(0.3, 2, 0.3)
+aoi_gym.score(link, lambda x: x[:, 1] == 0)
+print("numba" in sys.modules)
+for _ in range(30):
+    aoi_gym.solve(link)
+print("numba" in sys.modules)
+"""
+    assert python(code).split()[-2:] == ["False", "True"]
+
+
+def test_a_job_is_compiled_from_its_start_if_it_is_known_to_be_large():
+    workload = jit.Workload("a test")
+    workload.expect(jit.PLAIN_STEPS - 1)
+    workload.count(2)
+    assert not workload.is_compiled
+    workload.expect(jit.PLAIN_STEPS - 1)
+    assert workload.is_compiled
+
+
+def compiles(cache, code=ONE_LOOP):
+    """Whether a new process says that it compiles. It must give the right answer either way."""
+    variables = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
+    done = subprocess.run([sys.executable, "-c", code], env=variables, capture_output=True)
+    assert float(done.stdout) == (3 + 2 + 3 + 4) / 4, done.stderr
+    return b"is compiling" in done.stderr
+
+
+def test_a_damaged_cache_costs_one_recompile(tmp_path):
+    assert compiles(tmp_path)
+    for pattern in ("*.nbc", "*.nbi"):
+        (damaged,) = tmp_path.rglob(pattern)
+        damaged.write_bytes(b"")
+        assert compiles(tmp_path)
+        assert not compiles(tmp_path)
+
+
+@pytest.mark.parametrize("step", ["_CacheLocator.ensure_cache_path", "IndexDataCacheFile.save"])
+def test_it_runs_where_nothing_can_be_cached(step, tmp_path):
+    refusal = f"""
+from numba.core import caching
+def refuse(*_):
+    raise OSError("read-only, or full")
+caching.{step} = refuse
+"""
+    assert compiles(tmp_path, refusal + ONE_LOOP)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+def test_ctrl_c_stops_a_compiled_replay():
+    code = """
+import signal, numpy as np, aoi_gym
+from aoi_gym.traffic.replay import REPLAY
+signal.signal(signal.SIGINT, signal.default_int_handler)
+REPLAY.expect(1e18)
+link = aoi_gym.Link(p=0.3, d=8, success=0.5)
+aoi_gym.replay(link, aoi_gym.policies.random(link), aoi_gym.Trace([8, 0, 0]))
+trace = aoi_gym.Trace(8 * (np.random.default_rng(0).random(5_000_000) < 0.3))
+print(flush=True)
+aoi_gym.replay(link, aoi_gym.policies.random(link), trace)
+"""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code], **pipes) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(0.5)
+            process.send_signal(signal.SIGINT)
+            assert b"KeyboardInterrupt" in process.communicate(timeout=30)[1]
+        finally:
+            process.kill()
