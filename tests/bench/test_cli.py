@@ -166,7 +166,7 @@ def test_a_narrow_code_page_does_not_lose_the_table(tmp_path):
 def test_a_long_job_shows_progress(cli, monkeypatch):
     monkeypatch.setattr("aoi_bench.cli.terminal._SECONDS_PER_LINE", 0)
     status, out, err = cli("solve", "--scenario", "lossy")
-    assert (status, "backward pass 2" in err, "pass" in out) == (0, True, False)
+    assert (status, "the policy, round 2" in err, "round" in out) == (0, True, False)
 
 
 def test_a_score_without_its_optimum(cli, tmp_path):

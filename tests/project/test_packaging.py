@@ -87,7 +87,7 @@ def public_callables():
                 yield pytest.param(thing, id=name)
 
 
-@pytest.mark.parametrize("thing", public_callables())
+@pytest.mark.parametrize("thing", list(public_callables()))
 def test_a_public_docstring_names_every_argument(thing):
     assert thing.__doc__ and not thing.__doc__.startswith(f"{thing.__name__}(")
     if not (inspect.isclass(thing) and issubclass(thing, Exception | Enum)):
