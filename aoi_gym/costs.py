@@ -1,30 +1,29 @@
 """What a slot costs: the one home of the objective."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from aoi_gym.link import Link
-from aoi_gym.support.arrays import Floats
+from aoi_gym.support.arrays import Floats, Numbers
 from aoi_gym.support.jit import helper
 
 _TABULATED = 1_024
 
 
-def penalty(link: Link, age: Any) -> Any:
+def penalty(link: Link, age: Numbers) -> Numbers:
     """The cost of an age, or of an array of them, as floats."""
     if link.deadline is not None:
         return 1.0 * (age > link.deadline)
     return 1.0 * age if link.power == 1 else (1.0 * age) ** link.power
 
 
-def slot_cost(link: Link, age: Any, sent: Any) -> Any:
+def slot_cost(link: Link, age: Numbers, sent: Numbers) -> Numbers:
     """Of a slot that ends at `age`, where `sent` says whether the link sent in it."""
     return penalty(link, age) + link.send_cost * sent
 
 
-def penalty_sum(link: Link, age: Any, slots: Any) -> Any:
+def penalty_sum(link: Link, age: Numbers, slots: Numbers) -> Numbers:
     """Of the `slots` ages that follow `age`, in constant time."""
     if link.deadline is not None:
         return 1.0 * np.clip(age + slots - link.deadline, 0, slots)
@@ -33,14 +32,14 @@ def penalty_sum(link: Link, age: Any, slots: Any) -> Any:
     return _power_sum(link.power, age + slots) - _power_sum(link.power, age)
 
 
-def _power_sum(power: float, last: Any) -> Any:
+def _power_sum(power: float, last: Numbers) -> Numbers:
     """Of the ages from 1: from a table, and past its end by the Euler-Maclaurin formula."""
     beyond = power_integral(power, np.maximum(last, _TABULATED)) - power_integral(power, _TABULATED)
     return first_power_sums(power)[np.minimum(last, _TABULATED)] + beyond
 
 
 @helper
-def power_integral(power: float, last: Any) -> Any:
+def power_integral(power: float, last: Numbers) -> Numbers:
     age, bend = 1.0 * last, power * (power - 1) * (power - 2) / 720
     return age**power * (age / (power + 1) + 0.5 + power / 12 / age - bend / age**3)
 

@@ -5,14 +5,14 @@ over quiet slots restate it for speed, and exhaustive tests hold them to it.
 """
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from aoi_gym.arrivals import typical_wait
 from aoi_gym.costs import worth_waiting
 from aoi_gym.link import Link, mean_duration
-from aoi_gym.support.arrays import Bools, Floats, Ints
+from aoi_gym.support.arrays import Bools, Floats, Ints, Numbers
 
 
 class Action(IntEnum):
@@ -29,7 +29,7 @@ class State(NamedTuple):
     elapsed: Ints  # slots spent on the update in flight; 0 when idle
     remaining: Ints  # units that it still needs; 0 when idle
     arrival_size: Ints  # 0 when nothing has arrived
-    quiet: Any = 0  # slots since the last arrival, up to the last entry of the arrival table
+    quiet: Numbers = 0  # slots since the last arrival, up to the last entry of the arrival table
 
 
 class Outcome(NamedTuple):

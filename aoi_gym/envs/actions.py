@@ -20,7 +20,7 @@ def read_action(action: Any) -> bool:
     raise ValueError(f"an action must be {_EXPECTED}, not {reprlib.repr(action)}")
 
 
-def checked_actions(actions: Any, count: int) -> Array:
+def checked_actions(actions: object, count: int) -> Array:
     """`count` actions as an array of zeros and ones, of whatever type they came in."""
     values = np.asarray(actions)
     if values.shape != (count,):

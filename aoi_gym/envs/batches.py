@@ -2,9 +2,10 @@
 
 import math
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from aoi_gym.arrivals import arrival_table, first_chance
 from aoi_gym.costs import slot_cost
@@ -27,7 +28,7 @@ class SlotResult(NamedTuple):
 class DenseBatch:
     """Applies the slot rule to every link, drawing as the scalar environment does."""
 
-    def __init__(self, link: Link, count: int, dtype: Any) -> None:
+    def __init__(self, link: Link, count: int, dtype: DTypeLike) -> None:
         self._link, self._count, self._dtype = link, count, dtype
         self._sizes = size_table(link)[0].astype(dtype)
         self._size_edges = size_edges(link)

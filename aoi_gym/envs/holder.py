@@ -96,6 +96,10 @@ class LinkHolder(LinkSettings):
         """Through this, `score` runs a function on an environment in another process."""
         return function(self)
 
+    def stop_rendering(self) -> None:
+        """For a copy that is only probed."""
+        raise NotImplementedError
+
     def _join_the_run(self) -> None:
         """On the leaderboard, every environment of a run's link counts."""
         if (meter := shared_meter(self._link)) is not None:

@@ -1,11 +1,9 @@
 """Gymnasium's layout for the info of a vector environment: each key has a mask, `_key`."""
 
-from typing import Any
-
 import numpy as np
 
 from aoi_gym.envs.types import Info, Options
-from aoi_gym.support.arrays import Array, Bools
+from aoi_gym.support.arrays import Array, Bools, Numbers
 
 
 def batch_info(links: Bools, **values: Array) -> Info:
@@ -35,7 +33,7 @@ def with_final(info: Info, observations: Array, final_info: Info, done: Bools) -
     }
 
 
-def step_values(info: Info, key: str, default: Array | int) -> Any:
+def step_values(info: Info, key: str, default: Array | int) -> Numbers:
     """Each environment's value of `key` in the step just taken, whether or not it then reset."""
     values = default
     for source in (info, info.get("final_info", {})):

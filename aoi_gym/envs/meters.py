@@ -81,7 +81,7 @@ class SharedMeter(Meter):
         self._lane = 0
         self.take_a_lane()
 
-    def __reduce__(self) -> tuple[object, ...]:
+    def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (str(self.folder),)
 
     def take_a_lane(self) -> None:

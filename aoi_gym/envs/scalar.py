@@ -173,6 +173,9 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
         """Which of [skip, switch] is allowed, for MaskablePPO: a switch needs an arrival."""
         return np.array([True, self._state is not None and self._state[3] > 0])
 
+    def stop_rendering(self) -> None:
+        self._recording = None
+
     def render(self) -> Any:
         return None if self._recording is None else self._recording.render()
 

@@ -1,6 +1,6 @@
 """Gymnasium's types. A wrapper may change observations and actions, so theirs are left open."""
 
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import gymnasium
 
@@ -10,3 +10,14 @@ Envs: TypeAlias = gymnasium.vector.VectorEnv[Any, Any, Any]
 Space: TypeAlias = gymnasium.Space[Any]
 Info: TypeAlias = dict[str, Any]
 Options: TypeAlias = dict[str, Any]  # of `reset`
+
+
+class VecEnv(Protocol):
+    """Stable-Baselines3's vector environment, which this package never imports."""
+
+    num_envs: int
+
+    def env_method(self, method_name: str, *method_args: object) -> list[Any]: ...
+
+
+UsersEnv: TypeAlias = Env | Envs | VecEnv

@@ -245,11 +245,14 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
         arrived = self._none() if self._clock is None else self._batch.state.arrival_size > 0
         return np.column_stack([~self._none(), arrived])
 
+    def stop_rendering(self) -> None:
+        self._recordings = ()
+
     def render(self) -> tuple[Any, ...] | None:
         frames = tuple(recording.render() for recording in self._recordings)
         return None if self.render_mode in (None, "human") else frames
 
-    def close_extras(self, **kwargs: Any) -> None:
+    def close_extras(self, **kwargs: object) -> None:
         for recording in self._recordings:
             recording.close()
 

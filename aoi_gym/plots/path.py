@@ -1,7 +1,5 @@
 """A seeded run of a policy, as a sawtooth."""
 
-from typing import Any
-
 from matplotlib.axes import Axes
 
 from aoi_gym.drawing.history import Slot
@@ -15,7 +13,7 @@ from aoi_gym.support.checks import whole_number
 
 
 def sample_path(
-    link: Link, policy: Any, *, slots: int = 100, seed: int = 0, ax: Axes | None = None
+    link: Link, policy: object, *, slots: int = 100, seed: int = 0, ax: Axes | None = None
 ) -> Axes:
     """One seeded run of a stationary policy.
 
@@ -31,7 +29,7 @@ def sample_path(
     return ax
 
 
-def run_slots(link: Link, policy: Any, slots: int, seed: int) -> list[Slot]:
+def run_slots(link: Link, policy: object, slots: int, seed: int) -> list[Slot]:
     return play_slots(AoISkipSwitchEnv(link_settings(link)), tabulate(link, policy), slots, seed)
 
 

@@ -1,7 +1,6 @@
 """Pictures of a policy."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -23,7 +22,7 @@ _MOST_PAIRS = 1_000_000
 
 
 def decision_map(
-    link: Link, policy: Any, *, mistakes: Sequence[Mistake] = (), ax: Axes | None = None
+    link: Link, policy: object, *, mistakes: Sequence[Mistake] = (), ax: Axes | None = None
 ) -> Axes:
     """The action on an arrival, by age and by what is in flight.
 
@@ -71,7 +70,7 @@ def decision_map(
     return ax
 
 
-def arrival_map(link: Link, policy: Any, *, ax: Axes | None = None) -> Axes:
+def arrival_map(link: Link, policy: object, *, ax: Axes | None = None) -> Axes:
     """The action by the slots of the epoch in which the two updates arrived, as in the paper.
 
     Args:
@@ -91,7 +90,7 @@ def arrival_map(link: Link, policy: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def arrival_pairs(link: Link, policy: Any) -> tuple[Array, Array, Array]:
+def arrival_pairs(link: Link, policy: object) -> tuple[Array, Array, Array]:
     """Slots i and j, and the probability of switching from the update of i to that of j."""
     table = tabulate(link, policy)
     if not link.fixed_duration:

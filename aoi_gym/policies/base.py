@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -119,7 +118,7 @@ class Policy(ABC):
     def _on(self, link: Link) -> "Policy": ...
 
     @abstractmethod
-    def file_fields(self) -> dict[str, Any]:
+    def file_fields(self) -> dict[str, object]:
         """What a policy file holds beside the format and the link."""
 
 

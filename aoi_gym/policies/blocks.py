@@ -6,6 +6,7 @@ import weakref
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from aoi_gym.support.arrays import Array, Ints
 
@@ -75,7 +76,7 @@ class _File:
         self._file.write(values.data)
         return self, offset, values.size, values.dtype
 
-    def read(self, offset: int, count: int, dtype: Any) -> Array:
+    def read(self, offset: int, count: int, dtype: DTypeLike) -> Array:
         values = np.empty(count, dtype)
         with self._lock:
             self._file.seek(offset)
@@ -83,4 +84,4 @@ class _File:
         return values
 
 
-_OnDisk = tuple[_File, int, int, Any]
+_OnDisk = tuple[_File, int, int, DTypeLike]

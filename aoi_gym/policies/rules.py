@@ -1,7 +1,6 @@
 """Baselines that are simple rules."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -50,7 +49,7 @@ class RulePolicy(Policy):
     def _on(self, link: Link) -> Policy:
         return RulePolicy(link, self.rule, self.probability, self.start_age)
 
-    def file_fields(self) -> dict[str, Any]:
+    def file_fields(self) -> dict[str, object]:
         fields: dict[str, object] = {"rule": self.rule}
         if self.rule == "random":
             fields["probability"] = self.probability

@@ -139,7 +139,7 @@ class TablePolicy(Policy):
         Policy.__init__(twin, link)  # the table is shared, but not the random generator
         return twin
 
-    def file_fields(self) -> dict[str, Any]:
+    def file_fields(self) -> dict[str, object]:
         return {"max_elapsed": self.flights.max_elapsed, "table": self._entries()}
 
     def _entries(self) -> Iterator[list[Any]]:

@@ -3,7 +3,6 @@
 import reprlib
 from collections.abc import Iterable, Mapping
 from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
 
@@ -52,7 +51,7 @@ class ThresholdPolicy(Policy):
             return ThresholdPolicy(link, self.thresholds)
         return carried(self, link)
 
-    def file_fields(self) -> dict[str, Any]:
+    def file_fields(self) -> dict[str, object]:
         return {"thresholds": list(self.thresholds)}
 
 

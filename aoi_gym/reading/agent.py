@@ -11,7 +11,7 @@ import numpy as np
 
 from aoi_gym.envs.types import Space
 from aoi_gym.reading.answers import as_numpy, holds_actions
-from aoi_gym.reading.batches import leaves, length, take
+from aoi_gym.reading.batches import Batch, leaves, length, take
 from aoi_gym.support.arrays import Array, Bools
 
 
@@ -37,13 +37,13 @@ class Agent:
     def __init__(self, source: Any, function: Callable[..., Any], deterministic: bool) -> None:
         self.source, self._function, self._deterministic = source, function, deterministic
         self.memory: Any = None
-        self.outputs: Callable[[Any], Array] | None = None
+        self.outputs: Callable[[Batch], Array] | None = None
 
     @property
     def takes_batches(self) -> bool:
         return self.outputs in (None, self.as_batch)
 
-    def ask(self, shown: Any, masks: Bools | None = None, starts: Bools | None = None) -> Array:
+    def ask(self, shown: Batch, masks: Bools | None = None, starts: Bools | None = None) -> Array:
         """For each observation, an action or the probability of action 1.
 
         `starts` is given in a run, where the agent may remember and draw, and not for a score.
@@ -61,19 +61,19 @@ class Agent:
     def check_drew(self) -> None:
         """After the last question, raise if `deterministic=False` had no effect on a model."""
 
-    def as_batch(self, shown: Any) -> Array:
+    def as_batch(self, shown: Batch) -> Array:
         outputs, count = self._numbers(take(shown, slice(None))), length(shown)
         if outputs.shape[:1] != (count,):
             raise ValueError(f"it answered {count} with the shape {outputs.shape}")
         return outputs
 
-    def one_by_one(self, shown: Any) -> Array:
+    def one_by_one(self, shown: Batch) -> Array:
         return _stacked([self._numbers(take(shown, row)) for row in range(length(shown))])
 
-    def in_batches_of_one(self, shown: Any) -> Array:
+    def in_batches_of_one(self, shown: Batch) -> Array:
         return _stacked([self._numbers(take(shown, [row])) for row in range(length(shown))])
 
-    def _first_outputs(self, shown: Any) -> Array:
+    def _first_outputs(self, shown: Batch) -> Array:
         ways = [("a batch", self.as_batch), ("one observation", self.one_by_one)]
         # `observation[1] == 0` would pass for an answer to three observations of three columns.
         if any(len(leaf) in leaf.shape[1:] for leaf in leaves(shown)):
@@ -96,10 +96,10 @@ class Agent:
             + tried
         ) from errors["a batch"]
 
-    def _answer(self, shown: Any) -> Any:
+    def _answer(self, shown: Batch) -> Any:
         return self._function(shown)
 
-    def _numbers(self, shown: Any) -> Array:
+    def _numbers(self, shown: Batch) -> Array:
         answer = self._answer(shown)
         if isinstance(answer, tuple) and (len(answer) == 2 or not all(map(np.isscalar, answer))):
             has_values = getattr(answer[0], "shape", ())[-1:] == (2,)

@@ -20,7 +20,7 @@ class Sink:
             raise AttributeError(name)
         return self
 
-    def __call__(self, *args: Any, **kwargs: Any) -> "Sink":
+    def __call__(self, *args: object, **kwargs: object) -> "Sink":
         return self
 
     def __enter__(self) -> "Sink":
@@ -30,7 +30,7 @@ class Sink:
         pass
 
 
-def patch(undo: ExitStack, owner: Any, name: str, value: Any) -> None:
+def patch(undo: ExitStack, owner: object, name: str, value: object) -> None:
     own = vars(owner)
     if name in own:
         undo.callback(own.__setitem__, name, own[name])
@@ -39,7 +39,7 @@ def patch(undo: ExitStack, owner: Any, name: str, value: Any) -> None:
     own[name] = value
 
 
-def swap_in_copies(undo: ExitStack, layers: Sequence[Any], kept: Sequence[Any]) -> None:
+def swap_in_copies(undo: ExitStack, layers: Sequence[Any], kept: Sequence[object]) -> None:
     """Give each layer a deep copy of its attributes, in which `kept` stand for themselves.
 
     Copying the layers themselves would not do: a function that closes over one of them, as a mask

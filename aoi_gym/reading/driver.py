@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from aoi_gym.reading.batches import stacked
+from aoi_gym.reading.batches import Batch, stacked
 from aoi_gym.reading.copies import patch
 from aoi_gym.reading.stack import Stack, is_vec_env
 from aoi_gym.reading.view import raw_layers
@@ -19,7 +19,7 @@ def _overhear(stack: Stack, layer: Any, hear: Callable[[Any], None]) -> None:
     """Pass the result of each `reset` and `step` of a Gymnasium layer to `hear`."""
 
     def overheard(method: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*args: Any, **kwargs: Any) -> Any:
+        def call(*args: object, **kwargs: object) -> Any:
             result = method(*args, **kwargs)
             hear(result)
             return result
@@ -48,7 +48,7 @@ class Driver:
             if layer is not stack.top:
                 self._listen_to(layer)
 
-    def reset(self, seed: int | None) -> Any:
+    def reset(self, seed: int | None) -> Batch:
         self.starts, self._ended = np.ones(self.count, bool), np.zeros(self.count, bool)
         if not is_vec_env(self._env):
             return self._shown(self._env.reset(seed=seed)[0])
@@ -56,7 +56,7 @@ class Driver:
             self._env.seed(seed)
         return self._shown(self._env.reset())
 
-    def step(self, actions: Array) -> Any:
+    def step(self, actions: Array) -> Batch:
         if is_vec_env(self._env):
             shown, _, self.starts, _ = self._env.step(actions)
             return self._shown(shown)
@@ -90,7 +90,7 @@ class Driver:
         self._heard[id(layer)] = None
         _overhear(self._stack, layer, hear)
 
-    def _shown(self, shown: Any) -> Any:
+    def _shown(self, shown: Batch) -> Batch:
         if self._heard:
             return np.vstack(list(self._heard.values()))
         return stacked([shown]) if self._is_scalar else copy.copy(shown)

@@ -44,7 +44,7 @@ def agent_for(policy: Any, deterministic: bool) -> Agent:
     )
 
 
-def _unwrapped(policy: Any) -> tuple[Any, dict[str, Any]]:
+def _unwrapped(policy: object) -> tuple[Any, dict[str, object]]:
     """What is inside any partials, and the keywords that they bind."""
     if not isinstance(policy, partial):
         return policy, {}
@@ -53,7 +53,7 @@ def _unwrapped(policy: Any) -> tuple[Any, dict[str, Any]]:
 
 
 def _with_predict(
-    model: Any, predict: Callable[..., Any], bound: dict[str, Any], deterministic: bool
+    model: Any, predict: Callable[..., Any], bound: dict[str, object], deterministic: bool
 ) -> Agent:
     if isinstance(model, Policy):
         return Agent(model, model, deterministic)

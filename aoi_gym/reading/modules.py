@@ -2,14 +2,15 @@
 
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from aoi_gym.reading.agent import Model
-from aoi_gym.reading.batches import combined
+from aoi_gym.reading.batches import Batch, combined
+from aoi_gym.support.arrays import Array
 
 
 class Module(Model):
@@ -36,7 +37,7 @@ class Module(Model):
         if self._like.element_size() == 2:  # such as bfloat16, which keeps under three digits
             self.rounding = 0.02
 
-    def _answer(self, shown: Any) -> Any:
+    def _answer(self, shown: Batch) -> Any:
         torch, module = sys.modules["torch"], self.source
         # A frozen module has no mode, and an exported one refuses to change its own.
         training = [part for part in module.modules() if getattr(part, "training", False)]
@@ -54,7 +55,7 @@ class Module(Model):
         is_parts = isinstance(answer, list) and any(map(torch.is_tensor, answer))
         return tuple(answer) if is_parts else answer
 
-    def _tensor(self, arrays: list[Any]) -> Any:
+    def _tensor(self, arrays: Sequence[Array]) -> Any:
         torch, like = sys.modules["torch"], self._like
         values = torch.as_tensor(np.array(arrays[0], order="C"), device=like.device)
         return values.to(like.dtype) if values.is_floating_point() else values

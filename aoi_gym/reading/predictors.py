@@ -8,6 +8,7 @@ import gymnasium
 
 from aoi_gym.reading.agent import Model
 from aoi_gym.reading.answers import as_numpy
+from aoi_gym.reading.batches import Batch
 from aoi_gym.support.arrays import Array, Bools
 
 _SB3_ARGUMENTS = {"state", "episode_start", "deterministic"}
@@ -31,8 +32,8 @@ class Predictor(Model):
         self.takes_masks = "action_masks" in self._takes
         self._has_two_actions = getattr(model, "action_space", _TWO_ACTIONS) == _TWO_ACTIONS
 
-    def ask(self, shown: Any, masks: Bools | None = None, starts: Bools | None = None) -> Array:
-        offered: dict[str, Any] = {"deterministic": self._deterministic, "action_masks": masks}
+    def ask(self, shown: Batch, masks: Bools | None = None, starts: Bools | None = None) -> Array:
+        offered: dict[str, object] = {"deterministic": self._deterministic, "action_masks": masks}
         if starts is not None:
             offered.update(state=self.memory, episode_start=starts)
         self._arguments = {name: offered[name] for name in offered.keys() & self._takes}
@@ -53,7 +54,7 @@ class Predictor(Model):
     def meaning(self, outputs: Array) -> Array:
         return super().meaning(outputs) if self._has_two_actions else outputs
 
-    def _sb3_chances(self, shown: Any, masks: Bools | None) -> Array | None:
+    def _sb3_chances(self, shown: Batch, masks: Bools | None) -> Array | None:
         """The probabilities behind the draws of `predict`, where they can be reached."""
         model = self.source
         network = getattr(model, "policy", model)
@@ -71,7 +72,7 @@ class Predictor(Model):
             return (1 - epsilon) * super().ask(shown) + epsilon / 2
         return None
 
-    def _answer(self, shown: Any) -> Any:
+    def _answer(self, shown: Batch) -> Any:
         answer = self._function(shown, **self._arguments)
         is_pair = isinstance(answer, tuple) and len(answer) == 2
         if is_pair and (answer[1] is None or "state" in self._takes):

@@ -14,7 +14,7 @@ import numpy as np
 from gymnasium.vector import VectorObservationWrapper, VectorRewardWrapper, VectorWrapper
 
 from aoi_gym.observations import observe
-from aoi_gym.reading.batches import alike, stacked, take
+from aoi_gym.reading.batches import Batch, alike, stacked, take
 from aoi_gym.reading.copies import patch, seeded_globals
 from aoi_gym.reading.driver import Driver
 from aoi_gym.reading.samples import sample_states
@@ -55,7 +55,7 @@ class UnreadableError(ValueError):
 
 class _Question(NamedTuple):
     state: tuple[int, ...]
-    shown: Any
+    shown: Batch
     mask: Any
     action: Any
 
@@ -132,7 +132,7 @@ class _Spy:
                 if len(self.slots) * _RESETS >= slots * part:
                     break
 
-    def _ask(self, shown: Any) -> Array:
+    def _ask(self, shown: Batch) -> Array:
         space, count = self._stack.space("action"), self._driver.count
         masks: Any = self._driver.masks() if self._masked else [None] * count
         if isinstance(space, gymnasium.spaces.Discrete):

@@ -13,6 +13,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from aoi_gym.envs.marks import is_for_decisions, marked_link
+from aoi_gym.envs.types import UsersEnv
 from aoi_gym.link import Link
 from aoi_gym.observations import MAX_SHOWN, observation_space
 from aoi_gym.reading.batches import flat, length, take
@@ -26,11 +27,11 @@ _LEAST_FROZEN_COUNT = 100
 _PASS_NORMALISER = "pass env=VecNormalize.load(path, vec_env) with the statistics saved in training"
 
 
-def own_env(model: Any) -> Any:
+def own_env(model: object) -> Any:
     return model.get_env() if hasattr(model, "get_env") else None
 
 
-def is_training_env(model: Any, env: Any) -> bool:
+def is_training_env(model: object, env: UsersEnv | None) -> bool:
     """Whether the model is in the very environment that it last trained in, or is untrained.
 
     Loading a model, or giving it another environment, clears its logger or its last observation.
@@ -39,14 +40,14 @@ def is_training_env(model: Any, env: Any) -> bool:
     return env is own_env(model) is not None and (has_trained or _steps(model) == 0)
 
 
-def lacks_decision_steps(model: Any, stack: Stack) -> bool:
+def lacks_decision_steps(model: object, stack: Stack) -> bool:
     """Whether decision steps that `stack` lacks would start an idle link for the model."""
     trained_on = marked_link(getattr(model, "action_space", None))
     was_asked = trained_on is not None and trained_on.send_cost and stack.base.link.send_cost
     return is_for_decisions(model) and not is_for_decisions(stack.top) and not was_asked
 
 
-def was_asked_when_idle(model: Any) -> bool:
+def was_asked_when_idle(model: object) -> bool:
     """Whether the model's own record shows that it was trained without decision steps."""
     is_marked = marked_link(getattr(model, "action_space", None)) is not None
     return is_marked and not is_for_decisions(model)
@@ -57,7 +58,7 @@ def normalisers(stack: Stack) -> list[Any]:
     return [layer for layer, found in own if "obs_rms" in found and found.get("norm_obs", True)]
 
 
-def check_fit(model: Any, stack: Stack, has_env: bool) -> None:
+def check_fit(model: object, stack: Stack, has_env: bool) -> None:
     """The checks that hold for any wrappers. `model` may be a function, which has no evidence."""
     link = stack.base.link
     for layer in normalisers(stack):
@@ -86,7 +87,7 @@ def check_fit(model: Any, stack: Stack, has_env: bool) -> None:
         raise ValueError(f"the model was trained without VecNormalize, but env has it; {PASS_ENV}")
 
 
-def check_saved_observations(model: Any, view: View, has_env: bool) -> None:
+def check_saved_observations(model: object, view: View, has_env: bool) -> None:
     """The latest observations in the model must be ones that the environment can show."""
     shown, original = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
     stack = view.stack
@@ -115,7 +116,7 @@ def check_saved_observations(model: Any, view: View, has_env: bool) -> None:
     )
 
 
-def _can_show_all(model: Any, view: View, saved: Any) -> bool:
+def _can_show_all(model: object, view: View, saved: Any) -> bool:
     """On this link, or else on the one of training: a model may be tried on another."""
     base, link = view.stack.base, view.stack.base.link
     trained_on = marked_link(getattr(model, "action_space", None)) or _raw_link(model) or link
@@ -132,7 +133,7 @@ def _can_show_all(model: Any, view: View, saved: Any) -> bool:
         base.link = link
 
 
-def _drift(model: Any, normaliser: Any) -> float:
+def _drift(model: object, normaliser: Any) -> float:
     """How far its output can have moved, given the data that it has seen after the model's."""
     if isinstance(normaliser, gymnasium.Env) and getattr(model, "n_envs", 1) > 1:
         return _MOST_DRIFT  # each copy had statistics of its own
@@ -146,16 +147,16 @@ def _count(normaliser: Any) -> float:
     return min((float(getattr(part, "count", math.inf)) for part in parts), default=math.inf)
 
 
-def _expected_count(model: Any, normaliser: Any) -> float:
+def _expected_count(model: object, normaliser: Any) -> float:
     copies: int = getattr(model, "n_envs", 1) if isinstance(normaliser, gymnasium.Env) else 1
     return _steps(model) / copies
 
 
-def _steps(model: Any) -> int:
+def _steps(model: object) -> int:
     return int(getattr(model, "num_timesteps", 0))
 
 
-def _raw_link(model: Any) -> Link | None:
+def _raw_link(model: object) -> Link | None:
     """A link with every state that the model's space allows, if that is a raw one."""
     space = getattr(model, "observation_space", None)
     if (marked := marked_link(getattr(model, "action_space", None))) and observation_space(

@@ -3,17 +3,17 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from aoi_gym.envs.scalar import AoISkipSwitchEnv
+from aoi_gym.envs.types import UsersEnv
 from aoi_gym.link import Link, link_settings
 from aoi_gym.observations import observe
 from aoi_gym.policies.base import RAW, Policy
 from aoi_gym.reading import provenance
 from aoi_gym.reading.agent import Agent
-from aoi_gym.reading.batches import alike
+from aoi_gym.reading.batches import Batch, alike
 from aoi_gym.reading.probe import confirm
 from aoi_gym.reading.samples import sample_states
 from aoi_gym.reading.stack import PASS_ENV, opened
@@ -30,7 +30,7 @@ class Reader:
     starts_when_idle: bool  # whatever the agent says
 
     def chances(
-        self, raw: Array, starts: Bools | None = None, keep: Callable[[Any], None] | None = None
+        self, raw: Array, starts: Bools | None = None, keep: Callable[[Batch], None] | None = None
     ) -> Floats:
         """The probability that the link is told to switch.
 
@@ -62,7 +62,7 @@ class Reader:
 
 
 @contextmanager
-def reader_for(link: Link, agent: Agent, env: Any) -> Iterator[Reader]:
+def reader_for(link: Link, agent: Agent, env: UsersEnv | None) -> Iterator[Reader]:
     """Read through `env`, or else the model's own environment, or else no wrappers at all."""
     model, own = agent.source, provenance.own_env(agent.source)
     env = own if env is None else env
@@ -96,7 +96,7 @@ def reader_for(link: Link, agent: Agent, env: Any) -> Iterator[Reader]:
         yield reader
 
 
-def _inputs(reader: Reader, raw: Array) -> Any:
+def _inputs(reader: Reader, raw: Array) -> Batch:
     """What the agent is given; None where running statistics make that a moving target."""
     if provenance.normalisers(reader.view.stack):
         return None

@@ -1,12 +1,11 @@
 """Asking a policy again: a batch's answers must equal those to its rows asked alone."""
 
 from collections import deque
-from typing import Any
 
 import numpy as np
 
 from aoi_gym.reading.agent import Agent
-from aoi_gym.reading.batches import length, take
+from aoi_gym.reading.batches import Batch, length, take
 from aoi_gym.support.arrays import Array
 
 _ROWS_CHECKED = 24  # of each kind
@@ -14,7 +13,7 @@ _ROWS_KEPT, _BATCHES_KEPT = 2_000, 500  # of a run
 _OTHER_ANSWER = 0.02  # a difference in the switch probability
 
 
-def check_rows(agent: Agent, shown: Any) -> None:
+def check_rows(agent: Agent, shown: Batch) -> None:
     if not agent.takes_batches or agent.takes_masks:
         return
     together = agent.as_batch(shown).astype(np.float64)
@@ -48,9 +47,9 @@ class RunCheck:
 
     def __init__(self, agent: Agent) -> None:
         self._agent = agent
-        self._latest: deque[Any] = deque()
+        self._latest: deque[Batch] = deque()
 
-    def keep(self, shown: Any) -> None:
+    def keep(self, shown: Batch) -> None:
         self._latest.append(shown)
         if len(self._latest) > min(2 + _ROWS_KEPT // length(shown), _BATCHES_KEPT):
             self._latest.popleft()

@@ -16,6 +16,7 @@ import gymnasium
 from gymnasium.vector import SyncVectorEnv, VectorEnv, VectorWrapper
 
 from aoi_gym.envs.holder import LinkHolder
+from aoi_gym.envs.types import Env, Space, UsersEnv
 from aoi_gym.link import LINK_SETTINGS, Link
 from aoi_gym.reading.copies import patch, swap_in_copies
 from aoi_gym.wrappers import CenterReward, DecisionSteps, VectorCenterReward, VectorDecisionSteps
@@ -47,7 +48,7 @@ class Stack:
         self.base = self.layers[-1]
         self.scalar_layers = [layer for layer in self.layers if isinstance(layer, gymnasium.Env)]
 
-    def space(self, kind: str) -> Any:
+    def space(self, kind: str) -> Space:
         return single_space(self.top, kind)
 
     def check_link(self, link: Link, every_copy: bool, advice: str = "") -> None:
@@ -58,18 +59,18 @@ class Stack:
                 _check_no_stray_setting(wrapper, base)
 
 
-def single_space(layer: Any, kind: str) -> Any:
+def single_space(layer: object, kind: str) -> Space:
     """The "observation" or "action" space of one link."""
-    return getattr(
-        layer, f"single_{kind}_space" if isinstance(layer, VectorEnv) else f"{kind}_space"
-    )
+    prefix = "single_" if isinstance(layer, VectorEnv) else ""
+    space: Space = getattr(layer, f"{prefix}{kind}_space")
+    return space
 
 
-def library_of(layer: Any) -> str:
+def library_of(layer: object) -> str:
     return type(layer).__module__.partition(".")[0]
 
 
-def is_vec_env(layer: Any) -> bool:
+def is_vec_env(layer: object) -> bool:
     return hasattr(type(layer), "env_method")
 
 
@@ -84,7 +85,7 @@ def layer_that_plays(path: list[Any]) -> Any:
 
 
 @contextmanager
-def opened(env: Any, *, as_copy: bool) -> Iterator[Stack]:
+def opened(env: UsersEnv, *, as_copy: bool) -> Iterator[Stack]:
     """The environment, ready to be run with its running statistics frozen.
 
     With `as_copy`, running it leaves no other mark either. Links in other processes are copied.
@@ -103,7 +104,7 @@ def opened(env: Any, *, as_copy: bool) -> Iterator[Stack]:
         yield stack
 
 
-def _inner_name(layer: Any) -> str | None:
+def _inner_name(layer: object) -> str | None:
     if isinstance(layer, gymnasium.Wrapper | VectorWrapper):
         return "env"
     return next((name for name in ("venv", "vector_env", "envs") if name in vars(layer)), None)
@@ -136,7 +137,7 @@ def _in_this_process(layer: Any, undo: ExitStack, drop_recorders: bool) -> Any:
     return layer
 
 
-def _freeze(layer: Any, undo: ExitStack) -> None:
+def _freeze(layer: object, undo: ExitStack) -> None:
     own = vars(layer)
     if "_update_running_mean" in own:
         patch(undo, layer, "_update_running_mean", False)
@@ -145,22 +146,21 @@ def _freeze(layer: Any, undo: ExitStack) -> None:
         for name in ("returns", "old_obs", "old_reward"):
             patch(undo, layer, name, copy.deepcopy(own.get(name)))
     if isinstance(layer, CenterReward | VectorCenterReward):
-        for name in ("_average", "_last_seed", "_at_last_seed"):
-            patch(undo, layer, name, copy.copy(own[name]))
+        undo.enter_context(layer.average_put_back())
 
 
 def _prepare_for_trial(layer: Any) -> None:
     """Make a copy show every slot to a probe, draw and count nothing, and allow any reset."""
     if isinstance(layer, LinkHolder):
         layer.listeners = []
-    changes = {"may_leap": False, "_recording": None, "_recordings": ()}
-    if isinstance(layer, LinkHolder | DecisionSteps):
-        vars(layer).update({name: value for name, value in changes.items() if name in vars(layer)})
+        layer.stop_rendering()
+    if isinstance(layer, DecisionSteps):
+        layer.may_leap = False
     if "allow_early_resets" in vars(layer):
         layer.allow_early_resets = True
 
 
-def _check_no_stray_setting(wrapper: Any, base: Any) -> None:
+def _check_no_stray_setting(wrapper: object, base: LinkHolder) -> None:
     """`env.p = ...`, like SB3's `set_attr`, only reaches the outermost wrapper."""
     is_stock = library_of(wrapper) in ("gymnasium", "stable_baselines3", "sb3_contrib")
     for name in ("link", *LINK_SETTINGS) if is_stock else ():
@@ -190,7 +190,7 @@ def _fetched(remote: Any) -> Any:
     return SyncVectorEnv(makers, autoreset_mode=remote.metadata["autoreset_mode"])
 
 
-def _pack_outermost(base: Any) -> bytes | str:
+def _pack_outermost(base: Env) -> bytes | str:
     """Runs in a worker, which an exception would kill, so an error is returned as text."""
     import cloudpickle
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoi_gym.envs.types import UsersEnv
 from aoi_gym.link import Link, checked_link
 from aoi_gym.observations import MAX_SHOWN, observe
 from aoi_gym.policies.base import RAW, Policy, check_same_link
@@ -38,7 +39,9 @@ class Reading(NamedTuple):
     may_lack_decision_steps: bool = False
 
 
-def tabulate(link: Link, policy: Any, *, env: Any = None, deterministic: bool = True) -> Policy:
+def tabulate(
+    link: Link, policy: object, *, env: UsersEnv | None = None, deterministic: bool = True
+) -> Policy:
     """Turn anything that `score` takes into a `Policy`, which can be saved and needs no torch.
 
     Args:
@@ -52,9 +55,9 @@ def tabulate(link: Link, policy: Any, *, env: Any = None, deterministic: bool = 
 
 def read_policy(
     link: Link,
-    policy: Any,
+    policy: object,
     *,
-    env: Any = None,
+    env: UsersEnv | None = None,
     deterministic: bool = True,
     time_beyond: TimeBeyond = long_run_time_beyond,
 ) -> Reading:

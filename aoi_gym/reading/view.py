@@ -17,8 +17,9 @@ from gymnasium.vector import VectorObservationWrapper
 from aoi_gym.envs.actions import read_action
 from aoi_gym.envs.scalar import AoISkipSwitchEnv
 from aoi_gym.envs.types import Envs
+from aoi_gym.link import Link
 from aoi_gym.observations import observation_space, observe, read_states
-from aoi_gym.reading.batches import alike, combined, length, stacked, take
+from aoi_gym.reading.batches import Batch, alike, combined, length, stacked, take
 from aoi_gym.reading.samples import sample_states
 from aoi_gym.reading.stack import Stack, is_vec_env, single_space
 from aoi_gym.support.arrays import Array, Bools
@@ -49,8 +50,8 @@ class View:
         is_ours = getattr(type(owner), "action_masks", None) is AoISkipSwitchEnv.action_masks
         self.mask_owner: Any = None if is_ours else owner
 
-    def show(self, raw: Array) -> Any:
-        shown: Any = raw.copy()
+    def show(self, raw: Array) -> Batch:
+        shown: Batch = raw.copy()
         if all(type(layer) in _OUR_ENCODERS for layer in self._scalar):
             for layer in self._scalar:
                 shown = layer.encode(shown)
@@ -105,7 +106,7 @@ def raw_layers(path: list[Any]) -> list[Any]:
     return path[top:]
 
 
-def _keeps_raw(layer: Any, link: Any, sample: Array) -> bool:
+def _keeps_raw(layer: Any, link: Link, sample: Array) -> bool:
     space = single_space(layer, "observation")
     if not isinstance(space, Box) or space.shape != observation_space(link).shape:
         return False
@@ -119,7 +120,7 @@ def _keeps_raw(layer: Any, link: Any, sample: Array) -> bool:
     return bool(is_a_state or not alike(first, second))
 
 
-def _hook_of(layer: Any) -> Callable[[Any], Any] | None:
+def _hook_of(layer: Any) -> Callable[[Batch], Batch] | None:
     """The layer's map from a batch of observations to another, if it declares one."""
     if isinstance(layer, gymnasium.ObservationWrapper):
         return lambda batch: stacked(
@@ -132,7 +133,7 @@ def _hook_of(layer: Any) -> Callable[[Any], Any] | None:
     return layer.normalize_obs if vars(layer).get("norm_obs") else None
 
 
-def _batch_by_batch(wrapper: Envs, observations: Any) -> Any:
+def _batch_by_batch(wrapper: Envs, observations: Batch) -> Batch:
     """Gymnasium's vector wrappers take exactly `num_envs` observations at a time."""
     count, size, hook = length(observations), wrapper.num_envs, wrapper.observations  # type: ignore[attr-defined]
     rows = (np.arange(-(-count // size) * size) % count).reshape(-1, size)

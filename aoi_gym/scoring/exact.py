@@ -3,9 +3,9 @@
 import math
 from dataclasses import InitVar, dataclass, field
 from functools import lru_cache
-from typing import Any
 
 from aoi_gym.chains.performance import Performance
+from aoi_gym.envs.types import UsersEnv
 from aoi_gym.link import Link
 from aoi_gym.policies.base import RAW, Policy
 from aoi_gym.policies.exact import performance
@@ -106,7 +106,9 @@ def gap_closed(cost: float, optimal_cost: float, myopic_cost: float) -> float | 
     return (myopic_cost - cost) / gap if gap > _NO_GAP * optimal_cost else None
 
 
-def score(link: Link, policy: Any, *, env: Any = None, deterministic: bool = True) -> Score:
+def score(
+    link: Link, policy: object, *, env: UsersEnv | None = None, deterministic: bool = True
+) -> Score:
     """Score a stationary policy exactly, by solving its Markov chain.
 
     Args:

@@ -1,11 +1,12 @@
 """What a policy would have achieved on recorded traffic."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from aoi_gym.costs import penalty_sum
+from aoi_gym.envs.types import UsersEnv
 from aoi_gym.link import Link
 from aoi_gym.policies.base import Policy
 from aoi_gym.policies.rules import RulePolicy, myopic
@@ -58,7 +59,12 @@ class Averages(NamedTuple):
 
 
 def replay(
-    link: Link, policy: Any, trace: Trace, *, env: Any = None, deterministic: bool = True
+    link: Link,
+    policy: object,
+    trace: Trace,
+    *,
+    env: UsersEnv | None = None,
+    deterministic: bool = True,
 ) -> Replay:
     """Play a trace's arrivals to a policy, exactly.
 

@@ -12,6 +12,7 @@ import numpy as np
 from gymnasium.spaces import Discrete
 
 from aoi_gym.envs.listeners import Listener, Play
+from aoi_gym.envs.types import UsersEnv
 from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
 from aoi_gym.link import Link, checked_link, link_settings
 from aoi_gym.observations import observe
@@ -54,13 +55,13 @@ class Estimate:
 
 def simulate(
     link: Link,
-    policy: Any,
+    policy: object,
     *,
     slots: int = 1_000_000,
     runs: int = 100,
     seed: int | np.integer[Any] | np.random.SeedSequence | np.random.Generator | None = 0,
     confidence: float = 0.95,
-    env: Any = None,
+    env: UsersEnv | None = None,
     deterministic: bool = True,
 ) -> Estimate:
     """Estimate the AoI of a policy, which may have memory. `score` is exact where it applies.
@@ -186,7 +187,7 @@ def _native_steps(
         yield _Step(info["age"], -rewards, 1, np.count_nonzero(info["delivered"]) / runs)
 
 
-def _check_env(link: Link, agent: Agent, env: Any) -> None:
+def _check_env(link: Link, agent: Agent, env: UsersEnv) -> None:
     """Everything that `score` asks of an environment, but for being readable."""
     model = agent.source
     with opened(env, as_copy=False) as stack:

@@ -1,13 +1,11 @@
 """The state of a link that stands in for one which it cannot be in."""
 
-from typing import Any
-
 import numpy as np
 
 from aoi_gym.link import Link
 from aoi_gym.slot import State, size_table
 from aoi_gym.states.flights import Flights
-from aoi_gym.support.arrays import Ints
+from aoi_gym.support.arrays import Ints, Numbers
 
 
 class Nearest:
@@ -40,7 +38,7 @@ class Nearest:
         return nearest(self._keys, wanted, *group) - first, remaining
 
 
-def nearest(known: Ints, values: Ints, first: Any = 0, end: Any = None) -> Ints:
+def nearest(known: Ints, values: Ints, first: Numbers = 0, end: Numbers = None) -> Ints:
     above, last = known.searchsorted(values), (len(known) if end is None else end) - 1
     low, high = known[np.clip(above - 1, first, last)], known[np.clip(above, first, last)]
     return np.where(values - low <= high - values, low, high)

@@ -94,7 +94,7 @@ def unsigned(index: int) -> int:
     return index
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     if isinstance(value, np.ndarray):
         return value.data
     if isinstance(value, np.generic):

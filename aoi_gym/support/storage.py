@@ -3,7 +3,7 @@
 import json
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -31,12 +31,12 @@ def write_atomically(path: Path, text: str) -> None:
         draft.unlink(missing_ok=True)
 
 
-def json_text(data: dict[str, Any]) -> str:
+def json_text(data: Mapping[str, object]) -> str:
     """Strict JSON with one line for each key, and for each entry of a list of lists or objects."""
 
     tight = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
 
-    def entry(value: Any) -> str:
+    def entry(value: object) -> str:
         return tight(value) if isinstance(value, list) else json.dumps(value, allow_nan=False)
 
     def laid_out(value: Any) -> str:
@@ -74,7 +74,7 @@ def read_json(path: Path) -> Any:
         raise ValueError("not valid JSON: nested too deeply") from None
 
 
-def check_format(data: Any, latest: int) -> None:
+def check_format(data: object, latest: int) -> None:
     if not isinstance(data, dict):
         raise ValueError('expected a JSON object, such as {"format": 1, ...}')
     version = data.get("format")
@@ -86,8 +86,8 @@ def check_format(data: Any, latest: int) -> None:
         raise ValueError(f"there is no format {version}; formats count from 1")
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    found: dict[str, object] = {}
     for key, value in pairs:
         if key in found:
             raise ValueError(f"the key {key!r} appears twice")

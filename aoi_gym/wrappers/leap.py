@@ -1,7 +1,7 @@
 """Crossing many quiet slots at once. Each function takes Python integers or arrays alike."""
 
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,22 +10,24 @@ from aoi_gym.costs import penalty, penalty_sum
 from aoi_gym.envs.holder import LinkHolder
 from aoi_gym.link import Link
 from aoi_gym.slot import has_renewals
-from aoi_gym.support.arrays import Floats, Ints
+from aoi_gym.support.arrays import Floats, Ints, Numbers
 
 MAX_DELIVERIES = 100  # in one step, so that a link with few or no decisions cannot hang it
 MAX_SLOTS = 2**40  # in one step
 
 
 class Coast(NamedTuple):
-    age: Any
-    elapsed: Any
-    remaining: Any
-    ages: Any  # their sum over the slots
-    cost: Any
-    delivered: Any
+    age: Numbers
+    elapsed: Numbers
+    remaining: Numbers
+    ages: Numbers  # their sum over the slots
+    cost: Numbers
+    delivered: Numbers
 
 
-def coast(link: Link, age: Any, elapsed: Any, remaining: Any, slots: Any, units: Any) -> Coast:
+def coast(
+    link: Link, age: Numbers, elapsed: Numbers, remaining: Numbers, slots: Numbers, units: Numbers
+) -> Coast:
     """Run `slots` slots with no switch, in which `units` get through. A delivery must come last."""
     left = remaining - units
     delivered = (remaining > 0) & (left == 0)
@@ -38,7 +40,7 @@ def coast(link: Link, age: Any, elapsed: Any, remaining: Any, slots: Any, units:
     return Coast(last_age, (elapsed + slots) * (left > 0), left, ages, cost, delivered)
 
 
-def draw_wait(link: Link, rng: np.random.Generator, quiet: Any) -> Any:
+def draw_wait(link: Link, rng: np.random.Generator, quiet: Numbers) -> Numbers:
     """The slots up to and including the next arrival, after `quiet` slots without one."""
     table, count = arrival_table(link), None if isinstance(quiet, int) else len(quiet)
     if link.gaps is not None:
@@ -61,12 +63,14 @@ def _gap_tails(link: Link) -> tuple[Ints, Floats]:
     return np.array(list(gaps)), np.cumsum(list(gaps.values())[::-1])[::-1]
 
 
-def is_decision(link: Link, remaining: Any, arrival_size: Any) -> Any:
+def is_decision(link: Link, remaining: Numbers, arrival_size: Numbers) -> Numbers:
     """Where sending is free an idle link should always start, so only a busy one has a choice."""
     return (arrival_size > 0) & ((remaining > 0) | (link.send_cost > 0))
 
 
-def slots_of_unit(rng: np.random.Generator, needed: Any, units: Any, slots: Any) -> Any:
+def slots_of_unit(
+    rng: np.random.Generator, needed: Numbers, units: Numbers, slots: Numbers
+) -> Numbers:
     """Draw the slot of the `needed`-th success, given `units` successes in `slots` slots."""
     return needed + rng.binomial(slots - units, rng.beta(needed, units - needed + 1))
 

@@ -151,7 +151,7 @@ class VectorEncoding(VectorWrapper, PassesLink):
         observations, info = self.env.reset(seed=seed, options=options)
         return self.encode(observations), info
 
-    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Info]:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         if "final_obs" in info:
             final, done = info["final_obs"], np.flatnonzero(info["_final_obs"])

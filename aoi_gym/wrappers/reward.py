@@ -1,6 +1,8 @@
 """Rewards relative to the running average."""
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, cast
 
 import gymnasium
@@ -56,6 +58,9 @@ class _RunningAverage:
 class _Centering(PassesLink):
     """What the scalar and the vector wrapper share."""
 
+    _last_seed: Any
+    _at_last_seed: _RunningAverage
+
     def _set_up(self, scale: float | None) -> None:
         if scale is None:
             base_of(self.env, "a scale of None")
@@ -77,11 +82,21 @@ class _Centering(PassesLink):
         """The running average of the cost per slot."""
         return self._average.value
 
+    @contextmanager
+    def average_put_back(self) -> Iterator[None]:
+        """Leave the average as it was, whatever is played meanwhile. It serves `simulate`."""
+        before = self._average, self._last_seed, self._at_last_seed
+        self._average, self._at_last_seed = copy.copy(self._average), copy.copy(self._at_last_seed)
+        try:
+            yield
+        finally:
+            self._average, self._last_seed, self._at_last_seed = before
+
     def _start_average(self) -> None:
         self._averaged_link = cast(Link, getattr(self._base, "link", None))
         self._scale = float(self._given_scale or reward_scale(self._averaged_link))
         self._average = _RunningAverage()
-        self._last_seed: Any = None
+        self._last_seed = None
         self._at_last_seed = _RunningAverage()
 
     def _follow_link(self) -> None:
@@ -121,7 +136,7 @@ class CenterReward(Wrapper, RecordConstructorArgs, _Centering):
             self._average.add(0, 0, -self._decisions.latest_reward, info["lead_slots"])
         return observation, info
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, Info]:
+    def step(self, action: object) -> tuple[Any, float, bool, bool, Info]:
         observation, reward, terminated, truncated, info = self.env.step(action)
         self._follow_link()
         slots, counted = (
@@ -149,7 +164,7 @@ class VectorCenterReward(VectorWrapper, _Centering):
             self._average.add(0, 0, *_lead(info))
         return observations, info
 
-    def step(self, actions: Any) -> tuple[Any, Array, Array, Array, Info]:
+    def step(self, actions: Array) -> tuple[Any, Array, Array, Array, Info]:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         self._follow_link()
         slots = step_values(info, "slots", 1) * ~self._resetting

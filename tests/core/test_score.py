@@ -199,8 +199,8 @@ def test_a_function_is_read_up_to_the_documented_age_and_held_from_there():
     limit, _ = policies.reading_limits(PAPER)
     assert limit == math.ceil(math.log(1e-9) / math.log(0.93)) + 20 == 306
     score(PAPER, lambda shown: asked.append(shown[:, 0].max()) or never_preempt(shown))
-    ages = sorted(set(asked))
-    assert ages[ages.index(limit) + 1 :] == [2**24]  # one look further out, for a change of mind
+    # Further out it is only sampled, to see whether its answers change.
+    assert (limit in asked, len({age for age in asked if age > limit}) < 5) == (True, True)
     assert score(PAPER, lambda shown: shown[:, 0] <= limit).aoi < math.inf
     assert score(PAPER, lambda shown: shown[:, 0] < limit).aoi == math.inf
 
