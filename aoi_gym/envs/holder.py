@@ -88,6 +88,12 @@ class LinkHolder(LinkSettings):
         for listener in self.listeners:
             listener.hear(play)
 
+    def notes_decisions(self) -> bool:
+        for listener in self.listeners:  # noqa: SIM110 (`any` takes several times as long)
+            if listener.hears_decisions:
+                return True
+        return False
+
     def count_with(self, meter: Meter) -> None:
         """Make `meter` the only one among the listeners."""
         self.listeners = [*(one for one in self.listeners if not isinstance(one, Meter)), meter]

@@ -39,7 +39,13 @@ class Play(NamedTuple):
 
 
 class Listener:
-    """Append one to `env.unwrapped.listeners`."""
+    """Append one to `env.unwrapped.listeners`.
+
+    Attributes:
+        hears_decisions: Noting them takes time, so a play may lack them unless this is set.
+    """
+
+    hears_decisions = False
 
     def hear(self, play: Play) -> None:
         raise NotImplementedError

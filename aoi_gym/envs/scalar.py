@@ -162,7 +162,8 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
         else:
             cost = slot_cost(self._link, age, delivered or elapsed > 0)
         if self.listeners:
-            decisions = [Decision(State._make(before), bool(action))] if before[3] else ()
+            is_noted = self.notes_decisions()
+            decisions = [Decision(State._make(before), bool(action))] if is_noted else ()
             self.tell_listeners(
                 Play(slots=1, ages=age, cost=cost, deliveries=delivered, decisions=decisions)
             )

@@ -187,8 +187,8 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
         """Run up to the next arrival or delivery. Returns whether it delivered."""
         base, link = self._base, self._base.link
         rng, success = base.np_random, link.success
-        age, elapsed, remaining, arrival, quiet = self._base.state
-        if arrival and base.listeners:
+        age, elapsed, remaining, arrival, quiet = base.state
+        if arrival and base.notes_decisions():
             run.decisions.append(Decision(State._make(base.state), start))
         if arrival and start:
             elapsed, remaining = 0, arrival

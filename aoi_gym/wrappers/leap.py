@@ -42,25 +42,29 @@ def coast(
 
 def draw_wait(link: Link, rng: np.random.Generator, quiet: Numbers) -> Numbers:
     """The slots up to and including the next arrival, after `quiet` slots without one."""
-    table, count = arrival_table(link), None if isinstance(quiet, int) else len(quiet)
+    count = None if isinstance(quiet, int) else len(quiet)
     if link.gaps is not None:
-        gaps, at_least = _gap_tails(link)
+        gaps, at_least, negated = _gap_tails(link)
         longer = at_least[gaps.searchsorted(quiet, side="right")]
         # Draw a tail chance among those of the longer gaps, and find its gap; negated, they rise.
         drawn = (1 - rng.random(count)) * longer
-        return gaps[(-at_least).searchsorted(-drawn, side="right") - 1] - quiet
-    wait = rng.geometric(table[-1], count)
-    if len(table) == 1 or (count is None and quiet):
+        return gaps[negated.searchsorted(-drawn, side="right") - 1] - quiet
+    if not link.burstiness or link.p == 1:
+        return rng.geometric(link.p, count)
+    after_one, after_none = arrival_table(link).tolist()
+    wait = rng.geometric(after_none, count)
+    if count is None and quiet:
         return wait
-    after_arrival = np.where(rng.random(count) < table[0], 1, np.minimum(wait, MAX_SLOTS) + 1)
+    after_arrival = np.where(rng.random(count) < after_one, 1, np.minimum(wait, MAX_SLOTS) + 1)
     return np.where(quiet, wait, after_arrival)
 
 
 @lru_cache(maxsize=8)
-def _gap_tails(link: Link) -> tuple[Ints, Floats]:
-    """The gaps in rising order, and the chance of one at least as long as each."""
+def _gap_tails(link: Link) -> tuple[Ints, Floats, Floats]:
+    """The gaps in rising order, the chance of one at least as long as each, and its negative."""
     gaps = link.gaps or {}
-    return np.array(list(gaps)), np.cumsum(list(gaps.values())[::-1])[::-1]
+    at_least = np.cumsum(list(gaps.values())[::-1])[::-1]
+    return np.array(list(gaps)), at_least, -at_least
 
 
 def is_decision(link: Link, remaining: Numbers, arrival_size: Numbers) -> Numbers:
@@ -77,10 +81,10 @@ def slots_of_unit(
 
 def slots_allowed(base: LinkHolder, links: int, unreported: int = 0) -> int:
     """For each link in one step, so that it ends where a budget of experience does."""
-    allowed = MAX_SLOTS * links
+    allowed: float = MAX_SLOTS * links
     for listener in base.listeners:
-        allowed = int(min(allowed, listener.slots_allowed() - unreported))
-    return max(allowed // links, 1)
+        allowed = min(allowed, listener.slots_allowed() - unreported)
+    return max(int(allowed) // links, 1)
 
 
 def renews(base: LinkHolder) -> bool:

@@ -12,6 +12,8 @@ EVERY_FOURTH = {"gaps": {4: 1}, "d": 6, "max_episode_steps": -1}
 
 
 class Log(Listener):
+    hears_decisions = True
+
     def __init__(self):
         self.plays = []
 
