@@ -3,8 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields
-from enum import Enum
-from typing import Any, NoReturn, TypeAlias, cast
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
@@ -35,22 +34,19 @@ class _Shares(dict[int, float]):
 _Sizes = _Shares  # the name in pickles made by 0.1
 
 
-class _RateOfGaps(float):
-    """The `p` of a link with gaps. `dataclasses.replace` passes it back, and it is then ignored."""
+class _UnstatedRate(float):
+    """A `p` that gives way to `gaps`: the default, or that of a link with gaps.
+
+    It must be a float for users, and `dataclasses.replace` hands it back as if they had stated it.
+    """
 
 
 # The names in pickles made by 0.2.
-_ImpliedFloat, _ImpliedInt, _ImpliedShares = _RateOfGaps, int, dict
-
-
-class _NotGiven(Enum):
-    """`p` is 0.07 by default, unless `gaps` takes its place."""
-
-    P = 0.07
+_ImpliedFloat, _ImpliedInt, _ImpliedShares = _UnstatedRate, int, dict
 
 
 Settings: TypeAlias = dict[str, Any]  # of a link by name, or of its environment
-DEFAULT_P = cast(float, _NotGiven.P)
+DEFAULT_P = _UnstatedRate(0.07)
 _DEFAULTS = {
     "success": 1.0,
     "burstiness": 0.0,
@@ -59,7 +55,7 @@ _DEFAULTS = {
     "deadline": None,
     "send_cost": 0.0,
 }
-_RIVALS = (("gaps", "p"), ("gaps", "burstiness"), ("power", "deadline"))
+_MUTUALLY_EXCLUSIVE = (("gaps", "p"), ("gaps", "burstiness"), ("power", "deadline"))
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,11 +86,9 @@ class Link:
 
     def __post_init__(self) -> None:
         given = dict(vars(self))
-        if self.gaps is not None and isinstance(self.p, _NotGiven | _RateOfGaps):
+        if self.gaps is not None and isinstance(self.p, _UnstatedRate):
             given["p"] = None
-        elif isinstance(self.p, _NotGiven):
-            given["p"] = self.p.value
-        for first, second in _RIVALS:
+        for first, second in _MUTUALLY_EXCLUSIVE:
             if _is_set(first, given[first]) and _is_set(second, given[second]):
                 raise ValueError(f"give either {first} or {second}, not both")
         gaps, deadline = given["gaps"], as_typed(given["deadline"])
@@ -112,7 +106,7 @@ class Link:
             checked["p"] = probability("p", as_typed(given["p"]), zero=False)
         else:
             mean = math.fsum(gap * chance for gap, chance in checked["gaps"].items())
-            checked["p"] = _RateOfGaps(min(1 / mean, 1.0))
+            checked["p"] = _UnstatedRate(min(1 / mean, 1.0))
         if not 0 < checked["power"] <= MAX_POWER:
             raise ValueError(f"power must be in (0, {MAX_POWER}], not {self.power}")
         if checked["send_cost"] < 0:
@@ -170,9 +164,9 @@ def _is_set(name: str, value: object) -> bool:
 def overridden(settings: Settings, changes: Settings) -> Settings:
     """`settings` with `changes`, less those that a change rules out, as `gaps` does `p`."""
     kept = dict(settings)
-    for pair in _RIVALS:
+    for pair in _MUTUALLY_EXCLUSIVE:
         for changed, rival in (pair, pair[::-1]):
-            is_derived = changed == "p" and isinstance(changes.get("p"), _RateOfGaps)
+            is_derived = changed == "p" and isinstance(changes.get("p"), _UnstatedRate)
             if _is_set(changed, changes.get(changed)) and not is_derived:
                 kept.pop(rival, None)
     return kept | changes

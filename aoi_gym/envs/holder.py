@@ -34,7 +34,7 @@ class LinkHolder(LinkSettings):
     """An environment whose link can be replaced. All but `link` serves the package, and may change.
 
     Attributes:
-        draws_arrivals: Whether they follow the link, so that a wrapper may draw them instead.
+        draws_arrivals: Whether arrivals are drawn, not read from a trace. A wrapper may draw them.
         listeners: They hear every slot that is played.
     """
 
@@ -45,7 +45,7 @@ class LinkHolder(LinkSettings):
         self.wrapper_notes = WrapperNotes()
         self.listeners: list[Listener] = []
         mark_link(action_space, link)
-        self._join_the_run()
+        self._attach_shared_meter()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         own = vars(self)
@@ -61,7 +61,7 @@ class LinkHolder(LinkSettings):
             )
             self.listeners = [meter := Meter()]
             meter.hear(Play(own.pop("_slots"), own.pop("_unasked_slots")))
-        self._join_the_run()
+        self._attach_shared_meter()
 
     @property
     def link(self) -> Link:
@@ -82,7 +82,7 @@ class LinkHolder(LinkSettings):
             self._link = link
             mark_link(self._marked_space, link)
             self._adopt_link(keep_flights=same_flights(before, link))
-            self._join_the_run()
+            self._attach_shared_meter()
 
     def tell_listeners(self, play: Play) -> None:
         for listener in self.listeners:
@@ -95,7 +95,7 @@ class LinkHolder(LinkSettings):
         return False
 
     def count_with(self, meter: Meter) -> None:
-        """Make `meter` the only one among the listeners."""
+        """Replace any `Meter` among the listeners with `meter`."""
         self.listeners = [*(one for one in self.listeners if not isinstance(one, Meter)), meter]
 
     def call_with_self(self, function: Callable[[Self], _Result]) -> _Result:
@@ -106,7 +106,7 @@ class LinkHolder(LinkSettings):
         """For a copy that is only probed."""
         raise NotImplementedError
 
-    def _join_the_run(self) -> None:
+    def _attach_shared_meter(self) -> None:
         """On the leaderboard, every environment of a run's link counts."""
         if (meter := shared_meter(self._link)) is not None:
             self.count_with(meter)

@@ -48,6 +48,7 @@ class Listener:
     hears_decisions = False
 
     def hear(self, play: Play) -> None:
+        """Called after the slots have been played."""
         raise NotImplementedError
 
     def slots_allowed(self) -> float:

@@ -172,7 +172,8 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
 
     def action_masks(self) -> Bools:
         """Which of [skip, switch] is allowed, for MaskablePPO: a switch needs an arrival."""
-        return np.array([True, self._state is not None and self._state[3] > 0])
+        arrival = 0 if self._state is None else State._make(self._state).arrival_size
+        return np.array([True, arrival > 0])
 
     def stop_rendering(self) -> None:
         self._recording = None
@@ -208,7 +209,8 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
         if arrives:
             self._state = age, elapsed, remaining, self._size(self.np_random.random()), 0
         else:
-            self._state = age, elapsed, remaining, 0, min(self.state[4] + slots, self._most_quiet)
+            _, _, _, _, quiet = self.state
+            self._state = age, elapsed, remaining, 0, min(quiet + slots, self._most_quiet)
 
     def slots_left(self) -> float:
         """Before the arrivals run out."""

@@ -94,7 +94,7 @@ class Policy(ABC):
 
     @cached_property
     def flights(self) -> Flights:
-        """Those that it tells apart."""
+        """The flights that the policy distinguishes."""
         return Flights(self.link, self.caps.elapsed)
 
     def rows(self, first_age: int, end_age: int) -> Floats:
@@ -141,7 +141,7 @@ def switch_array(policy: Policy, grid: Grid) -> Floats:
 
 
 def check_same_link(
-    policy: Policy, link: Link, way_out: str = "policy.on(link) carries it over"
+    policy: Policy, link: Link, advice: str = "policy.on(link) carries it over"
 ) -> None:
     if policy.link != link:
-        raise ValueError(f"the policy is for the link {policy.link}, not for {link}; {way_out}")
+        raise ValueError(f"the policy is for the link {policy.link}, not for {link}; {advice}")

@@ -100,8 +100,8 @@ def played(policy: Policy, trace: Trace) -> Averages:
     tally = follow_trace(link, _lookup(policy, trace), trace)
     sent, deliveries = tally.counts.tolist()
     # A stretch costs the sum up to its last age, less the sum up to the age just below its first.
-    ages = np.flatnonzero(tally.ending != tally.after)
-    stretches = tally.ending[ages] - tally.after[ages]
+    ages = np.flatnonzero(tally.ends_at != tally.starts_above)
+    stretches = tally.ends_at[ages] - tally.starts_above[ages]
     penalties = stretches @ penalty_sum(link, 0 * ages, ages)
     return Averages(
         aoi=float(stretches @ (ages * (ages + 1.0) / 2) / slots),

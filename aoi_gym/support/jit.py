@@ -6,6 +6,8 @@ A loop is written once, and gives the same floats either way. For that it keeps 
 - It only uses `len`, `.shape` and single entries of an array. As plain Python it is given
   memoryviews, whose entries are Python numbers and several times quicker than NumPy's.
 - It calls nothing but built-in functions and those marked `@helper` or `@inlined`.
+- It returns numbers, alone or in plain tuples. Numba crashes if Ctrl-C comes while it builds a
+  named tuple for Python.
 
 With NUMBA_DISABLE_JIT=1 nothing is compiled, for a debugger or for measuring coverage.
 """
@@ -96,7 +98,8 @@ def unsigned(index: int) -> int:
 
 def _plain(value: object) -> Any:
     if isinstance(value, np.ndarray):
-        return value.data
+        # Only an input can be unaligned, as one unpickled by Dask is, so a copy loses no result.
+        return value.data if value.flags.aligned else value.copy().data
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, tuple) and hasattr(value, "_make"):
@@ -127,9 +130,9 @@ class _Compiled:
         import numba
 
         function, helpers = self._function, list(_helpers_of(self._function))
-        _teach_numba_unsigned()
+        _register_unsigned()
         for one in helpers:
-            _teach_numba(one)
+            _register_helper(one)
         if cache:  # Numba only notices edits to the loop's own file, and not to its helpers'
             checksum = zlib.crc32("".join(map(inspect.getsource, helpers)).encode())
             function.__qualname__ = f"{function.__name__}_{checksum:x}"
@@ -147,14 +150,14 @@ def _helpers_of(function: _Function) -> Iterator[_Function]:
 
 
 @cache
-def _teach_numba(function: _Function) -> None:
+def _register_helper(function: _Function) -> None:
     from numba.extending import register_jitable
 
     register_jitable(error_model="numpy", inline=_helpers[function])(function)
 
 
 @cache
-def _teach_numba_unsigned() -> None:
+def _register_unsigned() -> None:
     from numba.extending import overload
 
     overload(unsigned, inline="always")(lambda index: lambda index: np.uint64(index))

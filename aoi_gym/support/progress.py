@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-Listener = Callable[[str, int, int], None]  # the stage, and how much of how much is done
-_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+ProgressCallback = Callable[[str, int, int], None]  # the stage, and how much of how much is done
+_listener: ContextVar[ProgressCallback | None] = ContextVar("listener", default=None)
 
 
 def report(stage: str, done: int = 0, total: int = 0) -> None:
@@ -14,7 +14,7 @@ def report(stage: str, done: int = 0, total: int = 0) -> None:
 
 
 @contextmanager
-def listening(listener: Listener) -> Iterator[None]:
+def listening(listener: ProgressCallback) -> Iterator[None]:
     token = _listener.set(listener)
     try:
         yield

@@ -16,8 +16,8 @@ from aoi_gym.support.jit import Workload, helper
 from aoi_gym.trace import Trace
 
 HINDSIGHT = Workload("its hindsight optimum")
-_ARRIVALS_AT_ONCE = 100_000  # Ctrl-C is only heard between two calls of a compiled loop
-_STEPS_PER_ARRIVAL = 6
+_STEPS_AT_ONCE = 500_000  # Ctrl-C is only heard between two calls of a compiled loop
+_STEPS_PER_UPDATE, _STEPS_PER_CANDIDATE = 4, 2
 
 
 class Hindsight(NamedTuple):
@@ -39,9 +39,15 @@ class _Updates(NamedTuple):
 
     arrived: Ints  # the slot
     sizes: Ints
-    by_end: Ints  # the real updates, in the order in which they would be delivered
+    by_delivery: Ints  # the real updates, in the order in which they would be delivered
     base: Floats  # of the best schedule that ends with it
     base_ages: Floats  # the same for that schedule's sum of ages
+
+
+class _Progress(NamedTuple):
+    next_update: int
+    candidates: int  # how many of the array of candidates are in use
+    delivered: int  # how many of `by_delivery` have become candidates
 
 
 def hindsight(link: Link, trace: Trace) -> Hindsight | None:
@@ -54,67 +60,81 @@ def hindsight(link: Link, trace: Trace) -> Hindsight | None:
     updates = _Updates(
         arrived=np.concatenate([[-first_age], slots, [len(trace)]]),
         sizes=np.concatenate([[0], sizes, [1]]),
-        by_end=1 + np.argsort(slots + sizes, kind="stable"),
+        by_delivery=1 + np.argsort(slots + sizes, kind="stable"),
         base=np.zeros(count),
         base_ages=np.zeros(count),
     )
     updates.base[0] = -_penalty_sum(pricing, first_age)
     updates.base_ages[0] = -first_age * (first_age + 1) / 2
-    live, live_count, ended = np.zeros(count, np.int64), 1, 0
-    HINDSIGHT.count(_STEPS_PER_ARRIVAL * count)
-    for first in range(1, count, _ARRIVALS_AT_ONCE):
-        end = min(first + _ARRIVALS_AT_ONCE, count)
-        live_count, ended = _extend(updates, pricing, live, live_count, ended, first, end)
+    candidates = np.zeros(count, np.int64)
+    progress = _Progress(next_update=1, candidates=1, delivered=0)
+    HINDSIGHT.expect((_STEPS_PER_UPDATE + _STEPS_PER_CANDIDATE) * count)
+    while progress.next_update < count:
+        reached, steps = _extend(updates, pricing, candidates, progress)
+        progress = _Progress._make(reached)
+        HINDSIGHT.count(steps)
     cost = updates.base[-1]
     return Hindsight(float(updates.base_ages[-1] / len(trace)), float(cost / len(trace)))
 
 
 @HINDSIGHT.loop
 def _extend(
-    updates: _Updates, pricing: _Pricing, live: Ints, count: int, ended: int, first: int, end: int
-) -> tuple[int, int]:
-    """Find the best schedule that ends with each update from `first` up to `end`.
+    updates: _Updates, pricing: _Pricing, candidates: Ints, progress: _Progress
+) -> tuple[tuple[int, ...], int]:
+    """Find the best schedule that ends with each of the next updates.
 
-    The first `count` of `live` may still be the best one to follow, from the stalest. The first
-    `ended` of `updates.by_end` have been among them. Returns both numbers as they are afterwards.
+    `candidates` are the updates that may still be the best one to follow, from the stalest.
+    Returns the fields of the new progress, and the steps taken.
     """
-    arrived, sizes, by_end = updates.arrived, updates.sizes, updates.by_end
-    for update in range(first, end):
+    arrived, sizes, by_delivery = updates.arrived, updates.sizes, updates.by_delivery
+    update, count, delivered = progress
+    steps = 0
+    while update < len(arrived) and steps < _STEPS_AT_ONCE:
         now, size = arrived[update], sizes[update]
-        while ended < len(by_end) and arrived[by_end[ended]] + sizes[by_end[ended]] <= now:
+        while delivered < len(by_delivery):
+            newcomer = by_delivery[delivered]
+            if arrived[newcomer] + sizes[newcomer] > now:
+                break
             place = count
-            while place and arrived[live[place - 1]] > arrived[by_end[ended]]:
-                live[place], place = live[place - 1], place - 1
-            live[place], count, ended = by_end[ended], count + 1, ended + 1
-        count = _drop_beaten(updates, pricing, live, count, now)
+            while place and arrived[candidates[place - 1]] > arrived[newcomer]:
+                candidates[place] = candidates[place - 1]
+                place -= 1
+            candidates[place] = newcomer
+            count += 1
+            delivered += 1
+        count = _drop_beaten(updates, pricing, candidates, count, now)
 
         least, ages = math.inf, 0.0
         for place in range(count):
-            age = now + size - 1 - arrived[live[place]]
-            cost = updates.base[live[place]] + _penalty_sum(pricing, age)
+            age = now + size - 1 - arrived[candidates[place]]
+            cost = updates.base[candidates[place]] + _penalty_sum(pricing, age)
             if cost <= least:
-                least, ages = cost, updates.base_ages[live[place]] + age * (age + 1.0) / 2
+                least, ages = cost, updates.base_ages[candidates[place]] + age * (age + 1.0) / 2
         price = pricing.send_cost * size if update < len(arrived) - 1 else 0.0
         updates.base[update] = least + price - _penalty_sum(pricing, size - 1)
         updates.base_ages[update] = ages - size * (size - 1.0) / 2
-    return count, ended
+        steps += _STEPS_PER_UPDATE + _STEPS_PER_CANDIDATE * count
+        update += 1
+    return (update, count, delivered), steps
 
 
 @helper
-def _drop_beaten(updates: _Updates, pricing: _Pricing, live: Ints, count: int, now: int) -> int:
-    """Keep those of `live` that are cheaper than every fresher one. Returns how many they are."""
+def _drop_beaten(
+    updates: _Updates, pricing: _Pricing, candidates: Ints, count: int, now: int
+) -> int:
+    """Keep the candidates that are cheaper than every fresher one. Returns how many they are."""
     least, first = math.inf, count
     for place in range(count - 1, -1, -1):
-        update = live[place]
+        update = candidates[place]
         total = updates.base[update] + _penalty_sum(pricing, now - updates.arrived[update])
         if total < least:
             # Past a deadline the two grow alike, so the fresher one can never catch up.
-            is_late = first < count and 0 < pricing.deadline <= now - updates.arrived[live[first]]
-            if not is_late:
+            fresher_age = now - updates.arrived[candidates[first]] if first < count else 0
+            if not 0 < pricing.deadline <= fresher_age:
                 first -= 1
-            least, live[first] = total, update
+            least, candidates[first] = total, update
     for place in range(first, count):
-        live[place - first] = live[place]
+        candidates[place - first] = candidates[place]
     return count - first
 
 

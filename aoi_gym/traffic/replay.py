@@ -14,13 +14,15 @@ REPLAY = Workload("its replay")
 _NEGLIGIBLE = 1e-17  # the probability of a state that is dropped
 _STEPS_AT_ONCE = 100_000  # Ctrl-C is only heard between two calls of a compiled loop
 _STEPS_PER_STATE = 5
+SENDING, DELIVERIES = range(2)  # the counts of a tally
+IDLE, ARRIVAL_NOT_LONGER, ARRIVAL_LONGER = range(3)  # than what remains of the update in flight
 
 
 class Lookup(NamedTuple):
     """A policy, for states that its link may not have.
 
     A table is `switch[row, flight, size]`. A rule has an empty `flight`, and is
-    `switch[whether the age is start_age or more, 0, whether busy + whether the arrival is longer]`.
+    `switch[whether the age is start_age or more, 0, case]`, for `IDLE` and the two cases after it.
     """
 
     switch: Array
@@ -34,12 +36,13 @@ class Tally(NamedTuple):
     """Expected counts over a replay. The age rises by 1 in each slot of a stretch.
 
     Attributes:
-        after: For each age, the stretches that start just above it; `ending` those that end at it.
-        counts: The slots spent sending, and the deliveries.
+        starts_above: For each age, the stretches that start just above it.
+        ends_at: For each age, those that end at it.
+        counts: The slots spent `SENDING`, and the `DELIVERIES`.
     """
 
-    after: Floats
-    ending: Floats
+    starts_above: Floats
+    ends_at: Floats
     counts: Floats
 
 
@@ -68,28 +71,44 @@ class _Work(NamedTuple):
     by_units: Floats
 
 
+class _Progress(NamedTuple):
+    next_arrival: int
+    states: int  # how many of `_Work.states` are in use
+    highest_age: int
+    room_needed: int  # in the arrays, for the next arrival
+
+
 def follow_trace(link: Link, lookup: Lookup, trace: Trace) -> Tally:
     """The link gives the loss and the first age."""
     ages = len(trace) + link.max_size + 1
     tally = Tally(np.zeros(ages), np.zeros(ages), np.zeros(2))  # only used pages take memory
     arrivals = _Arrivals(trace.arrival_slots, trace.arrival_sizes, len(trace))
     last = len(arrivals.slots)  # the end of the trace counts as one more
-    REPLAY.expect(2 * _STEPS_PER_STATE * last)
+    REPLAY.expect(_likely_steps(link, arrivals))
     work = _new_work(room=16, largest_size=int(arrivals.sizes.max(initial=0)))
     work.states.held[0], work.states.masses[0] = -link.max_size, 1
-    arrival, count, highest = 0, 1, 0
-    while arrival <= last:
-        arrival, count, steps, room_needed, oldest = _follow(
-            arrivals, link.success, lookup, work, tally, arrival, count
-        )
+    progress = _Progress(next_arrival=0, states=1, highest_age=0, room_needed=0)
+    while progress.next_arrival <= last:
+        reached, steps = _follow(arrivals, link.success, lookup, work, tally, progress)
+        progress = _Progress._make(reached)
         REPLAY.count(steps)
-        report("replaying", arrival, last + 1)
-        highest = max(highest, oldest)
-        if room_needed > len(work.launched):
-            old_states, work = work.states, _new_work(2 * room_needed, len(work.by_units))
+        report("replaying", progress.next_arrival, last + 1)
+        if progress.room_needed > len(work.launched):
+            old_states, work = work.states, _new_work(2 * progress.room_needed, len(work.by_units))
             for field, old_field in zip(work.states, old_states, strict=True):
-                field[:count] = old_field[:count]
-    return Tally(tally.after[: highest + 1], tally.ending[: highest + 1], tally.counts)
+                field[: progress.states] = old_field[: progress.states]
+    used = slice(progress.highest_age + 1)
+    return Tally(tally.starts_above[used], tally.ends_at[used], tally.counts)
+
+
+def _likely_steps(link: Link, arrivals: _Arrivals) -> float:
+    """With loss, one long update is much work, and the loop cannot stop halfway to be compiled."""
+    steps = 2.0 * _STEPS_PER_STATE * len(arrivals.slots)
+    if link.success < 1:
+        gaps = np.diff(arrivals.slots, append=arrivals.length)
+        sending = np.minimum(gaps, arrivals.sizes / link.success)
+        steps += float(sending @ (2 + np.minimum(sending, arrivals.sizes) / 4))
+    return steps
 
 
 def _new_work(room: int, largest_size: int) -> _Work:
@@ -113,17 +132,15 @@ def _follow(
     lookup: Lookup,
     work: _Work,
     tally: Tally,
-    first_arrival: int,
-    first_count: int,
-) -> tuple[int, int, int, int, int]:
+    progress: _Progress,
+) -> tuple[tuple[int, ...], int]:
     """Go on for a while, or until the arrays may be too short.
 
-    Returns the next arrival, the count of states, the steps taken, the room that the next arrival
-    needs, and the highest age.
+    Returns the fields of the new progress, and the steps taken.
     """
     slots, states = arrivals.slots, work.states
-    arrival, count = first_arrival, first_count
-    steps = room_needed = highest = 0
+    arrival, count, highest, room_needed = progress
+    steps = 0
     while arrival <= len(slots) and steps < _STEPS_AT_ONCE:
         start = slots[arrival - 1] if arrival else 0
         end = slots[arrival] if arrival < len(slots) else arrivals.length
@@ -140,7 +157,7 @@ def _follow(
         if arrival < len(slots):
             count = _decide(work, count, lookup, end, arrivals.sizes[arrival], arrival)
         arrival += 1
-    return arrival, count, steps, room_needed, highest
+    return (arrival, count, highest, room_needed), steps
 
 
 @helper
@@ -214,8 +231,8 @@ def _send(
             high -= slots
         while low <= high and by_units[high] < _NEGLIGIBLE:
             by_units[high], high = 0.0, high - 1
-    tally.counts[0] += sending
-    tally.counts[1] += delivered
+    tally.counts[SENDING] += sending
+    tally.counts[DELIVERIES] += delivered
     return delivered, low, high, steps
 
 
@@ -266,9 +283,9 @@ def _sort(order: Ints, keys: Ints, count: int) -> None:
 
 
 @inlined
-def _add_stretch(tally: Tally, after: int, ending: int, mass: float) -> None:
-    tally.after[after] += mass
-    tally.ending[ending] += mass
+def _add_stretch(tally: Tally, age_before: int, last_age: int, mass: float) -> None:
+    tally.starts_above[age_before] += mass
+    tally.ends_at[last_age] += mass
 
 
 @helper
@@ -285,7 +302,10 @@ def _put(states: _States, index: int, held: int, flying: int, units: int, mass: 
 def _chance(lookup: Lookup, age: int, elapsed: int, units: int, size: int, arrival: int) -> float:
     switch, flights = lookup.switch, lookup.flight
     if not len(flights):
-        return float(switch[int(age >= lookup.start_age), 0, (units > 0) + (0 < units < size)])
+        case = IDLE
+        if units:
+            case = ARRIVAL_LONGER if size > units else ARRIVAL_NOT_LONGER
+        return float(switch[int(age >= lookup.start_age), 0, case])
     flight = flights[min(units, len(flights) - 1), min(elapsed, flights.shape[1] - 1)]
     if flight < 0:
         return 0.0

@@ -31,13 +31,13 @@ def base_of(env: Env | Envs, wrapper: str) -> LinkHolder:
     """The aoi-gym environment below all wrappers. `wrapper` names who needs it."""
     base = env.unwrapped
     if not isinstance(base, LinkHolder):
-        way_out = (
+        advice = (
             "; to wrap each copy of a looping one, as of a trace, use "
             "gym.make_vec(id, n, wrappers=[...]) with the scalar wrapper or for_learning"
         )
         raise ValueError(
             f"{wrapper} needs a native aoi-gym environment below it, not {env}"
-            + (way_out if isinstance(env, VectorEnv) else "")
+            + (advice if isinstance(env, VectorEnv) else "")
         )
     return base
 

@@ -68,6 +68,30 @@ def test_a_job_is_compiled_from_its_start_if_it_is_known_to_be_large():
     assert workload.is_compiled
 
 
+@pytest.mark.parametrize(
+    ("link", "arrivals"),
+    [
+        ("Link(1, 1, send_cost=1e4)", "[1] * 100_000"),
+        ("Link(1e-5, 12_000, 0.5)", "[12_000] + [0] * 30_000"),
+    ],
+    ids=["many schedules to compare", "one long lossy update"],
+)
+def test_a_replay_with_much_work_for_few_arrivals_is_compiled(link, arrivals):
+    code = f"""
+import sys
+from aoi_gym import *
+replay({link}, policies.myopic({link}), Trace({arrivals}))
+print("numba" in sys.modules)
+"""
+    assert python(code).split() == ["True"]
+
+
+def test_a_plain_loop_takes_unaligned_arrays():
+    unaligned = np.frombuffer(b"-" + np.arange(3.0).tobytes(), np.float64, offset=1)
+    assert not unaligned.flags.aligned
+    assert jit.Workload("a test").loop(lambda numbers: numbers[2])(unaligned) == 2
+
+
 def compiles(cache, code=ONE_LOOP):
     """Whether a new process says that it compiles. It must give the right answer either way."""
     variables = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}

@@ -216,7 +216,7 @@ def test_rows_are_sorted_merged_and_counted(tmp_path):
         (pcapng("<")[:-1] + b"\x07", {}, "damaged after packet 3"),
         (pcap("<", 1)[:52] + b"\x00\x00\x10\x00" + pcap("<", 1)[56:], {}, "damaged after packet 1"),
         (pcap("<", 1)[:30], {}, "no whole packets"),
-        (gzip.compress(PLAIN.encode())[:-9], {}, "gzip"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-9], {}, "gzip"),
     ],
 )
 def test_what_is_bad_or_ambiguous_is_named(content, options, cause, tmp_path):

@@ -10,7 +10,7 @@ from aoi_gym.support.jit import helper, unsigned
 
 
 class Values(NamedTuple):
-    """Values, and beside each its slots: minus its derivative by the gain."""
+    """Relative values, and the expected slots behind each: minus its derivative by the gain."""
 
     values: Floats
     slots: Floats
@@ -56,7 +56,13 @@ class _Arrivals(NamedTuple):
 
 
 class BackwardSweep:
-    """`penalties` are by age, from the least size up to the cap."""
+    """Finds the values at each age from those at the next, with the best action in every state.
+
+    Args:
+        layout: The link's places, and where a slot leads from each.
+        penalties: By age, from the least size up to the cap.
+        send_cost: The price of a slot of sending.
+    """
 
     def __init__(self, layout: Layout, penalties: Floats, send_cost: float) -> None:
         self._layout, self._penalties, self._send_cost = layout, penalties, send_cost

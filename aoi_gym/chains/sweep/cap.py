@@ -57,7 +57,7 @@ class AgeCap:
         return Values(values, slots), landed
 
     def start_from_never_sending(self) -> None:
-        """Howard's method finds its way out of idling for ever, but never into it."""
+        """Policy iteration never reaches "never send" from a policy that sends, so start there."""
         leak = np.zeros(self._nodes)
         leak[: self._layout.first_node[1]] = 1e-13 * self._link.p  # so that idling has a value
         self._switch[0] = 0

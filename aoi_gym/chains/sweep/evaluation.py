@@ -5,7 +5,15 @@ import math
 import numpy as np
 
 from aoi_gym.chains.performance import Performance, too_rare
-from aoi_gym.chains.sweep.forward import NEGLIGIBLE, Decisions, PolicyChain
+from aoi_gym.chains.sweep.forward import (
+    AGES,
+    NEGLIGIBLE,
+    PENALTIES,
+    PREEMPTIONS,
+    SENDING,
+    Decisions,
+    PolicyChain,
+)
 from aoi_gym.chains.sweep.layout import layout_of
 from aoi_gym.chains.sweep.long_run import LongRun, long_run
 from aoi_gym.states.flights import Flights
@@ -34,13 +42,14 @@ def settled_chain(policy: Decisions) -> tuple[PolicyChain, LongRun]:
 def evaluate(policy: Decisions) -> Performance:
     link = policy.link
     chain, run = settled_chain(policy)
-    _, aoi, penalties, send_rate, preemption_rate = run.totals.tolist()
-    stall_chance, stalled_sends, stalled_preemptions = run.stalled.tolist()
-    send_rate, preemption_rate = send_rate + stalled_sends, preemption_rate + stalled_preemptions
+    totals = run.totals.tolist()
+    aoi, penalties = totals[AGES], totals[PENALTIES]
+    send_rate = totals[SENDING] + run.stalled.send_rate
+    preemption_rate = totals[PREEMPTIONS] + run.stalled.preemption_rate
     delivery_rate, reason = float(run.landings.sum()), None
     if run.can_stall:
         aoi = peak_aoi = math.inf
-        penalties = math.inf if link.deadline is None else penalties + stall_chance
+        penalties = math.inf if link.deadline is None else penalties + run.stalled.chance
         reason = _stall_reason(policy, chain)
     elif not (math.isfinite(aoi + send_rate) and delivery_rate):
         return too_rare(link)

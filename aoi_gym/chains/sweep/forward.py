@@ -18,9 +18,10 @@ from aoi_gym.support.jit import inlined, unsigned
 from aoi_gym.support.progress import report
 
 # The columns of a pass's totals.
-SLOTS, AGES, PENALTIES, SENDING, PREEMPTIONS = range(5)
+TOTALS = 5
+SLOTS, AGES, PENALTIES, SENDING, PREEMPTIONS = range(TOTALS)
 NEGLIGIBLE = 1e-12  # the share of deliveries that may come from flights past the cap
-_LEAST_MASS = 1e-305  # smaller floats are slow
+_LEAST_MASS = 1e-305  # less is dropped: arithmetic on subnormal floats is slow
 
 
 class Decisions(Protocol):
@@ -49,7 +50,7 @@ class Entries(NamedTuple):
 class Pass(NamedTuple):
     """One row for each mass that was followed."""
 
-    totals: Floats  # (masses, 5)
+    totals: Floats  # (masses, TOTALS)
     landings: Floats  # (masses, landings)
     tail_visits: Floats  # (masses, nodes); where a node is stalled, the chance of ending there
     tail_entries: Floats  # (masses, places)
@@ -122,7 +123,7 @@ class PolicyChain:
         SWEEP.count(len(masses) * self._steps)
         layout, entries, least_age = self.layout, entries or self.landings, self.link.min_size
         places = np.zeros((len(masses), self.nodes + len(layout.landing_age)))
-        totals = np.zeros((len(masses), 5))
+        totals = np.zeros((len(masses), TOTALS))
         arrived, launched = np.zeros(len(self.flights)), np.zeros(len(layout.shares))
         for start, end in blocks or self._blocks:
             stage = f"scoring the policy, round {self._passes}"
@@ -142,8 +143,9 @@ class PolicyChain:
                 _sweep_forward(layout, block, entries, first_entry, mass, arrivals, possible_only)
             if watch is not None:
                 watch(start, block.switch, arrivals)
-        rows = zip(masses, places, totals, strict=True)
-        visits = np.array([self._add_tail(entries, *row) for row in rows])
+        visits = np.zeros_like(places)
+        for row in range(len(masses)):
+            visits[row] = self._add_tail(entries, masses[row], places[row], totals[row])
         return Pass(totals, visits[:, self.nodes :], visits[:, : self.nodes], places)
 
     def _add_tail(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.arrivals import first_quiet, has_longest_gap
-from aoi_gym.chains.sweep.forward import AGES, NEGLIGIBLE, SLOTS, Entries, PolicyChain
+from aoi_gym.chains.sweep.forward import AGES, NEGLIGIBLE, SLOTS, TOTALS, Entries, PolicyChain
 from aoi_gym.chains.sweep.stalls import stalled_rates
 from aoi_gym.support.arrays import Floats
 from aoi_gym.support.checks import TooLargeError
@@ -16,12 +16,20 @@ _TOLERANCE = 1e-12
 _UNDAMPED_PASSES = 25
 
 
+class Stalled(NamedTuple):
+    """The chance that a run stalls, and what that adds to the rates of sending and preempting."""
+
+    chance: float = 0.0
+    send_rate: float = 0.0
+    preemption_rate: float = 0.0
+
+
 class LongRun(NamedTuple):
     """Expectations from the start of a run, per slot. A run that stalls adds to `stalled` only."""
 
     landings: Floats
     totals: Floats  # as in a pass
-    stalled: Floats  # the chance of it, and what that adds to the slots sent and the preemptions
+    stalled: Stalled = Stalled()
     can_stall: bool = False  # however unlikely
 
 
@@ -31,7 +39,12 @@ def long_run(chain: PolicyChain) -> LongRun:
     if has_longest_gap(chain.link):
         return _by_elimination(chain)
     # A long enough wait comes in the end, and the link then never starts again.
-    return LongRun(np.zeros(len(chain.landings.age)), np.zeros(5), np.array([1.0, 0, 0]), True)
+    return LongRun(
+        landings=np.zeros(len(chain.landings.age)),
+        totals=np.zeros(TOTALS),
+        stalled=Stalled(chance=1.0),
+        can_stall=True,
+    )
 
 
 def aoi_near_optimum(chain: PolicyChain, values: Floats) -> float | None:
@@ -65,13 +78,14 @@ def _by_iteration(chain: PolicyChain) -> LongRun | None:
     uneven = (np.arange(count, 0, -1) + math.pi) ** 1.5  # so that no symmetry can hide a class
     masses[-1] = uneven / uneven.sum()
     masses[0, 0] = 1
-    before = np.full((len(masses), 5), math.nan)
+    before = np.full((len(masses), TOTALS), math.nan)
     for passes in range(max(count, 2 * _UNDAMPED_PASSES) if count <= MAX_LANDINGS else 2_000):
         totals, landings, *_ = chain.follow(masses)
         landings = landings / landings.sum(axis=1, keepdims=True)
         unsettled = _disagreement(masses, landings, before, totals)
         if not unsettled > _TOLERANCE:  # which includes an overflow
-            return LongRun(masses[0] / totals[0, SLOTS], totals[0] / totals[0, SLOTS], np.zeros(3))
+            slots = totals[0, SLOTS]
+            return LongRun(landings=masses[0] / slots, totals=totals[0] / slots)
         masses = landings if passes < _UNDAMPED_PASSES else 0.7 * landings + 0.3 * masses
         before = totals
     return None
@@ -97,7 +111,7 @@ def _by_elimination(chain: PolicyChain) -> LongRun:
     first = first_quiet(link)
     start = Entries(np.full(len(first), link.max_size), np.array(list(first)))
     stalls = _Stalls(chain)
-    opening = stalls.follow(np.array([list(first.values())]), start)[1][0]
+    _, (opening,) = stalls.follow(np.array([list(first.values())]), start)
     reached, rows, totals = np.zeros(0, dtype=int), [], []
     fresh = np.flatnonzero(opening[:count])
     while len(fresh):
@@ -108,28 +122,31 @@ def _by_elimination(chain: PolicyChain) -> LongRun:
             )
         for some in np.array_split(fresh, math.ceil(len(fresh) * (chain.nodes + count) / 2**22)):
             if len(some):
-                found = stalls.follow(1.0 * (some[:, None] == np.arange(count)), None)
-                totals.append(found[0])
-                rows.append(found[1])
+                one_each = 1.0 * (some[:, None] == np.arange(count))
+                their_totals, endings = stalls.follow(one_each, None)
+                totals.append(their_totals)
+                rows.append(endings)
         reached = np.append(reached, fresh)
         fresh = np.setdiff1d(np.flatnonzero(np.vstack(rows)[:, :count].any(axis=0)), reached)
 
     # The three ways of stalling are states that are never left.
     states = np.append(reached, count + np.arange(3))
     kernel = np.vstack([*(row[:, states] for row in rows), np.eye(len(states))[-3:]])
-    per_landing = np.vstack([*totals, np.zeros((0, 5))])
+    per_landing = np.vstack([*totals, np.zeros((0, TOTALS))])
     fate, visits = recurrent_classes(kernel)
     slots = np.where(visits > 0, np.append(per_landing[:, SLOTS], np.ones(3))[:, None], 0)
     rates = (visits / (slots * visits).sum(axis=0)) @ (opening[states] @ fate)
     landings = np.zeros(count)
     landings[reached] = rates[:-3]
-    idle, sends, preempts = rates[-3:]
+    idle, sends, preempts = rates[-3:].tolist()
     recurring = rates[:-3] > 0
     return LongRun(
-        landings,
-        rates[:-3][recurring] @ per_landing[recurring],
-        np.array([idle + sends + preempts, sends + preempts, preempts]),
-        bool(opening[count:].any() or kernel[:-3, -3:].any()),
+        landings=landings,
+        totals=rates[:-3][recurring] @ per_landing[recurring],
+        stalled=Stalled(
+            chance=idle + sends + preempts, send_rate=sends + preempts, preemption_rate=preempts
+        ),
+        can_stall=bool(opening[count:].any() or kernel[:-3, -3:].any()),
     )
 
 
@@ -147,6 +164,7 @@ class _Stalls:
             self._kinds = kinds * chain.stalled[:, None]
 
     def follow(self, masses: Floats, entries: Entries | None) -> tuple[Floats, Floats]:
+        """For each row of `masses`: its totals, and how much of it ends in each of those ways."""
         chain = self._chain
         found = chain.follow(masses, entries)
         endings = found.tail_visits @ self._kinds

@@ -23,7 +23,7 @@ LEAST_COST = 1e-4  # below which tolerances are absolute, as a share of late slo
 _BELOW_CAP = 1 - 1e-12
 _PASSES_WITH_SLOTS, _UNDAMPED_PASSES = 4, 12
 _DAMPING = 0.7  # which ends the swings of a periodic link
-_FEWEST_PASSES = 8  # of a solve, with writing and scoring its policy
+_FEWEST_PASSES = 8  # that a solve takes, which decides early whether to compile
 
 
 class Optimum:
@@ -88,7 +88,7 @@ class Optimum:
         raise NotConvergedError(f"policy iteration did not settle on {self.link}")
 
     def values_at_cap(self) -> Floats:
-        """(places,)."""
+        """The value of each place at the cap on the age."""
         return self.cap.values(self.gain, self._landings, with_slots=False)[0].values
 
     def action_values(self, ages_at_once: int, rising: bool = False) -> Iterator[ActionValues]:
