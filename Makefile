@@ -22,9 +22,9 @@ test-lowest:
 		--editable '.[agents,cluster]' --group test
 	.venv-lowest/bin/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
-# With Numba off, the compiled loops are measured too.
+# The inner loops are measured too, since tests/core/test_jit.py runs each as plain Python.
 coverage: .venv/.test
-	NUMBA_DISABLE_JIT=1 $(BIN)/pytest --numprocesses 2 --dist worksteal -m "not compiled" \
+	$(BIN)/pytest --numprocesses 2 --dist worksteal \
 		--cov aoi_gym --cov-report term-missing:skip-covered tests/core $(ARGS)
 
 lint: .venv/.test

@@ -14,7 +14,6 @@ from aoi_gym.policies.base import policy_text
 from aoi_gym.support import jit
 from helpers import OWN_LINKS, SMALL_LINKS, python, random_function
 
-pytestmark = pytest.mark.compiled
 ONE_LOOP = """
 import aoi_gym
 from aoi_gym.traffic.hindsight import HINDSIGHT, hindsight
