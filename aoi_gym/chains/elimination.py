@@ -134,11 +134,6 @@ class Passage:
         at_hubs = self._inverse.right(hubs.total(reward)[hubs.nodes])
         return hubs.total(reward + hubs.entering @ at_hubs)
 
-    def visits(self, mass: Floats) -> Floats:
-        """The expected visits to each node, starting from `mass`."""
-        first = self._hubs.visits(mass)
-        return first + self._hubs.spread(self._inverse.left(self._hubs.entering.T @ first))
-
 
 class LongRun:
     """A chain that runs for ever. It may be periodic, and may have several recurrent classes."""
