@@ -20,7 +20,7 @@ def arrival_table(link: Link) -> Floats:
         chances = np.zeros(max(link.gaps))
         chances[np.array(list(link.gaps)) - 1] = list(link.gaps.values())
         table = chances / chances[::-1].cumsum()[::-1]
-    elif link.burstiness and link.p < 1:
+    elif is_bursty(link):
         table = np.array([link.p + link.burstiness * (1 - link.p), link.p * (1 - link.burstiness)])
     else:
         table = np.array([link.p])
@@ -28,10 +28,15 @@ def arrival_table(link: Link) -> Floats:
     return table
 
 
+def is_bursty(link: Link) -> bool:
+    return link.burstiness > 0 and link.p < 1
+
+
 def first_quiet(link: Link) -> dict[int, float]:
     """The chance of each count of quiet slots at the start of a run."""
-    last = len(arrival_table(link)) - 1
-    return {0: link.p, 1: 1 - link.p} if link.gaps is None and last else {last: 1.0}
+    if is_bursty(link):
+        return {0: link.p, 1: 1 - link.p}
+    return {len(arrival_table(link)) - 1: 1.0}
 
 
 def first_chance(link: Link) -> float:

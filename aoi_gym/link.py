@@ -35,7 +35,7 @@ _Sizes = _Shares  # the name in pickles made by 0.1
 
 
 class _UnstatedRate(float):
-    """A `p` that gives way to `gaps`: the default, or that of a link with gaps.
+    """A `p` that gives way to `gaps`: the default, a registered id's, or that of a link with gaps.
 
     It must be a float for users, and `dataclasses.replace` hands it back as if they had stated it.
     """
@@ -252,6 +252,14 @@ def link_settings(link: Link) -> Settings:
             settings[name] = (
                 {str(k): v for k, v in value.items()} if isinstance(value, dict) else value
             )
+    return settings
+
+
+def default_settings(link: Link) -> Settings:
+    """The same, where `p` gives way to `gaps` that are added to a copy."""
+    settings = link_settings(link)
+    if "p" in settings:
+        settings["p"] = _UnstatedRate(link.p)
     return settings
 
 

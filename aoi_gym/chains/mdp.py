@@ -92,11 +92,9 @@ class Mdp:
         if len(self.channel) > 1:
             keep += self.channel[1] * by_position.take(self.keep.position[:, 1], axis=0)
         launch = by_position[self.launch.position, 0] @ self.channel
-        return (
-            Costs(keep, launch)
-            if costs is None
-            else Costs(keep + costs.keep, launch + costs.launch)
-        )
+        if costs is None:
+            return Costs(keep, launch)
+        return Costs(keep + costs.keep, launch + costs.launch)
 
     def regret_of_skip(self, action_values: Costs) -> Floats:
         """(positions, sizes): how much more skipping that arrival costs than switching to it."""

@@ -3,7 +3,7 @@
 import gymnasium
 
 from aoi_gym.envs.settings import RegisteredSettings
-from aoi_gym.link import Link, link_settings
+from aoi_gym.link import Link, default_settings
 
 TIME_LIMIT = 10_000
 REGISTERED = {
@@ -27,7 +27,7 @@ for _id, _link in REGISTERED.items():
         # tests run the full checker.
         order_enforce=False,
         disable_env_checker=True,
-        kwargs=RegisteredSettings(link_settings(_link)),
+        kwargs=RegisteredSettings(default_settings(_link)),
     )
 
 gymnasium.register(

@@ -162,16 +162,20 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
 
     def _slot(self, actions: Array, playing: Bools | slice = slice(None)) -> _Step:
         """Only the slot of the links that are `playing` counts; the others are about to restart."""
-        before = self._batch.state if self._recordings or self.listeners else None
+        is_noted = self.notes_decisions()
+        before = self._batch.state if is_noted or self._recordings else None
         age, delivered, preempted, rewards = self._batch.step(self.np_random, actions)
-        if before is not None and self.listeners:
-            states = State._make(field[playing] for field in before)
+        if self.listeners:
+            decisions = []
+            if before is not None and is_noted:
+                states = State._make(field[playing] for field in before)
+                decisions.append(Decision(states, actions[playing].astype(bool)))
             play = Play(
-                slots=len(states.age),
+                slots=len(age[playing]),
                 ages=int(age[playing].sum()),
                 cost=-float(rewards[playing].sum()),
                 deliveries=int(delivered[playing].sum()),
-                decisions=[Decision(states, actions[playing].astype(bool))],
+                decisions=decisions,
             )
             self.tell_listeners(play)
         arrivals = before.arrival_size.tolist() if before and self._recordings else ()

@@ -1,7 +1,7 @@
 """Reading users' functions, tables and models as policies. docs/own-models.md gives the rules.
 
 `agent` asks a policy in any of its `forms`: a function, `modules`, `predictors` or `tables`.
-`view` proposes what an environment's wrappers do,
-`probe` tests that by running them, and `provenance` tests that a model was trained behind them.
-`tabulation` makes the table, and `far_ages` decides up to which age.
+`view` proposes what an environment's wrappers do, `probe` tests that by running them, and
+`provenance` tests that a model was trained behind them. `tabulation` makes the table, and
+`far_ages` decides up to which age.
 """

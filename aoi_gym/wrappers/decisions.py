@@ -7,6 +7,7 @@ from typing import Any, cast
 import gymnasium
 from gymnasium.utils import RecordConstructorArgs
 
+from aoi_gym.arrivals import is_bursty
 from aoi_gym.costs import slot_cost
 from aoi_gym.envs.actions import read_action
 from aoi_gym.envs.listeners import Decision, Play
@@ -156,7 +157,6 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
     def _run(self, switch: bool, most_slots: float, stop_at_renewal: bool) -> _Stretch:
         run, most = _Stretch(), int(min(most_slots, slots_allowed(self._base, links=1)))
         link = self._base.link
-        bursty = link.burstiness > 0 and link.p < 1
         _, _, remaining, arrival, _ = self._base.state
         while run.slots < most and run.deliveries < MAX_DELIVERIES and not run.truncated:
             start = switch or not (remaining or link.send_cost)
@@ -164,7 +164,7 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
             delivered = self._leap(run, start, left) if self.may_leap else self._walk(run, start)
             if delivered:
                 run.deliveries += 1
-                run.renewed = stop_at_renewal and not (bursty and self._base.state[3])
+                run.renewed = stop_at_renewal and not (is_bursty(link) and self._base.state[3])
             switch = False
             _, _, remaining, arrival, _ = self._base.state
             if run.renewed or is_decision(link, remaining, arrival):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.arrivals import arrival_table
+from aoi_gym.arrivals import arrival_table, is_bursty
 from aoi_gym.costs import penalty, penalty_sum
 from aoi_gym.envs.holder import LinkHolder
 from aoi_gym.link import Link
@@ -44,12 +44,11 @@ def draw_wait(link: Link, rng: np.random.Generator, quiet: Numbers) -> Numbers:
     """The slots up to and including the next arrival, after `quiet` slots without one."""
     count = None if isinstance(quiet, int) else len(quiet)
     if link.gaps is not None:
-        gaps, at_least, negated = _gap_tails(link)
-        longer = at_least[gaps.searchsorted(quiet, side="right")]
-        # Draw a tail chance among those of the longer gaps, and find its gap; negated, they rise.
-        drawn = (1 - rng.random(count)) * longer
-        return gaps[negated.searchsorted(-drawn, side="right") - 1] - quiet
-    if not link.burstiness or link.p == 1:
+        gaps, tails = _gap_tails(link)
+        # Draw a tail chance among those of the gaps that are still possible, and find its gap.
+        drawn = (1 - rng.random(count)) * tails[gaps.searchsorted(quiet, side="right")]
+        return gaps[tails.searchsorted(drawn, side="right") - 1] - quiet
+    if not is_bursty(link):
         return rng.geometric(link.p, count)
     after_one, after_none = arrival_table(link).tolist()
     wait = rng.geometric(after_none, count)
@@ -60,11 +59,11 @@ def draw_wait(link: Link, rng: np.random.Generator, quiet: Numbers) -> Numbers:
 
 
 @lru_cache(maxsize=8)
-def _gap_tails(link: Link) -> tuple[Ints, Floats, Floats]:
-    """The gaps in rising order, the chance of one at least as long as each, and its negative."""
+def _gap_tails(link: Link) -> tuple[Ints, Floats]:
+    """The gaps in order, and the chance of one at least as long as each, negated so it rises."""
     gaps = link.gaps or {}
     at_least = np.cumsum(list(gaps.values())[::-1])[::-1]
-    return np.array(list(gaps)), at_least, -at_least
+    return np.array(list(gaps)), -at_least
 
 
 def is_decision(link: Link, remaining: Numbers, arrival_size: Numbers) -> Numbers:

@@ -139,10 +139,8 @@ class CenterReward(Wrapper, RecordConstructorArgs, _Centering):
     def step(self, action: object) -> tuple[Any, float, bool, bool, Info]:
         observation, reward, terminated, truncated, info = self.env.step(action)
         self._follow_link()
-        slots, counted = (
-            info.get("slots", 1),
-            -self._decisions.latest_reward if self._decisions else 0,
-        )
+        slots = info.get("slots", 1)
+        counted = -self._decisions.latest_reward if self._decisions else 0
         self._average.add(-float(reward), counted, 0, slots)
         centered = (float(reward) + self._average.value * slots) * self._scale
         return observation, centered, terminated, truncated, info

@@ -6,7 +6,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorWrapper
 
-from aoi_gym.arrivals import arrival_table
+from aoi_gym.arrivals import arrival_table, is_bursty
 from aoi_gym.envs.actions import checked_actions
 from aoi_gym.envs.batches import DenseBatch
 from aoi_gym.envs.infos import batch_info, reset_mask, with_final
@@ -173,7 +173,7 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
     ) -> _Stretches:
         link, run, state = self.link, self._no_slots(), self._state()
         most = np.minimum(most, slots_allowed(self._base, self.num_envs, leaps.slots))
-        bursty = len(arrival_table(link)) > 1
+        bursty, is_noted = is_bursty(link), self._base.notes_decisions()
         index = np.flatnonzero(links)
         chosen: Bools | bool = switch[index]
         while len(index):
@@ -183,7 +183,8 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
             now, slots, leap = self._leap(before, started, (most - run.slots)[index])
             for values, new_values in zip(state, now, strict=True):
                 values[index] = new_values
-            leaps.decisions.append(Decision(before, started))
+            if is_noted:
+                leaps.decisions.append(Decision(before, started))
             leaps.ages += float(leap.ages.sum())
             run.cost[index] += leap.cost
             run.slots[index] += slots

@@ -245,6 +245,10 @@ def test_an_ids_defaults_give_way_to_their_rivals():
     assert link("Periodic", p=0.1) == Link(0.1, 4, 0.4)
     assert link("Deadline", power=2) == Link(0.3, 3, 0.5, power=2)
     assert replace(link("Periodic"), gaps={4: 1}).p == 0.25
+    copied = {**gym.spec("AoISkipSwitchLossy-v0").kwargs, "gaps": {5: 1}}
+    assert Link(**copied) == Link(gaps={5: 1}, d=2, success=0.3)
+    with pytest.raises(ValueError, match="either gaps or p"):
+        link("Lossy", p=0.3, gaps={5: 1})
 
 
 def test_a_periodic_sensor_by_hand():

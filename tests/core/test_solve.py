@@ -69,7 +69,8 @@ def test_linear_programming_finds_the_same_capped_gain(link):
 
 @pytest.mark.parametrize("link", [GENERAL_LINKS["sized"][0], *SMALL_LINKS[3:6]], ids=str)
 def test_linear_programming_finds_the_same_optimum(link):
-    assert solve(link).aoi == pytest.approx(linear_program(link, 90), rel=1e-6)
+    max_age = 90 if link.success == 1 else 30  # older HiGHS fails on far rarer states
+    assert solve(link).aoi == pytest.approx(linear_program(link, max_age), rel=1e-6)
 
 
 @given(links())

@@ -19,7 +19,7 @@ class Ageing:
     """Sums over the slots from a node until the next delivery, under one row of a policy."""
 
     def __init__(self, layout: Layout, switch: Floats, leak: Floats) -> None:
-        self._layout, self.switch_at = layout, switch
+        self._layout, self._switch = layout, switch
         self.tail = Tail(layout, switch, leak)
         self._moments = self._moments_of(self.tail, 1)
         self.slots = self._moments[0]  # (places,)
@@ -41,7 +41,7 @@ class Ageing:
         ):
             # Discounting by exp(-rate) a slot is the same as leaking.
             leak = np.maximum(self.tail.leak, -math.expm1(-rate))
-            moments = self._moments_of(Tail(self._layout, self.switch_at, leak), degree)
+            moments = self._moments_of(Tail(self._layout, self._switch, leak), degree)
             found += weight * np.exp(-rate * age) * _power_sum(moments, degree, age, node)
         return found
 

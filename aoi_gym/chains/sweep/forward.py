@@ -71,7 +71,7 @@ class _Mass(NamedTuple):
 
     entering: Floats  # (entries,)
     places: Floats  # (places,)
-    totals: Floats  # (5,)
+    totals: Floats  # (TOTALS,)
     arrived: Floats  # (flights,), within one age
     launched: Floats  # (sizes,), within one age
 
@@ -194,12 +194,8 @@ def _sweep_forward(
     success, shares, node_flight = layout.success, layout.shares, layout.node_flight
     after_quiet, after_skip = layout.after_quiet, layout.after_skip
     arrival_chance, switch, policy_flight = layout.arrival_chance, block.switch, block.policy_flight
-    places, totals, arrived, launched = (
-        moving.places,
-        moving.totals,
-        moving.arrived,
-        moving.launched,
-    )
+    places, totals = moving.places, moving.totals
+    arrived, launched = moving.arrived, moving.launched
     entry = first_entry
     for row in range(len(block.penalties)):
         age, flights = block.first_age + row, block.flights[row]
