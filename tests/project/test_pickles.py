@@ -5,6 +5,7 @@ import pickle
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 FOLDER = Path(__file__).with_name("pickles")
@@ -16,6 +17,7 @@ STORED = {
 behaviour = runpy.run_path(str(FOLDER / "make.py"))["behaviour"]
 
 
+@pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 cannot open the pickles of NumPy 2")
 @pytest.mark.parametrize("name", STORED)
 def test_a_pickle_of_an_earlier_release_is_whole(name):
     pickled, behaviours = STORED[name]
