@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from aoi_gym.policies.files import load_policy
     from aoi_gym.scoring.exact import Score, score
     from aoi_gym.scoring.mistakes import Mistake
+    from aoi_gym.scoring.recording import RecordRegret, VectorRecordRegret
+    from aoi_gym.scoring.regrets import regret
     from aoi_gym.scoring.replaying import Replay, replay
     from aoi_gym.scoring.simulation import Estimate, simulate
     from aoi_gym.slot import Action
@@ -45,16 +47,19 @@ __all__ = [
     "Mistake",
     "NotConvergedError",
     "Policy",
+    "RecordRegret",
     "Replay",
     "Score",
     "Solution",
     "TooLargeError",
     "Trace",
+    "VectorRecordRegret",
     "fit",
     "load_policy",
     "load_trace",
     "plots",
     "policies",
+    "regret",
     "replay",
     "score",
     "simulate",
@@ -70,6 +75,8 @@ _MODULES = {
     "envs.recorded": ["AoISkipSwitchTraceEnv"],
     "traffic.fitting": ["fit"],
     "traffic.logs.loading": ["load_trace"],
+    "scoring.recording": ["RecordRegret", "VectorRecordRegret"],
+    "scoring.regrets": ["regret"],
     "scoring.replaying": ["Replay", "replay"],
     "trace": ["Trace"],
     "chains.matrices": ["Matrices", "to_matrices"],

@@ -3,18 +3,21 @@
 import json
 import shutil
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import typer
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from aoi_gym.drawing.style import GREY, legend_above
+from aoi_gym.drawing.style import GREY
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "benchmarks" / "results"
 TRAINED = ROOT / "agents" / "aoi_agents" / "trained"
-_STYLES = [("#0072b2", "o"), ("#d55e00", "s"), ("#009e73", "^"), ("#cc79a7", "D"), ("#8a6d00", "v")]
+_COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#8a6d00", "#000000"
+_MARKERS = "os^DvP"
 
 
 def main(full: Path, efficiency: Path, ablation: Path) -> None:
@@ -37,7 +40,7 @@ def main(full: Path, efficiency: Path, ablation: Path) -> None:
     for run in boards[full]["runs"]:
         if run["agent"] in ("dqn", "ppo") and run["seed"] == 0:
             _copy(full / run["policy"], TRAINED / run["agent"] / f"{run['scenario']}.json")
-    _draw_efficiency(boards[efficiency]["overall"], ROOT / "docs" / "efficiency.png")
+    _draw_efficiency(boards[efficiency], ROOT / "docs" / "efficiency.png")
 
 
 def _copy(source: Path, target: Path) -> None:
@@ -45,26 +48,36 @@ def _copy(source: Path, target: Path) -> None:
     shutil.copyfile(source, target)
 
 
-def _draw_efficiency(overall: list[dict[str, Any]], path: Path) -> None:
-    figure = Figure(figsize=(7, 3.6), layout="constrained")
-    ax, learners = figure.subplots(), [row for row in overall if row["seeds"] and row["rank"]]
-    for agent, (colour, marker) in zip(
-        sorted({row["agent"] for row in learners}), _STYLES, strict=True
-    ):
+def _draw_efficiency(board: dict[str, Any], path: Path) -> None:
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    final, regret = figure.subplots(1, 2)
+    _draw_learners(final, board["overall"], "gap_closed", lambda gap: max(1 - gap, 1e-5))
+    _draw_learners(regret, board["overall_regret"], "regret_share", lambda share: share)
+    final.set(ylabel="gap left by the final policy")
+    regret.set(ylabel="regret in training, over myopic's")
+    lines, names = final.get_legend_handles_labels()
+    figure.legend(lines, names, loc="outside upper center", ncols=len(names), frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+def _draw_learners(
+    ax: Axes, overall: list[dict[str, Any]], key: str, height: Callable[[float], float]
+) -> None:
+    learners = [row for row in overall if row["seeds"] and row["rank"]]
+    agents = sorted({row["agent"] for row in learners})
+    for agent, colour, marker in zip(agents, _COLOURS, _MARKERS, strict=True):
         rows = [row for row in learners if row["agent"] == agent]
         slots = [row["budget"] for row in rows]
-        left, most, least = (
-            [10 if row[key] is None else max(1 - row[key], 1e-5) for row in rows]
-            for key in ("gap_closed", "gap_closed_low", "gap_closed_high")
+        middle, one_end, other_end = (
+            [10 if row[name] is None else height(row[name]) for row in rows]
+            for name in (key, f"{key}_low", f"{key}_high")
         )
-        ax.plot(slots, left, marker=marker, color=colour, label=agent)
-        ax.fill_between(slots, least, most, color=colour, alpha=0.15, linewidth=0)
+        ax.plot(slots, middle, marker=marker, color=colour, label=agent)
+        ax.fill_between(slots, one_end, other_end, color=colour, alpha=0.15, linewidth=0)
     ax.axhline(1, color=GREY, linestyle="--", linewidth=1, label="myopic")
-    ax.set(xscale="log", yscale="log", xlabel="slots of experience", ylabel="gap left, overall")
+    ax.set(xscale="log", yscale="log", xlabel="slots of experience")
     ax.set_xticks(slots, [f"{budget:,}" for budget in slots])
     ax.minorticks_off()
-    legend_above(ax)
-    figure.savefig(path, dpi=110)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from aoi_gym.slot import has_renewals
 from aoi_gym.support.checks import one_of
 
 DEEP_LEARNERS = ("dqn", "ppo", "dqn-stock", "ppo-stock")
-LEARNERS = (*DEEP_LEARNERS, "q-learning", "r-learning", "plug-in")
+LEARNERS = (*DEEP_LEARNERS, "q-learning", "r-learning", "plug-in", "thompson")
 INSTALL_HINT = "install the agents extra: pip install '.[agents]' in a clone of aoi-gym"
 
 

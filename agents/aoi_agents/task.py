@@ -11,13 +11,15 @@ import gymnasium
 from aoi_agents.budgets import decisions_within
 from aoi_gym import Link, Policy, TooLargeError
 from aoi_gym.envs.listeners import Play
-from aoi_gym.envs.meters import Meter, counting, shared_meter
+from aoi_gym.envs.marks import is_for_decisions
+from aoi_gym.envs.meters import Meter, SharedMeter, counting, shared_meter
 from aoi_gym.envs.types import Env, Envs
 from aoi_gym.link import checked_link, link_settings
 from aoi_gym.reading.forms import agent_for
+from aoi_gym.reading.probe import UnreadableError
 from aoi_gym.reading.provenance import own_env
 from aoi_gym.reading.tabulation import Reading, read_policy
-from aoi_gym.support.checks import whole_number
+from aoi_gym.support.checks import NeedsSimulationError, whole_number
 
 MAX_SEED = 2**32 - 1  # Stable-Baselines3 seeds NumPy's legacy generator
 CHECKPOINTS = 10
@@ -31,6 +33,14 @@ class Checkpoint(NamedTuple):
     policy: Policy
 
 
+class Unreadable(NamedTuple):
+    """A policy with no exact score, and the environment that it must be simulated in, if any."""
+
+    policy: Any
+    env: Any
+    reason: str
+
+
 class Outcome(NamedTuple):
     """What a run leaves in its task.
 
@@ -39,7 +49,7 @@ class Outcome(NamedTuple):
         doubt: Why the count of its experience may be incomplete, or None.
     """
 
-    reading: Reading
+    reading: Reading | Unreadable
     checkpoints: list[Checkpoint]
     seconds_recording: float
     doubt: str | None
@@ -48,8 +58,9 @@ class Outcome(NamedTuple):
 class Task:
     """One training run. A learner is a function that takes a `Task` and returns a policy.
 
-    The environments that it hands out count the experience used, and end a decision step where the
-    budget does. It gives no scores back.
+    It may also return `policy, env`, where `env` is as in `aoi_gym.score`. The environments that
+    the task hands out count the experience used, and end a decision step where the budget does. It
+    gives no scores back.
 
     Attributes:
         link: For naming the policy's link and sizing inputs. Learn the dynamics from experience.
@@ -178,20 +189,29 @@ class Task:
         try:
             table = self._read(policy, env).policy
             self._checkpoints.append(Checkpoint(self.steps_used, self.slots_used, table))
-        except TooLargeError as error:  # a half-trained network must not cost the run
+        except (TooLargeError, NeedsSimulationError) as error:  # which must not cost the run
             warnings.warn(f"a point of the learning curve is left out: {error}", stacklevel=3)
         self._seconds_recording += time.perf_counter() - started
 
     @contextmanager
-    def counting_everything(self) -> Iterator[None]:
+    def counting_everything(self) -> Iterator[SharedMeter]:
         """For whoever runs the learner: count every environment of the link, however it is made."""
-        with counting(self.link, self.slots) as self._meter:
-            yield
+        with counting(self.link, self.slots) as meter:
+            self._meter = meter
+            yield meter
 
     def outcome(self, answer: Any) -> Outcome:
         """For whoever runs the learner: read the policy that it returned, and add its records."""
-        reading, doubt = self._read(answer), self._meter.doubt()
-        return Outcome(reading, self._checkpoints, self._seconds_recording, doubt)
+        policy, env = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
+        reading: Reading | Unreadable
+        try:
+            reading = self._read(policy, env)
+        except NeedsSimulationError as error:
+            model = agent_for(policy, deterministic=True).source
+            if env is None and (isinstance(error, UnreadableError) or is_for_decisions(model)):
+                env = own_env(model)
+            reading = Unreadable(policy, env, str(error))
+        return Outcome(reading, self._checkpoints, self._seconds_recording, self._meter.doubt())
 
     def _read(self, policy: Any, env: Any = None) -> Reading:
         """`read_policy`, which also knows whether the learner's environments were wrapped."""

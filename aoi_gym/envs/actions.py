@@ -20,12 +20,12 @@ def read_action(action: Any) -> bool:
     raise ValueError(f"an action must be {_EXPECTED}, not {reprlib.repr(action)}")
 
 
-def checked_actions(actions: object, count: int) -> Array:
+def checked_actions(actions: object, count: int, each: str = "link") -> Array:
     """`count` actions as an array of zeros and ones, of whatever type they came in."""
     values = np.asarray(actions)
     if values.shape != (count,):
         if values.shape != (count, 1) and not (values.shape == () and count == 1):
-            raise ValueError(f"expected {count} actions, one for each link, not {values.shape}")
+            raise ValueError(f"expected {count} actions, one for each {each}, not {values.shape}")
         values = values.reshape(count)
     kind = values.dtype.kind
     if kind == "b" or (kind in "iu" and 0 <= int(np.bitwise_or.reduce(values)) <= 1):

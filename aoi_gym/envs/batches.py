@@ -48,6 +48,11 @@ class DenseBatch:
         for field, first in zip(self.state, self.first_states(rng, int(links.sum())), strict=True):
             field[links] = first
 
+    def at_arrivals(self) -> tuple[Ints, State]:
+        """The links that have an arrival, and a copy of their states."""
+        links = np.flatnonzero(self.state.arrival_size > 0)
+        return links, State._make(field[links] for field in self.state)
+
     def step(self, rng: np.random.Generator, actions: Array) -> SlotResult:
         link, before = self._link, self.state
         sent = None if link.success == 1 else rng.random(self._count) < link.success
@@ -104,6 +109,12 @@ class SparseBatch:
         age, elapsed, arrival_size = self._shown.copy()
         arrival_size[self._arrived] = self._size
         return State(age, elapsed, (self._size - elapsed) * (elapsed > 0), arrival_size, 0 * age)
+
+    def at_arrivals(self) -> tuple[Ints, State]:
+        links = self._arrived
+        age, elapsed, zeros = self._shown.take(links, axis=1)
+        remaining = (self._size - elapsed) * (elapsed > 0)
+        return links, State(age, elapsed, remaining, zeros + self._size, zeros)
 
     def step(self, rng: np.random.Generator, actions: Array) -> SlotResult:
         age, elapsed, busy = self._shown[0], self._shown[1], self._growth[1]

@@ -1,25 +1,32 @@
 """Hearing what a link plays, whatever wrappers stand above it.
 
 Whoever plays slots, be it the environment or decision steps that leap over them, tells the
-environment's `listeners`. Counting experience and `simulate` both rest on that.
+environment's `listeners`. Counting experience, regret and `simulate` all rest on that.
 """
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from aoi_gym.slot import State
-from aoi_gym.support.arrays import Bools
+from aoi_gym.support.arrays import Bools, Ints
 
 
 class Decision(NamedTuple):
-    """What links were told at the start of a slot: integers for one link, or arrays for several."""
+    """What was done with an arrival: in integers on one link, or in arrays on several.
+
+    Attributes:
+        links: In a vector environment, the number of each link, at most once.
+    """
 
     state: State
     switched: bool | Bools
+    links: Ints | None = None
 
 
-class Play(NamedTuple):
+@dataclass(slots=True)
+class Play:
     """The slots that one call of `step` or `reset` played, summed over the links.
 
     Attributes:
@@ -27,7 +34,7 @@ class Play(NamedTuple):
             through every slot with `step`, they report this on its own afterwards.
         ages: The sum of the age over the slots, as `cost` is that of their costs.
         deliveries: The links that delivered in a step.
-        decisions: They cover every slot with an arrival, asked or not, and may cover others.
+        decisions: Those of every slot with an arrival, whether or not the agent was asked.
     """
 
     slots: int = 0

@@ -19,13 +19,14 @@ from typing import Any
 
 import numpy as np
 
+from aoi_gym.envs.decision_logs import DecisionLog, Logged, read_log
 from aoi_gym.envs.listeners import Listener, Play
 from aoi_gym.link import Link, link_settings
 
 _VARIABLE = "AOI_GYM_METER"  # tells new processes the folder of the count
 _LANES = 4_096  # each process writes to a lane of its own, so no lock is needed
-_FIELDS = 3
-_SLOTS, _UNASKED_SLOTS, _HIDDEN_PROCESSES = range(_FIELDS)
+_FIELDS = 4
+_SLOTS, _UNASKED_SLOTS, _HIDDEN_PROCESSES, _IS_TAKEN = range(_FIELDS)
 _CLUSTER_LIBRARIES = "ray", "distributed", "mpi4py"
 _current: "SharedMeter | None" = None
 
@@ -41,6 +42,7 @@ class Meter(Listener):
         """Whatever it counts is added to `whole` too."""
         self.limit, self._whole = limit, whole
         self._slots = self._unasked_slots = 0
+        self.hears_decisions = whole is not None and whole.hears_decisions
 
     def __deepcopy__(self, memo: object) -> "Meter":
         return self
@@ -69,7 +71,10 @@ class Meter(Listener):
 
 
 class SharedMeter(Meter):
-    """A meter in a memory-mapped file, which the processes of one run share."""
+    """A meter in a memory-mapped file, which the processes of one run share.
+
+    Each process also logs its decisions, in the file by which it holds its lane.
+    """
 
     def __init__(self, folder: Path) -> None:
         settings = json.loads((folder / "settings").read_text())
@@ -79,6 +84,7 @@ class SharedMeter(Meter):
             self._cells = memoryview(mmap.mmap(file.fileno(), 0)).cast("q")
         self._by_lane = np.frombuffer(self._cells, np.int64).reshape(_FIELDS, _LANES)
         self._lane = 0
+        self._log: DecisionLog | None = None
         self.take_a_lane()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -90,9 +96,29 @@ class SharedMeter(Meter):
             self._lane = lane
             with suppress(FileExistsError):
                 (self.folder / f"lane-{lane}").touch(exist_ok=False)
-                return
+                break
+        self._cells[_IS_TAKEN * _LANES + self._lane] = 1
+        self._close_log()
+        self._log, self.hears_decisions = DecisionLog(self.folder / f"lane-{self._lane}"), True
+
+    def decisions(self) -> Iterator[Logged]:
+        """Those of every process so far."""
+        for path in sorted(self.folder.glob("lane-*")):
+            yield from read_log(path)
+
+    def end(self) -> None:
+        """Its environments may still be run, as to estimate a score, with no limit and no log."""
+        self.limit = None
+        self._close_log()
+
+    def _close_log(self) -> None:
+        if self._log is not None:
+            self._log.close()
+        self._log, self.hears_decisions = None, False
 
     def hear(self, play: Play) -> None:
+        if play.decisions and self._log is not None:
+            self._log.add(play, self.slots)
         # No call comes between a read and its write, so another thread cannot either.
         self._cells[_SLOTS * _LANES + self._lane] += play.slots
         self._cells[_UNASKED_SLOTS * _LANES + self._lane] += play.unasked_slots
@@ -102,16 +128,21 @@ class SharedMeter(Meter):
 
     @property
     def slots(self) -> int:
-        return int(self._by_lane[_SLOTS].sum())
+        return self._total(_SLOTS)
 
     @property
     def steps(self) -> int:
-        return self.slots - int(self._by_lane[_UNASKED_SLOTS].sum())
+        return self.slots - self._total(_UNASKED_SLOTS)
+
+    def _total(self, field: int) -> int:
+        if self._lane == 0 and not self._cells[_IS_TAKEN * _LANES + 1]:  # usual, and far quicker
+            return self._cells[field * _LANES]
+        return int(self._by_lane[field].sum())
 
     def doubt(self) -> str | None:
         if self._by_lane[_HIDDEN_PROCESSES].any():
             return f"it started Python without the environment variable {_VARIABLE}"
-        if (self.folder / f"lane-{_LANES - 1}").exists():
+        if self._by_lane[_IS_TAKEN, -1]:
             return f"it used more than {_LANES - 1:,} processes"
         cluster = next((name for name in _CLUSTER_LIBRARIES if name in sys.modules), None)
         if cluster and self._by_lane[_SLOTS, self._lane] == self.slots:
@@ -126,18 +157,20 @@ def shared_meter(link: Link) -> SharedMeter | None:
 
 
 @contextmanager
-def counting(link: Link, limit: int | None) -> Iterator[Meter]:
+def counting(link: Link, limit: int | None) -> Iterator[SharedMeter]:
     """Give one meter to every environment of `link` that is made from now on."""
     global _current
     with tempfile.TemporaryDirectory(prefix="aoi-gym-", ignore_cleanup_errors=True) as folder:
         settings = {"link": link_settings(link), "limit": limit}
         Path(folder, "settings").write_text(json.dumps(settings))
         Path(folder, "counts").write_bytes(bytes(8 * _FIELDS * _LANES))
-        _current, os.environ[_VARIABLE] = SharedMeter(Path(folder)), folder
+        meter = _current = SharedMeter(Path(folder))
+        os.environ[_VARIABLE] = folder
         _watch_new_processes()
         try:
-            yield _current
+            yield meter
         finally:
+            meter.end()
             _current = None
             os.environ.pop(_VARIABLE, None)
 

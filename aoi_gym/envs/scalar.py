@@ -140,7 +140,7 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
         if self._state is None or rng is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         age, elapsed, remaining, arrival, quiet = before = self._state
-        delivered = preempted = False
+        had_arrival, delivered, preempted = arrival, False, False
         if arrival and action:
             preempted = remaining > 0
             elapsed, remaining = 0, arrival
@@ -162,11 +162,10 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
         else:
             cost = slot_cost(self._link, age, delivered or elapsed > 0)
         if self.listeners:
-            is_noted = self.notes_decisions()
-            decisions = [Decision(State._make(before), bool(action))] if is_noted else ()
-            self.tell_listeners(
-                Play(slots=1, ages=age, cost=cost, deliveries=delivered, decisions=decisions)
-            )
+            play = Play(slots=1, ages=age, cost=cost, deliveries=delivered)
+            if had_arrival and self.notes_decisions():
+                play.decisions = [Decision(State._make(before), bool(action))]
+            self.tell_listeners(play)
         info = {"age": age, "delivered": delivered, "preempted": preempted}
         return self._observe(age, elapsed, remaining, arrival, quiet), 0 - cost, False, False, info
 

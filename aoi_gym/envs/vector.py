@@ -162,23 +162,18 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
 
     def _slot(self, actions: Array, playing: Bools | slice = slice(None)) -> _Step:
         """Only the slot of the links that are `playing` counts; the others are about to restart."""
-        is_noted = self.notes_decisions()
-        before = self._batch.state if is_noted or self._recordings else None
+        decisions = [self._decision(actions, playing)] if self.notes_decisions() else []
+        arrivals = self._batch.state.arrival_size.tolist() if self._recordings else ()
         age, delivered, preempted, rewards = self._batch.step(self.np_random, actions)
         if self.listeners:
-            decisions = []
-            if before is not None and is_noted:
-                states = State._make(field[playing] for field in before)
-                decisions.append(Decision(states, actions[playing].astype(bool)))
             play = Play(
                 slots=len(age[playing]),
                 ages=int(age[playing].sum()),
                 cost=-float(rewards[playing].sum()),
-                deliveries=int(delivered[playing].sum()),
+                deliveries=int(np.count_nonzero(delivered[playing])),
                 decisions=decisions,
             )
             self.tell_listeners(play)
-        arrivals = before.arrival_size.tolist() if before and self._recordings else ()
         for index, arrived in enumerate(map(bool, arrivals)):
             started = arrived and bool(actions[index])
             self._recordings[index].add(int(age[index]), arrived, started, bool(delivered[index]))
@@ -194,6 +189,13 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
             "_preempted": has_preempted,
         }
         return self._batch.observe(), rewards, terminated, truncated, info
+
+    def _decision(self, actions: Array, playing: Bools | slice) -> Decision:
+        links, states = self._batch.at_arrivals()
+        if not isinstance(playing, slice):
+            counts = playing[links]
+            links, states = links[counts], State._make(field[counts] for field in states)
+        return Decision(states, actions[links].astype(bool), links)
 
     def _seed(self, seed: Any) -> None:
         if np.ndim(seed) == 0:

@@ -22,6 +22,7 @@ from aoi_gym.support.arrays import Ints
 from aoi_gym.support.checks import TooLargeError
 
 TimeBeyond = Callable[[Policy, int], float]  # the share of slots that end above an age
+USE_SIMULATE = "use aoi_gym.simulate, which estimates gap_closed from the regret"
 _NEGLIGIBLE = 1e-8  # a share of the slots
 _FEWEST_QUESTIONS, _MOST_QUESTIONS = 10_000, 200_000  # about far ages
 _FEWEST_AGES, _RUNGS = 8, 256
@@ -84,7 +85,7 @@ def further_age(
     if wanted > furthest or excess_size(link, Caps(wanted, flights.max_elapsed)):
         raise TooLargeError(
             f"the policy spends time above age {max_age:,}, and its answers still change at age "
-            f"{changed[0]:,}, which is too far to read; {_FIX_THE_ANSWERS}, or use aoi_gym.simulate"
+            f"{changed[0]:,}, which is too far to read; {_FIX_THE_ANSWERS}, or {USE_SIMULATE}"
         )
     return wanted
 

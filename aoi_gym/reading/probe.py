@@ -22,6 +22,7 @@ from aoi_gym.reading.stack import Stack, layer_that_plays, library_of
 from aoi_gym.reading.view import View, raw_layers
 from aoi_gym.slot import State
 from aoi_gym.support.arrays import Array
+from aoi_gym.support.checks import NeedsSimulationError
 from aoi_gym.wrappers import VectorDecisionSteps
 
 SHORT_PROBE, LONG_PROBE = 96, 12_000  # slots; the long one is for code that we do not know
@@ -40,7 +41,7 @@ _HOOK_ONLY_STEPS = {
 }
 
 
-class UnreadableError(ValueError):
+class UnreadableError(NeedsSimulationError):
     """The wrappers are not a fixed function of the link's state and the agent's action."""
 
     def __init__(self, view: View, fault: str) -> None:
@@ -48,8 +49,8 @@ class UnreadableError(ValueError):
         names = " or ".join(dict.fromkeys(type(layer).__name__ for layer in suspects))
         super().__init__(
             f"cannot score exactly behind {names}: {fault}. A wrapper with memory or chance has no "
-            "exact score; use aoi_gym.simulate(link, model, env=wrapped_env). Otherwise pass env= "
-            "without it, or pass a function of raw observations"
+            "exact score; aoi_gym.simulate(link, model, env=wrapped_env) estimates gap_closed from "
+            "the regret. Otherwise pass env= without it, or pass a function of raw observations"
         )
 
 

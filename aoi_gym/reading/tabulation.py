@@ -11,7 +11,7 @@ from aoi_gym.observations import MAX_SHOWN, observe
 from aoi_gym.policies.base import RAW, Policy, check_same_link
 from aoi_gym.policies.table import TablePolicy, ages_per_block
 from aoi_gym.reading import provenance
-from aoi_gym.reading.far_ages import TimeBeyond, further_age, long_run_time_beyond
+from aoi_gym.reading.far_ages import USE_SIMULATE, TimeBeyond, further_age, long_run_time_beyond
 from aoi_gym.reading.forms import agent_for
 from aoi_gym.reading.reader import Reader, reader_for
 from aoi_gym.reading.rechecks import check_rows
@@ -19,6 +19,7 @@ from aoi_gym.slot import State, size_table
 from aoi_gym.states.flights import Flights
 from aoi_gym.states.limits import Caps, check_size, reading_limits
 from aoi_gym.support.arrays import Array, Floats
+from aoi_gym.support.checks import NeedsSimulationError
 from aoi_gym.support.progress import report
 
 _BATCH = 8_192  # a small network's activations then stay in the processor's cache
@@ -122,14 +123,14 @@ def _changes_nothing(reader: Reader, policy: Policy) -> bool:
 def _steady_chances(reader: Reader, raw: Array, repeats: int) -> Floats:
     chances = reader.chances(raw)
     if reader.agent.memory is not None:
-        raise ValueError("the model has memory, so it has no exact score; use aoi_gym.simulate")
+        raise NeedsSimulationError(f"the model has memory, so it has no exact score; {USE_SIMULATE}")
     for _ in range(repeats):
         differs = np.abs(reader.chances(raw) - chances) > _ROUNDING
         if differs.any():
-            raise ValueError(
+            raise NeedsSimulationError(
                 f"the policy gave two answers for the state {raw[differs.argmax()].tolist()}. "
                 "If it draws its actions, pass the model itself or return their probabilities, as "
-                "in lambda x: logits(x).softmax(-1)[:, 1]; if it has memory, use aoi_gym.simulate"
+                f"in lambda x: logits(x).softmax(-1)[:, 1]; if it has memory, {USE_SIMULATE}"
             )
     return chances
 
@@ -144,8 +145,8 @@ def _check_stationary(reader: Reader, raw: Array, chances: Floats) -> None:
         some = rng.integers(among, size=_YOUNGEST - 1)
         # A few may differ: the size of a batch changes its rounding, which can break a tie.
         if (np.abs(reader.chances(raw[some]) - chances[some]) > 100 * _ROUNDING).mean() > 0.005:
-            raise ValueError(
+            raise NeedsSimulationError(
                 "the policy's answer for an observation depends on the others that it is asked "
                 "about. If it draws its actions, return their probabilities instead; if it has "
-                "memory, use aoi_gym.simulate"
+                f"memory, {USE_SIMULATE}"
             )

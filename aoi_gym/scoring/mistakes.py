@@ -10,7 +10,7 @@ from aoi_gym.chains.sweep.backward import ActionValues
 from aoi_gym.chains.sweep.evaluation import settled_chain
 from aoi_gym.chains.sweep.forward import PolicyChain
 from aoi_gym.chains.sweep.layout import expected_at
-from aoi_gym.chains.sweep.optimum import Optimum
+from aoi_gym.chains.sweep.optimum import Optimum, precise_optimum
 from aoi_gym.costs import penalty
 from aoi_gym.policies.base import Policy
 from aoi_gym.slot import Action, size_table
@@ -57,10 +57,7 @@ def costliest_mistakes(policy: Policy, best: Solution, count: int | None) -> lis
         caps = caps if excess_size(link, higher) else higher
     own_chain, run = settled_chain(policy)
     chain = PolicyChain(policy, own_chain.flights, own_chain.layout, caps.age)
-    optimum = Optimum(link, Caps(caps.age, chain.flights.max_elapsed), best.gain)
-    optimum.settle(tolerance=1e-12)
-    if optimum.cap_binds:
-        optimum.settle_with_stopping()
+    optimum = precise_optimum(link, Caps(caps.age, chain.flights.max_elapsed), best.gain)
     ranking = _Ranking(chain, count, least_loss=max(_NEGLIGIBLE, 1e-11 * best.cost))
     values_by_first_age: dict[int, ActionValues] = {}
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from aoi_gym.envs.listeners import Listener, Play
+from aoi_gym.envs.listeners import Decision, Listener, Play
 from aoi_gym.envs.types import UsersEnv
 from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
 from aoi_gym.link import Link, checked_link, link_settings
@@ -27,13 +27,18 @@ from aoi_gym.reading.reader import Reader, as_chances, reader_for
 from aoi_gym.reading.rechecks import RunCheck
 from aoi_gym.reading.samples import sample_states
 from aoi_gym.reading.stack import Stack, opened
-from aoi_gym.support.arrays import Array, Floats
+from aoi_gym.scoring.gap_estimates import GapEstimator, gap_estimator
+from aoi_gym.support.arrays import Array, Floats, Numbers
 from aoi_gym.support.checks import probability, whole_number
 from aoi_gym.support.intervals import half_width
 
 MAX_SLOTS = 10**11
 _MIN_BATCHES = 20
 _WARM_UP_DELIVERIES = 20
+
+
+class FewDeliveriesWarning(RuntimeWarning):
+    """The runs were too short for a policy that delivers so rarely."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,9 @@ class Estimate:
         aoi: The mean age, and `interval` its Student-t confidence interval.
         slots: Those that were counted.
         cost: The mean cost, and `cost_interval` its interval.
+        gap_closed: As in `Score`, but from the regret, which leaves out the luck of the arrivals;
+            so `gap_closed_interval` is far narrower than the cost's would make it. Both are None
+            where myopic is optimal, on a trace, and on a link that is too large for `regret`.
     """
 
     aoi: float
@@ -51,6 +59,8 @@ class Estimate:
     slots: int
     cost: float = math.nan
     cost_interval: tuple[float, float] = (math.nan, math.nan)
+    gap_closed: float | None = None
+    gap_closed_interval: tuple[float, float] | None = None
 
 
 def simulate(
@@ -64,11 +74,11 @@ def simulate(
     env: UsersEnv | None = None,
     deterministic: bool = True,
 ) -> Estimate:
-    """Estimate the AoI of a policy, which may have memory. `score` is exact where it applies.
+    """Estimate the AoI of a policy, which may have memory, and the gap that it closes.
 
-    The slots are shared among `runs` independent runs, each after a warm-up that is not counted.
-    The policy is called once a slot with one observation for each run, and `predict` gets its own
-    state back.
+    `score` is exact where it applies. The slots are shared among `runs` independent runs, each
+    after a warm-up that is not counted. The policy is called once a slot with one observation for
+    each run, and `predict` gets its own state back.
 
     Args:
         link: The link to run.
@@ -92,22 +102,33 @@ def simulate(
     with seeded_globals(whole_seed), ExitStack() as held:
         if env is None:
             reader = held.enter_context(reader_for(link, agent, None))
-            steps, runs = _native_runs(link, reader, recheck, runs, whole_seed)
+            gap = gap_estimator(link)
+            steps, runs = _native_runs(link, reader, recheck, gap, runs, whole_seed)
         else:
             _check_env(link, agent, env)
             stack = held.enter_context(opened(env, as_copy=False))
-            steps, runs = _own_steps(stack, agent, recheck, whole_seed), 1
+            gap = gap_estimator(link) if stack.base.draws_arrivals else None
+            steps, runs = _own_steps(stack, agent, recheck, gap, whole_seed), 1
         blocks = math.ceil(_MIN_BATCHES / runs)
         length = math.ceil(slots / runs / blocks)
         _warm_up(steps, most_slots=max(5 * length * blocks, 10_000))
         batches = [_take(steps, length) for _ in range(blocks)]
         if not isinstance(agent.source, Policy):
             recheck.check()
-    means = np.hstack([mean for mean, _ in batches])
-    (aoi, interval), (cost, cost_interval) = (
-        _interval(row, confidence, length * blocks) for row in means
+    ages, costs, regrets = np.hstack([means for means, _ in batches])
+    counted = runs * sum(count for _, count in batches)
+    aoi, interval = _interval(ages, confidence, length * blocks)
+    cost, cost_interval = _interval(costs, confidence, length * blocks)
+    closed, closed_interval = gap.estimate(regrets, counted, confidence) if gap else (None, None)
+    return Estimate(
+        aoi=aoi,
+        interval=interval,
+        slots=counted,
+        cost=cost,
+        cost_interval=cost_interval,
+        gap_closed=closed,
+        gap_closed_interval=closed_interval,
     )
-    return Estimate(aoi, interval, runs * sum(count for _, count in batches), cost, cost_interval)
 
 
 def _interval(means: Floats, confidence: float, slots: int) -> tuple[float, tuple[float, float]]:
@@ -130,6 +151,7 @@ def _draw(coins: np.random.Generator, chances: Floats) -> Array:
 class _Step(NamedTuple):
     ages: float | Array  # their sum, for each run
     cost: float | Array
+    regret: float | Array
     slots: int
     deliveries: float  # for the average run
 
@@ -146,37 +168,50 @@ def _warm_up(steps: _Steps, most_slots: int) -> None:
         warnings.warn(
             f"a run made only {deliveries:.1f} deliveries in {slots:,} slots of warm-up, so the "
             "estimate and its interval are too low; use more slots or fewer runs",
-            RuntimeWarning,
+            FewDeliveriesWarning,
             stacklevel=3,
         )
 
 
 def _take(steps: _Steps, slots: float) -> tuple[Floats, int]:
-    """(2, runs): the mean age and the mean cost. Then the slots that they cover."""
-    ages, cost, count = np.zeros(1), np.zeros(1), 0
+    """(3, runs): the age, the cost and the regret per slot. Then the slots that they cover."""
+    ages = cost = regret = np.zeros(1)
+    count = 0
     while count < slots:
         step = next(steps)
-        ages, cost, count = ages + step.ages, cost + step.cost, count + step.slots
-    return np.array([ages, cost]) / count, count
+        ages, cost, regret = ages + step.ages, cost + step.cost, regret + step.regret
+        count += step.slots
+    return np.array([ages, cost, regret]) / count, count
 
 
 def _native_runs(
-    link: Link, reader: Reader, recheck: RunCheck, runs: int, seed: int | None
+    link: Link,
+    reader: Reader,
+    recheck: RunCheck,
+    gap: GapEstimator | None,
+    runs: int,
+    seed: int | None,
 ) -> tuple[_Steps, int]:
-    steps = _native_steps(link, reader, recheck, runs, seed)
+    steps = _native_steps(link, reader, recheck, gap, runs, seed)
     first = next(steps)
     if not reader.agent.takes_batches:
         # A function of one observation cannot tell runs apart, so any memory needs a single run.
         raw = observe(link, sample_states(link, 500, np.random.default_rng(0)))
         if not np.array_equal(reader.chances(raw), reader.chances(raw[::-1])[::-1]):
-            return _native_steps(link, reader, recheck, 1, seed), 1
+            return _native_steps(link, reader, recheck, gap, 1, seed), 1
     return chain([first], steps), runs
 
 
 def _native_steps(
-    link: Link, reader: Reader, recheck: RunCheck, runs: int, seed: int | None
+    link: Link,
+    reader: Reader,
+    recheck: RunCheck,
+    gap: GapEstimator | None,
+    runs: int,
+    seed: int | None,
 ) -> _Steps:
-    env = AoISkipSwitchVectorEnv(runs, **link_settings(link))
+    env, plays = AoISkipSwitchVectorEnv(runs, **link_settings(link)), _Plays(gap)
+    env.listeners.append(plays)
     observations, _ = env.reset(seed=seed)
     starts, coins = np.ones(runs, dtype=bool), np.random.default_rng(seed).spawn(1)[0]
     while True:
@@ -184,7 +219,10 @@ def _native_steps(
         if reader.starts_when_idle and reader.agent.memory is not None:
             raise ValueError("this model remembers decisions, not slots; pass its wrapped env=")
         observations, rewards, _, starts, info = env.step(_draw(coins, chances))
-        yield _Step(info["age"], -rewards, 1, np.count_nonzero(info["delivered"]) / runs)
+        play, regrets = plays.latest.pop(), np.zeros(runs)
+        for decision in play.decisions:
+            regrets[decision.links] = plays.loss_of(decision)
+        yield _Step(info["age"], -rewards, regrets, 1, play.deliveries / runs)
 
 
 def _check_env(link: Link, agent: Agent, env: UsersEnv) -> None:
@@ -199,9 +237,11 @@ def _check_env(link: Link, agent: Agent, env: UsersEnv) -> None:
             pass
 
 
-def _own_steps(stack: Stack, agent: Agent, recheck: RunCheck, seed: int | None) -> _Steps:
+def _own_steps(
+    stack: Stack, agent: Agent, recheck: RunCheck, gap: GapEstimator | None, seed: int | None
+) -> _Steps:
     # Slots are counted at the links, because a wrapper may play several in one step.
-    plays = _Plays()
+    plays = _Plays(gap)
     for *_, base in stack.paths:
         patch(stack.undo, base, "listeners", [*base.listeners, plays])
     agent.check_space(stack.space("observation"))
@@ -215,15 +255,20 @@ def _own_steps(stack: Stack, agent: Agent, recheck: RunCheck, seed: int | None) 
             actions = _draw(coins, as_chances(actions, driver.count))
         shown = driver.step(actions)
         for play in plays.latest:
-            yield _Step(play.ages, play.cost, play.slots, play.deliveries / driver.count)
+            regret = sum(np.sum(plays.loss_of(decision)) for decision in play.decisions)
+            yield _Step(play.ages, play.cost, regret, play.slots, play.deliveries / driver.count)
         plays.latest.clear()
 
 
 class _Plays(Listener):
     """Keeps what the links have played since it was last emptied."""
 
-    def __init__(self) -> None:
+    def __init__(self, gap: GapEstimator | None) -> None:
+        self._gap, self.hears_decisions = gap, gap is not None
         self.latest: list[Play] = []
+
+    def loss_of(self, decision: Decision) -> Numbers:
+        return 0.0 if self._gap is None else self._gap.loss_of(decision)
 
     def hear(self, play: Play) -> None:
         self.latest.append(play)

@@ -14,6 +14,10 @@ class TooLargeError(ValueError):
     """The request is past a stated size limit."""
 
 
+class NeedsSimulationError(ValueError):
+    """A policy, or a wrapper, has memory or draws, so that only a simulation can score it."""
+
+
 class NotConvergedError(RuntimeError):
     """A solver stopped before it could prove its answer."""
 

@@ -11,3 +11,23 @@ def half_width(means: Floats, confidence: float) -> float:
 
     error = means.std(ddof=1) / math.sqrt(len(means))
     return float(stdtrit(len(means) - 1, 0.5 + confidence / 2) * error)
+
+
+def rare_event_interval(means: Floats, one_event: float, confidence: float) -> tuple[float, float]:
+    """For a mean that is never negative, and may rest on a few events or none.
+
+    This is Fay and Feuer's gamma interval. Its upper end allows for one more event, which would add
+    `one_event` to the mean. With many events it tends to Student's.
+    """
+    from scipy.special import gammaincinv, ndtri
+
+    tail = (1 - confidence) / 2
+    variance = (half_width(means, confidence) / ndtri(1 - tail)) ** 2 + one_event**2
+
+    def quantile(mean: float, share: float) -> float:
+        if not mean or not variance:
+            return mean
+        return float(gammaincinv(mean**2 / variance, share) * variance / mean)
+
+    mean = float(means.mean())
+    return quantile(mean, tail), quantile(mean + one_event, 1 - tail)

@@ -7,7 +7,7 @@ from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
 from aoi_gym.envs.holder import LinkHolder
 from aoi_gym.envs.settings import LinkSettings
-from aoi_gym.envs.types import Env, Envs, Space
+from aoi_gym.envs.types import Env, Envs, Info, Space
 from aoi_gym.link import Link
 from aoi_gym.observations import observation_space
 
@@ -25,6 +25,14 @@ class PassesLink(LinkSettings):
     @link.setter
     def link(self, link: Link) -> None:
         base_of(self.env, type(self).__name__).link = link
+
+
+class Onlooker:
+    """A wrapper that only adds to `info` what its listener heard, so that slots may be leapt over."""
+
+    def add_to(self, info: Info) -> None:
+        """Decision steps above it call this, since they may never call its `step`."""
+        raise NotImplementedError
 
 
 def base_of(env: Env | Envs, wrapper: str) -> LinkHolder:
@@ -52,12 +60,16 @@ def wrappers_of(env: Any) -> list[Any]:
     return [] if env is env.unwrapped else [env, *wrappers_of(env.env)]
 
 
+def onlookers_of(env: Env | Envs) -> list[Onlooker]:
+    return [wrapper for wrapper in wrappers_of(env) if isinstance(wrapper, Onlooker)]
+
+
 def time_limit_of(env: Env) -> float:
     limits = (w._max_episode_steps for w in wrappers_of(env) if isinstance(w, TimeLimit))  # noqa: SLF001
     return min(limits, default=float("inf"))
 
 
 def is_plain(env: Env) -> bool:
-    """Whether it has no wrappers but those that `gymnasium.make` adds."""
+    """Whether it has no wrappers but those that `gymnasium.make` adds, and onlookers."""
     plain = TimeLimit, OrderEnforcing, PassiveEnvChecker
-    return all(type(wrapper) in plain for wrapper in wrappers_of(env))
+    return all(type(one) in plain or isinstance(one, Onlooker) for one in wrappers_of(env))

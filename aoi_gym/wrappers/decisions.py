@@ -1,6 +1,7 @@
 """Stepping one link from decision to decision."""
 
 import copy
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -18,7 +19,14 @@ from aoi_gym.envs.types import Env, Info, Options, Wrapper
 from aoi_gym.link import Link
 from aoi_gym.slot import State
 from aoi_gym.support.moved import renamed
-from aoi_gym.wrappers.below import PassesLink, base_of, is_plain, time_limit_of
+from aoi_gym.wrappers.below import (
+    Onlooker,
+    PassesLink,
+    base_of,
+    is_plain,
+    onlookers_of,
+    time_limit_of,
+)
 from aoi_gym.wrappers.leap import (
     MAX_DELIVERIES,
     check_episodes,
@@ -66,6 +74,8 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
             arrival next. `reset` then continues the same run. Needs one size, no loss or gaps.
     """
 
+    _onlookers: Sequence[Onlooker] = ()  # which a pickle made by 0.2 lacks
+
     def __init__(self, env: Env, end_at_delivery: bool = False) -> None:
         RecordConstructorArgs.__init__(self, end_at_delivery=end_at_delivery)
         gymnasium.Wrapper.__init__(self, env)
@@ -75,6 +85,7 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
         self._end_at_delivery, base.wrapper_notes.has_decision_steps = end_at_delivery, True
         self._time_limit = time_limit_of(env)
         self.may_leap = base.render_mode is None and base.draws_arrivals and is_plain(env)
+        self._onlookers = onlookers_of(env)
         self._clock = 0
         self._renewal: tuple[Any, Link] | None = None  # while the run can be continued
         self._first_info: Info = {}
@@ -101,7 +112,6 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
         left = min(self._time_limit - self._clock, self._base.slots_left())
         most = 0 if is_there else left - 1
         lead = self._run(False, most, stop_at_renewal=False)
-        self._report(lead, is_step=False)
         self.latest_reward = lead.reward
         info = {
             **self._first_info,
@@ -113,13 +123,13 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
             "lead_slots": lead.slots,
             "lead_cost": lead.cost,
         }
+        self._report(lead, info, is_step=False)
         return lead.observation if lead.slots else observation, info
 
     def step(self, action: object) -> tuple[Any, float, bool, bool, Info]:
         switch = read_action(action)
         _, _, remaining, arrival, _ = self._base.state
         run = self._run(switch, max(self._time_limit - self._clock, 1), self._end_at_delivery)
-        self._report(run, is_step=True)
         truncated = run.truncated or self._clock >= self._time_limit
         continues = run.renewed and not truncated
         self._renewal = (copy.copy(run.observation), self._base.link) if continues else None
@@ -134,9 +144,10 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
             "lead_slots": 0,
             "lead_cost": 0.0,
         }
+        self._report(run, info, is_step=True)
         return run.observation, run.reward, run.renewed, truncated, info
 
-    def _report(self, run: _Stretch, is_step: bool) -> None:
+    def _report(self, run: _Stretch, info: Info, is_step: bool) -> None:
         if not self._base.listeners:
             return
         unasked = run.slots - 1 if is_step else run.slots
@@ -153,6 +164,8 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
         else:  # the environment has reported each slot
             play = Play(unasked_slots=unasked)
         self._base.tell_listeners(play)
+        for onlooker in self._onlookers:
+            onlooker.add_to(info)
 
     def _run(self, switch: bool, most_slots: float, stop_at_renewal: bool) -> _Stretch:
         run, most = _Stretch(), int(min(most_slots, slots_allowed(self._base, links=1)))

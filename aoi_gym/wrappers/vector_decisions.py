@@ -1,5 +1,6 @@
 """Stepping many links from decision to decision."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, cast
 
@@ -17,7 +18,7 @@ from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
 from aoi_gym.observations import observe
 from aoi_gym.slot import State
 from aoi_gym.support.arrays import Array, Bools, Floats, Ints
-from aoi_gym.wrappers.below import PassesLink
+from aoi_gym.wrappers.below import Onlooker, PassesLink, onlookers_of, wrappers_of
 from aoi_gym.wrappers.leap import (
     MAX_DELIVERIES,
     Coast,
@@ -52,26 +53,31 @@ class _Leaps:
 class VectorDecisionSteps(VectorWrapper, PassesLink):
     """`DecisionSteps` for the native vector environment, directly above which it must sit.
 
-    Each link keeps its own clock. Both autoreset modes work.
+    Only `VectorRecordRegret` may come between. Each link keeps its own clock. Both autoreset modes
+    work.
 
     Args:
         env: The native vector environment, with no `render_mode`.
         end_at_delivery: As in `DecisionSteps`.
     """
 
+    _onlookers: Sequence[Onlooker] = ()  # which a pickle made by 0.2 lacks
+
     def __init__(self, env: Envs, end_at_delivery: bool = False) -> None:
         super().__init__(env)
-        if not isinstance(env, AoISkipSwitchVectorEnv) or env.render_mode is not None:
+        base, self._onlookers = env.unwrapped, onlookers_of(env)
+        is_direct = len(self._onlookers) == len(wrappers_of(env))
+        if not isinstance(base, AoISkipSwitchVectorEnv) or not is_direct or env.render_mode:
             raise ValueError(
                 "VectorDecisionSteps must sit directly on the native vector environment, with no "
                 "render_mode; otherwise put DecisionSteps on each scalar environment"
             )
-        check_episodes(env, end_at_delivery)
+        check_episodes(base, end_at_delivery)
         self.single_action_space = for_decisions(env.single_action_space)
-        self._base = env
+        self._base = base
         self._end_at_delivery = end_at_delivery
-        env.expect_decision_steps()
-        self._time_limit = min(env.max_episode_steps or 2**62, 2**62)
+        base.expect_decision_steps()
+        self._time_limit = min(base.max_episode_steps or 2**62, 2**62)
         self._clock = np.zeros(self.num_envs, dtype=np.int64)
         self._done = np.zeros(self.num_envs, dtype=bool)  # awaiting a next-step reset
 
@@ -88,8 +94,9 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
         self._done = self._done & ~links
         leaps = _Leaps()
         lead = self._lead_in(links, leaps)
-        self._report(leaps, asked=0, deliveries=0)
-        return observe(self._base.link, self._state()), self._info(None, None, lead, links)
+        info = self._info(None, None, lead, links)
+        self._report(leaps, info, asked=0, deliveries=0)
+        return observe(self._base.link, self._state()), info
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Info]:
         switch = checked_actions(actions, self.num_envs).astype(bool)
@@ -109,10 +116,11 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
             info = with_final(info, *final, done)
         else:
             info = self._info(run, preempted, None)
-        self._report(leaps, asked=int(acting.sum()), deliveries=int((run.deliveries > 0).sum()))
+        deliveries = int((run.deliveries > 0).sum())
+        self._report(leaps, info, asked=int(acting.sum()), deliveries=deliveries)
         return observe(self._base.link, state), 0 - run.cost, run.renewed, truncated, info
 
-    def _report(self, leaps: _Leaps, asked: int, deliveries: int) -> None:
+    def _report(self, leaps: _Leaps, info: Info, asked: int, deliveries: int) -> None:
         play = Play(
             slots=leaps.slots,
             unasked_slots=leaps.slots - asked,
@@ -122,6 +130,8 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
             decisions=leaps.decisions,
         )
         self._base.tell_listeners(play)
+        for onlooker in self._onlookers:
+            onlooker.add_to(info)
 
     def _none(self) -> Bools:
         return np.zeros(self.num_envs, dtype=bool)
@@ -184,7 +194,9 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
             for values, new_values in zip(state, now, strict=True):
                 values[index] = new_values
             if is_noted:
-                leaps.decisions.append(Decision(before, started))
+                arrived = before.arrival_size > 0
+                states = State._make(values[arrived] for values in before)
+                leaps.decisions.append(Decision(states, started[arrived], index[arrived]))
             leaps.ages += float(leap.ages.sum())
             run.cost[index] += leap.cost
             run.slots[index] += slots

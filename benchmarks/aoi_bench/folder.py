@@ -12,11 +12,9 @@ from aoi_bench.records import FORMAT, Record
 from aoi_bench.runs import Finished, Job
 from aoi_gym.support.storage import check_format, json_text, read_json, write_atomically
 
-_REQUIRED = {
-    *("format", "agent", "scenario", "seed", "link", "settings", "versions", "policy_sha256"),
-    *("aoi", "optimal_aoi", "myopic_aoi", "reason", "curve", "mistakes"),
-    *("steps", "slots", "seconds"),
-}
+_IDENTITY = {"format", "agent", "scenario", "seed", "link", "settings", "versions", "policy_sha256"}
+_SCORES = {"aoi", "optimal_aoi", "myopic_aoi", "reason", "curve", "mistakes"}
+_REQUIRED = _IDENTITY | _SCORES | {"steps", "slots", "seconds"}
 _RUN_FOLDERS = "runs/*/*/*/"
 _WAY_OUT = "choose another --out, or replace it with --overwrite"
 
@@ -54,8 +52,12 @@ def _slug(name: str) -> str:
 
 
 def save_run(folder: Path, run: Finished) -> None:
-    write_atomically(folder / "policy.json", run.policy_text)
-    record = {"format": FORMAT, **run.record, "policy_sha256": digest(run.policy_text)}
+    record = {"format": FORMAT, **run.record, "policy_sha256": None}
+    if run.policy_text is None:
+        (folder / "policy.json").unlink(missing_ok=True)  # of a run that this one replaces
+    else:
+        write_atomically(folder / "policy.json", run.policy_text)
+        record["policy_sha256"] = digest(run.policy_text)
     write_atomically(folder / "run.json", json_text(record))
     (folder / "error.txt").unlink(missing_ok=True)  # of an earlier attempt
 
@@ -78,6 +80,8 @@ def read_record(path: Path) -> Record | None:
 def _is_whole(record: Record, folder: Path) -> bool:
     if not record.keys() >= _REQUIRED:
         return False
+    if record.get("estimate"):  # a policy with memory has no file
+        return True
     policy = folder / "policy.json"
     text = policy.read_text(encoding="utf-8", errors="replace") if policy.is_file() else ""
     return bool(digest(text) == record["policy_sha256"])
@@ -118,10 +122,14 @@ def check_report_replaceable(out: Path, overwrite: bool) -> None:
 def all_runs(out: Path) -> list[Record]:
     """Every whole run of a leaderboard's folder, with `policy` as a path relative to it."""
     return [
-        {**record, "policy": (folder / "policy.json").relative_to(out).as_posix()}
+        {**record, "policy": None if record.get("estimate") else _policy_path(out, folder)}
         for folder in sorted(out.glob(_RUN_FOLDERS))
         if (record := read_record(folder / "run.json")) and _is_whole(record, folder)
     ]
+
+
+def _policy_path(out: Path, folder: Path) -> str:
+    return (folder / "policy.json").relative_to(out).as_posix()
 
 
 def _differences(stored: Record, wanted: Record) -> list[str]:

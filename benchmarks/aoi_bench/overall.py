@@ -1,17 +1,56 @@
-"""One ranking over all the scenarios, for each budget."""
+"""Rankings over all the scenarios: for each budget, by the final policy and by the regret."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
-from aoi_bench.records import Record, cost_of, unranked_because
+from aoi_bench.records import (
+    Record,
+    budget_of,
+    cost_of,
+    range_of,
+    regret_share,
+    unranked_because,
+)
 from aoi_bench.standings import Standing
-from aoi_bench.statistics import interquartile_mean, stratified_interval
+from aoi_bench.statistics import interquartile_mean, interval_of_ranges
 from aoi_gym.scoring.exact import gap_closed
 from aoi_gym.support.arrays import Floats
 
 HEADLINE_BUDGET = 65_536
+_LEAST_USE = 0.5  # of its budget, for a rank by regret: a very short run can be lucky
+
+
+class Measure(NamedTuple):
+    """What a ranking is by.
+
+    Attributes:
+        key: Its name in the JSON.
+        of_run: A run's value and the ends of its interval, or None if the run lacks it.
+        sign: 1 if lower is better, and otherwise -1.
+    """
+
+    key: str
+    of_run: Callable[[Record], tuple[float | None, ...] | None]
+    sign: int
+
+
+def _gaps_closed(run: Record) -> tuple[float | None, ...]:
+    least, most = range_of(run, "cost")
+    optimal, myopic = cost_of(run, "optimal_"), cost_of(run, "myopic_")
+    return tuple(gap_closed(cost, optimal, myopic) for cost in (cost_of(run), most, least))
+
+
+def _regret_shares(run: Record) -> tuple[float, ...] | None:
+    share = regret_share(run)
+    return None if share is None else (share, share, share)
+
+
+GAP_CLOSED = Measure("gap_closed", _gaps_closed, sign=-1)
+REGRET = Measure("regret_share", _regret_shares, sign=1)
 
 
 @dataclass(frozen=True)
@@ -19,79 +58,109 @@ class OverallRow:
     agent: str
     rank: int | None
     unranked_because: str | None
-    gap_closed: float  # the interquartile mean over scenarios and seeds
-    gap_closed_low: float | None
-    gap_closed_high: float | None
-    worst_scenario: str
-    worst_gap_closed: float
+    score: float | None  # the interquartile mean over scenarios and seeds; None if runs lack it
+    low: float | None
+    high: float | None
+    worst_scenario: str | None
+    worst: float | None
     scenarios: int
     seeds: int | None  # None for a fixed policy
     infinite_runs: int
     slots: int
+    estimated_runs: int
 
 
 @dataclass(frozen=True)
 class Overall:
+    measure: Measure
     budget: int | None
     scenarios: list[str]
     rows: list[OverallRow]  # by rank, and then the unranked
-    gaps: dict[str, Floats]  # by agent: (scenarios, seeds)
+    scores: dict[str, Floats]  # by agent: (scenarios, seeds)
 
 
 def overalls(standings: list[Standing]) -> list[Overall]:
-    """Only scenarios with a gap count, and only budgets that have several of them."""
+    """Only scenarios with a gap count, and only budgets that have several of them.
+
+    A ranking by regret needs a learner that has one.
+    """
     with_gap = [s for s in standings if gap_closed(0, s.optimal_cost, s.myopic_cost) is not None]
     budgets = sorted({standing.budget for standing in with_gap}, key=lambda budget: budget or 0)
-    groups = ([standing for standing in with_gap if standing.budget == b] for b in budgets)
-    return [_overall(group) for group in groups if len(group) > 1]
+    groups = [[standing for standing in with_gap if standing.budget == b] for b in budgets]
+    groups = [group for group in groups if len(group) > 1]
+    by_regret = (_overall(group, REGRET) for group in groups)
+    return [
+        *(_overall(group, GAP_CLOSED) for group in groups),
+        *(one for one in by_regret if any(r.seeds and r.score is not None for r in one.rows)),
+    ]
 
 
 def headline(budgets: list[int | None]) -> int | None:
     return HEADLINE_BUDGET if HEADLINE_BUDGET in budgets else budgets[-1]
 
 
-def _overall(standings: list[Standing]) -> Overall:
+def _overall(standings: list[Standing], measure: Measure) -> Overall:
     agents = dict.fromkeys(agent for standing in standings for agent in standing.runs)
-    most_seeds = max(len(runs) for standing in standings for runs in standing.runs.values())
-    entries = []
-    for agent in agents:
-        own = [standing for standing in standings if agent in standing.runs]
-        # Every scenario must weigh the same, so each gives as many seeds as the one with fewest.
-        seeds = min(len(standing.runs[agent]) for standing in own)
-        gaps = np.array([[_gap(run, s) for run in s.runs[agent][:seeds]] for s in own])
-        runs = [run for standing in own for run in standing.runs[agent]]
-        is_fixed = runs[0]["seed"] is None
-        gaps = gaps.repeat(most_seeds if is_fixed else 1, axis=1)  # so that it is trimmed alike
-        fault = unranked_because(runs)
-        fault = "misses scenarios" if len(own) < len(standings) else fault
-        entries.append((agent, fault, gaps, own, runs, None if is_fixed else seeds))
+    found = [_unplaced_row(agent, standings, measure) for agent in agents]
 
-    rows = []
-    entries.sort(
-        key=lambda e: (e[1] is not None, -round(interquartile_mean(e[2]), 12), e[0] != "optimal")
-    )
-    for place, (agent, fault, gaps, own, runs, seed_count) in enumerate(entries, start=1):
-        by_scenario = [interquartile_mean(scenario) for scenario in gaps]
-        low, high = (stratified_interval(gaps) if seed_count else None) or (None, None)
-        rows.append(
-            OverallRow(
-                agent=agent,
-                rank=None if fault else place,
-                unranked_because=fault,
-                gap_closed=interquartile_mean(gaps),
-                gap_closed_low=low,
-                gap_closed_high=high,
-                worst_scenario=own[int(np.argmin(by_scenario))].scenario,
-                worst_gap_closed=min(by_scenario),
-                scenarios=len(own),
-                seeds=seed_count,
-                infinite_runs=sum(cost_of(run) == np.inf for run in runs),
-                slots=round(fmean(run["slots"] for run in runs)),
-            )
-        )
+    def order(row: OverallRow) -> tuple[bool, float, bool]:
+        badness = np.inf if row.score is None else measure.sign * round(row.score, 12)
+        return row.unranked_because is not None, badness, row.agent != "optimal"
+
+    rows = [
+        replace(row, rank=None if row.unranked_because else place)
+        for place, row in enumerate(sorted((row for row, _ in found), key=order), start=1)
+    ]
     names = [standing.scenario for standing in standings]
-    return Overall(standings[0].budget, names, rows, {entry[0]: entry[2] for entry in entries})
+    scores = {row.agent: values for row, values in found if values is not None}
+    return Overall(measure, standings[0].budget, names, rows, scores)
 
 
-def _gap(run: Record, standing: Standing) -> float | None:
-    return gap_closed(cost_of(run), standing.optimal_cost, standing.myopic_cost)
+def _unplaced_row(
+    agent: str, standings: list[Standing], measure: Measure
+) -> tuple[OverallRow, Floats | None]:
+    own = [standing for standing in standings if agent in standing.runs]
+    runs = [run for standing in own for run in standing.runs[agent]]
+    is_fixed = runs[0]["seed"] is None
+    # Every scenario must weigh the same, so each gives as many seeds as the one with fewest.
+    seeds = min(len(standing.runs[agent]) for standing in own)
+    fault = "misses scenarios" if len(own) < len(standings) else _fault(runs, measure)
+    row = OverallRow(
+        agent=agent,
+        rank=None,
+        unranked_because=fault,
+        score=None,
+        low=None,
+        high=None,
+        worst_scenario=None,
+        worst=None,
+        scenarios=len(own),
+        seeds=None if is_fixed else seeds,
+        infinite_runs=sum(cost_of(run) == np.inf for run in runs),
+        slots=round(fmean(run["slots"] for run in runs)),
+        estimated_runs=sum(bool(run.get("estimate")) for run in runs),
+    )
+    by_run = [[measure.of_run(run) for run in standing.runs[agent][:seeds]] for standing in own]
+    if any(None in scenario for scenario in by_run):
+        return replace(row, unranked_because=fault or "regret not recorded"), None
+    values, lows, highs = np.moveaxis(np.array(by_run, dtype=np.float64), -1, 0)
+    if is_fixed:  # so that it is trimmed alike
+        most_seeds = max(len(runs) for standing in standings for runs in standing.runs.values())
+        values = values.repeat(most_seeds, axis=1)
+    low, high = (None if is_fixed else interval_of_ranges(lows, highs)) or (None, None)
+    by_scenario = np.array([interquartile_mean(scenario) for scenario in values])
+    worst = int(np.argmax(measure.sign * by_scenario))
+    return replace(
+        row,
+        score=interquartile_mean(values),
+        low=low,
+        high=high,
+        worst_scenario=own[worst].scenario,
+        worst=float(by_scenario[worst]),
+    ), values
+
+
+def _fault(runs: list[Record], measure: Measure) -> str | None:
+    fault = unranked_because(runs)
+    is_short = any(run["slots"] < _LEAST_USE * (budget_of(run) or 0) for run in runs)
+    return "under half its budget" if measure is REGRET and is_short and not fault else fault

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any, TypeAlias
 
 from aoi_gym import Link, Mistake, Score, TooLargeError
+from aoi_gym.scoring.exact import gap_closed
 
 FORMAT = 1
 OVERDRAFT = 0.05  # the share by which a run may exceed its slots and still be ranked
@@ -26,6 +27,31 @@ def aoi_of(record: Record) -> float:
 def cost_of(record: Record, whose: str = "") -> float:
     """`whose` is "", "optimal_" or "myopic_". A record of 0.1 has the AoI as its only cost."""
     return _number(record.get(f"{whose}cost", record[f"{whose}aoi"]))
+
+
+def range_of(record: Record, measure: str) -> tuple[float, float]:
+    """Of "aoi" or "cost": the interval of an estimate, or the exact value twice."""
+    if estimate := record.get("estimate"):
+        low, high = estimate[f"{measure}_interval"]
+        return low, high
+    value = aoi_of(record) if measure == "aoi" else cost_of(record)
+    return value, value
+
+
+def regret_share(record: Record) -> float | None:
+    """The regret over what myopic would lose in as many slots; for a fixed policy, in the long run.
+
+    None where myopic is optimal, or the regret was not recorded.
+    """
+    optimal, myopic = cost_of(record, "optimal_"), cost_of(record, "myopic_")
+    closed = gap_closed(cost_of(record), optimal, myopic)
+    if closed is None:
+        return None
+    if record["seed"] is None:
+        return 1 - closed
+    if record.get("regret") is None:
+        return None
+    return float(record["regret"] / record["slots"] / (myopic - optimal))
 
 
 def budget_of(record: Record) -> int | None:

@@ -14,14 +14,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 import aoi_gym
-from aoi_agents.task import MAX_SEED, Task
+from aoi_agents.task import MAX_SEED, Task, Unreadable
 from aoi_bench.entries import Entry, printable
-from aoi_bench.records import Record, finite, listed_mistakes, mistake_records
+from aoi_bench.estimates import estimated_fields
+from aoi_bench.records import Record, finite, listed_mistakes, mistake_records, regret_share
+from aoi_bench.regrets import regret_fields
 from aoi_bench.seeding import seed_everything
-from aoi_gym import Link, Score
+from aoi_gym import Link
 from aoi_gym.chains.sweep.layout import SWEEP
 from aoi_gym.link import link_settings
 from aoi_gym.policies.base import policy_text
+from aoi_gym.reading.tabulation import Reading
 from aoi_gym.scoring.exact import optimum_of, score_of
 from aoi_gym.states.limits import Caps, check_size, reading_limits
 from aoi_gym.support.checks import whole_number
@@ -75,7 +78,7 @@ class Job:
 
 class Finished(NamedTuple):
     record: Record
-    policy_text: str
+    policy_text: str | None  # None where the score is an estimate
 
 
 class Failed(NamedTuple):
@@ -103,32 +106,46 @@ def _run(job: Job, show_used: ShowUsed | None) -> Finished:
     slots = settings.pop("slots", None)
     steps = settings.pop("steps", None if slots else 1)
     task = Task(job.link, job.seed or 0, steps, settings, slots=slots)
-    # Our own learners only use the environments that their task hands out.
-    with task.counting_everything() if job.entry.kind == "user" else nullcontext():
+    with task.counting_everything() as meter:
         function = job.entry.function()
         seed_everything(task.seed)
         with _followed(task, show_used) if show_used else nullcontext():
             started = time.perf_counter()
             answer = function(task)
             seconds = time.perf_counter() - started
+        steps, slots = task.steps_used, task.slots_used
         outcome = task.outcome(answer)
-    score = score_of(outcome.reading)
-    points = [point for point in outcome.checkpoints if point.steps < task.steps_used]
-    curve = [_point(s, slots, aoi_gym.score(job.link, then)) for s, slots, then in points]
+        regret = regret_fields(job.link, meter.decisions(), slots)
+    scores, text = _scored(job, outcome.reading)
+    curve = [
+        _point(point.steps, point.slots, asdict(aoi_gym.score(job.link, point.policy)))
+        for point in outcome.checkpoints
+        if point.steps < steps
+    ]
     if job.entry.learns:
-        curve.append(_point(task.steps_used, task.slots_used, score))
+        curve.append(_point(steps, slots, scores))
     record = {
         **job.identity,
-        **finite(asdict(score)),
-        "steps": task.steps_used,
-        "slots": task.slots_used,
+        **finite(scores),
+        "steps": steps,
+        "slots": slots,
         "seconds": round(seconds - outcome.seconds_recording, 3),
-        "experience_doubt": outcome.doubt,
+        # Our own learners only use the environments that their task hands out.
+        "experience_doubt": outcome.doubt if job.entry.kind == "user" else None,
         "versions": versions(),
         "curve": curve,
-        "mistakes": mistake_records(listed_mistakes(score, 5)),
+        **regret,
     }
-    return Finished(record, policy_text(outcome.reading.policy))
+    return Finished(record | finite({"regret_share": regret_share(record)}), text)
+
+
+def _scored(job: Job, reading: Reading | Unreadable) -> tuple[Record, str | None]:
+    """The fields of its score, and its policy file."""
+    if isinstance(reading, Unreadable):
+        return {**estimated_fields(job.link, reading, job.seed or 0), "mistakes": None}, None
+    score = score_of(reading)
+    mistakes = mistake_records(listed_mistakes(score, 5))
+    return {**asdict(score), "estimate": None, "mistakes": mistakes}, policy_text(reading.policy)
 
 
 @contextmanager
@@ -148,23 +165,17 @@ def _followed(task: Task, show_used: ShowUsed) -> Iterator[None]:
         follower.join()
 
 
-def _point(steps: int, slots: int, score: Score) -> Record:
-    return finite(
-        {
-            "steps": steps,
-            "slots": slots,
-            "aoi": score.aoi,
-            "cost": score.cost,
-            "gap_closed": score.gap_closed,
-        }
-    )
+def _point(steps: int, slots: int, scores: Record) -> Record:
+    measures = {name: scores[name] for name in ("aoi", "cost", "gap_closed")}
+    return finite({"steps": steps, "slots": slots, **measures})
 
 
 def check_scorable(job: Job) -> None:
     """Refuse a link that is too large before any training is spent on it."""
     SWEEP.expect(math.inf)
     optimum_of(job.link)
-    if job.entry.learns and not (job.entry.source == "plug-in" and job.link.is_paper_link):
+    gives_thresholds = job.entry.source in ("plug-in", "thompson") and job.link.is_paper_link
+    if job.entry.learns and not gives_thresholds:
         check_size(job.link, Caps(*reading_limits(job.link)), "read a learner's policy")
 
 

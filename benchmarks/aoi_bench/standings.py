@@ -4,16 +4,27 @@ import math
 from dataclasses import dataclass
 from statistics import fmean
 
-from aoi_bench.records import Record, aoi_of, budget_of, cost_of, overdrew, unranked_because
+import numpy as np
+
+from aoi_bench.records import (
+    Record,
+    aoi_of,
+    budget_of,
+    cost_of,
+    overdrew,
+    range_of,
+    regret_share,
+    unranked_because,
+)
 from aoi_bench.scenarios import SCENARIOS
-from aoi_bench.statistics import bootstrap_interval, interquartile_mean
+from aoi_bench.statistics import interquartile_mean, interval_of_ranges
 from aoi_gym import Link
 from aoi_gym.scoring.exact import excess, gap_closed
 
 
 @dataclass(frozen=True)
 class Row:
-    """AoI, cost, excess and gap closed are interquartile means over seeds."""
+    """AoI, cost, excess, gap closed and regret are interquartile means over seeds."""
 
     agent: str
     seeds: int
@@ -37,6 +48,9 @@ class Row:
     worst_cost: float
     overdrawn_seeds: int
     unranked_because: str | None
+    regret: float | None
+    regret_share: float | None
+    estimated_seeds: int
 
 
 @dataclass(frozen=True)
@@ -85,8 +99,8 @@ def _row(runs: list[Record]) -> Row:
     # Excess and gap closed are linear in the cost, so one statistic serves all three.
     ages, costs = [aoi_of(run) for run in runs], [cost_of(run) for run in runs]
     cost, worst = interquartile_mean(costs), max(runs, key=cost_of)
-    low, high = bootstrap_interval(costs) or (None, None)
-    aoi_low, aoi_high = (low, high) if ages == costs else bootstrap_interval(ages) or (None, None)
+    low, high = _interval(runs, "cost")
+    aoi_low, aoi_high = (low, high) if ages == costs else _interval(runs, "aoi")
     return Row(
         agent=runs[0]["agent"],
         seeds=len(runs),
@@ -110,4 +124,16 @@ def _row(runs: list[Record]) -> Row:
         steps=round(fmean(run["steps"] for run in runs)),
         slots=round(fmean(run["slots"] for run in runs)),
         seconds=round(fmean(run["seconds"] for run in runs), 3),
+        regret=_mean_if_all([run.get("regret") for run in runs]),
+        regret_share=_mean_if_all([regret_share(run) for run in runs]),
+        estimated_seeds=sum(bool(run.get("estimate")) for run in runs),
     )
+
+
+def _interval(runs: list[Record], measure: str) -> tuple[float | None, float | None]:
+    lows, highs = np.array([range_of(run, measure) for run in runs]).T
+    return interval_of_ranges(lows[None], highs[None]) or (None, None)
+
+
+def _mean_if_all(values: list[float | None]) -> float | None:
+    return None if None in values else interquartile_mean(np.array(values))

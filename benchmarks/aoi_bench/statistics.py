@@ -37,9 +37,13 @@ def stratified_interval(values: Floats, seed: int = 0) -> tuple[float, float] | 
     return float(low), float(high)
 
 
-def bootstrap_interval(values: ArrayLike, seed: int = 0) -> tuple[float, float] | None:
-    """The same for the seeds of one scenario."""
-    return stratified_interval(np.array([values], dtype=np.float64), seed)
+def interval_of_ranges(lows: Floats, highs: Floats) -> tuple[float, float] | None:
+    """The same where each value is only known to lie in a range: from its lows up to its highs."""
+    if np.array_equal(lows, highs):
+        return stratified_interval(lows)
+    low, _ = stratified_interval(lows) or (interquartile_mean(lows), None)
+    _, high = stratified_interval(highs) or (None, interquartile_mean(highs))
+    return low, high
 
 
 def performance_profile(values: Floats, thresholds: Floats) -> Floats:

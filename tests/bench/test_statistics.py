@@ -4,13 +4,18 @@ import numpy as np
 import pytest
 
 from aoi_bench.statistics import (
-    bootstrap_interval,
     interquartile_mean,
+    interval_of_ranges,
     performance_profile,
     stratified_interval,
 )
 
 pytestmark = pytest.mark.filterwarnings("error")
+
+
+def bootstrap_interval(values):
+    one_scenario = np.array([values], dtype=float)
+    return interval_of_ranges(one_scenario, one_scenario)
 
 
 @pytest.mark.parametrize(
@@ -39,6 +44,11 @@ def test_the_interquartile_mean_by_hand(values, mean):
 )
 def test_intervals_by_hand(values, interval):
     assert bootstrap_interval(values) == interval
+
+
+def test_estimates_widen_an_interval_by_their_own():
+    assert interval_of_ranges(np.array([[1.0]]), np.array([[2.0]])) == (1, 2)
+    assert interval_of_ranges(np.array([[1.0, 3]]), np.array([[2.0, 5]])) == (1, 5)
 
 
 def test_an_interval_is_repeatable_and_ignores_the_order():

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.chains.sweep.layout import SWEEP, Layout, expected, flights_at, steps_of_pass
+from aoi_gym.costs import penalty
+from aoi_gym.link import Link
 from aoi_gym.support.arrays import Bools, Floats, Ints
 from aoi_gym.support.jit import helper, unsigned
 
@@ -59,14 +61,15 @@ class BackwardSweep:
     """Finds the values at each age from those at the next, with the best action in every state.
 
     Args:
+        link: Gives the costs.
         layout: The link's places, and where a slot leads from each.
-        penalties: By age, from the least size up to the cap.
-        send_cost: The price of a slot of sending.
+        ages: Those that it may be run over. They stop at the cap.
     """
 
-    def __init__(self, layout: Layout, penalties: Floats, send_cost: float) -> None:
-        self._layout, self._penalties, self._send_cost = layout, penalties, send_cost
-        self._flights = flights_at(layout, layout.min_size, layout.min_size + len(penalties) - 1)
+    def __init__(self, link: Link, layout: Layout, ages: range) -> None:
+        self._layout, self._send_cost, self._first_age = layout, link.send_cost, ages.start
+        self._penalties = penalty(link, np.arange(ages.start, ages.stop))
+        self._flights = flights_at(layout, ages.start, ages.stop)
         self._flights[-1:] = len(layout.elapsed)  # a policy's last row also holds for higher ages
         self.steps = steps_of_pass(layout, self._flights)
 
@@ -86,7 +89,7 @@ class BackwardSweep:
         `with_slots`, and the result is empty unless it is to `record`.
         """
         layout, sizes, flights = self._layout, len(self._layout.shares), len(self._layout.elapsed)
-        some = slice(ages.start - layout.min_size, ages.stop - layout.min_size)
+        some = slice(ages.start - self._first_age, ages.stop - self._first_age)
         rows = len(ages) if record else 0
         recorded = ActionValues(ages.start, np.zeros((rows, flights)), np.zeros((rows, sizes)))
         launches = _Launches(

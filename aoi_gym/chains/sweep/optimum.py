@@ -39,13 +39,12 @@ class Optimum:
         self.link, self.max_age = link, caps.age
         self.flights = Flights(link, caps.elapsed)
         self.layout = layout_of(link, self.flights)
-        penalties = penalty(link, np.arange(link.min_size, caps.age + 1))
-        self._sweep = BackwardSweep(self.layout, penalties, link.send_cost)
+        self._sweep = BackwardSweep(link, self.layout, range(link.min_size, caps.age))
         SWEEP.expect(_FEWEST_PASSES * self._sweep.steps)
         self.cap = AgeCap(link, self.flights, self.layout, caps.age)
 
         # A gain above the penalty at the cap would make it pay to stay there.
-        self._highest_gain = float(penalties[-1]) * _BELOW_CAP
+        self._highest_gain = float(penalty(link, np.array(caps.age))) * _BELOW_CAP
         if gain is None:
             gain = float(penalty(link, typical_epoch(link))) + link.send_cost / 2
         self.gain, self.lower, self.cap_binds = min(gain, self._highest_gain), 0.0, False
@@ -115,6 +114,18 @@ class Optimum:
         for some_blocks, start in reversed(kept):
             yield from reversed(list(recorded(some_blocks, start)))
 
+    def action_values_at(self, ages: range, margin: int) -> ActionValues:
+        """At any ages, from a cap that is `margin` above them; with a deadline, up to its own."""
+        cap, cap_age = self.cap, self.max_age
+        if self.link.deadline is None and ages.stop + margin > cap_age:
+            cap_age = ages.stop + margin
+            cap = AgeCap(self.link, self.flights, self.layout, cap_age)
+        sweep = BackwardSweep(self.link, self.layout, range(ages.start, cap_age))
+        places, landed = cap.values(self.gain, self._landings, with_slots=False)
+        end = min(ages.stop, cap_age)
+        sweep.run(range(end, cap_age), self.gain, places, landed)
+        return sweep.run(range(ages.start, end), self.gain, places, landed, record=True)
+
     def _pass(self) -> Values:
         """The landings' values one delivery earlier."""
         self.passes += 1
@@ -139,3 +150,12 @@ class Optimum:
         values = share * (landed.values - landed.values[0]) + (1 - share) * before.values
         self._landings = Values(values - step * slots, slots)
         self.gain = self._highest_gain if step == room else self.gain + step
+
+
+def precise_optimum(link: Link, caps: Caps, gain: float) -> Optimum:
+    """With values that are right in every state, so that they can price any action."""
+    optimum = Optimum(link, caps, gain)
+    optimum.settle(tolerance=1e-12)
+    if optimum.cap_binds:
+        optimum.settle_with_stopping()
+    return optimum

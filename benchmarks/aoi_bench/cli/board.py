@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from typer import Exit
 
@@ -19,6 +20,9 @@ from aoi_bench.records import Record, cost_name, cost_of
 from aoi_bench.runs import Failed, Job, check_scorable, versions
 from aoi_bench.workers import Results, run_locally
 from aoi_gym.support.storage import write_atomically
+
+if TYPE_CHECKING:
+    from aoi_bench.report.cells import Cell
 
 
 def run_and_report(
@@ -49,19 +53,23 @@ def run_and_report(
         write_report(out, overall, ranked, failures)
     for table in overall:
         print(cells.overall_title(table))
-        rows = ([cell.text for cell in cells.overall_cells(row, table)] for row in table.rows)
-        print_table(cells.OVERALL_HEADINGS, rows)
-        print()
+        rows = (_briefly(cells.overall_cells(row, table)) for row in table.rows)
+        print_table(cells.overall_headings(table), rows, ("scenarios", "seeds", "slots"))
+        print(*cells.rank_notes(table.rows), "", sep="\n")
     for standing in ranked:
         print(f"{cells.title(standing)}: {cells.subtitle(standing)}")
-        rows = ([cell.text for cell in cells.cells(row, standing)] for row in standing.rows)
-        print_table(cells.headings(standing), rows)
-        print(*cells.run_notes(standing), "", sep="\n")
+        rows = (_briefly(cells.cells(row, standing)) for row in standing.rows)
+        print_table(cells.headings(standing), rows, ("steps", "seconds", "seeds", "slots"))
+        print(*cells.rank_notes(standing.rows), *cells.run_notes(standing), "", sep="\n")
     for failure in failures:
         print(cells.failure_note(failure))
     note(f"Open {out / 'index.html'}; the JSON, CSV and Markdown are beside it.")
     if failures:
         raise Exit(1)
+
+
+def _briefly(row: "list[Cell]") -> list[str]:
+    return [cell.brief or cell.text for cell in row]
 
 
 def _unfinished(planned: list[Job], out: Path, overwrite: bool) -> list[Job]:
@@ -92,7 +100,8 @@ def _save_each(results: Results, total: int, out: Path) -> list[Record]:
                 else:
                     save_run(run_folder(out, job), result)
                     if not progress.console.is_terminal:
-                        cost = f"{cost_name(job.link)} {cost_of(result.record):.5f}"
+                        about = "~" if result.record["estimate"] else ""
+                        cost = f"{cost_name(job.link)} {about}{cost_of(result.record):.5f}"
                         note(f"[{done}/{total}] {job}: {cost}")
                 progress.advance(bar)
     except KeyboardInterrupt:

@@ -3,7 +3,7 @@
 import json
 import textwrap
 
-from aoi_bench.cli.terminal import print_fields, print_table
+from aoi_bench.cli.terminal import WIDTH, print_fields, print_table
 from aoi_bench.entries import printable
 from aoi_bench.records import Record, finite
 from aoi_bench.trial import Line, Trial
@@ -12,8 +12,6 @@ from aoi_gym import Trace
 from aoi_gym.link import brief, link_settings
 from aoi_gym.support.units import show_seconds
 from aoi_gym.traffic.buffers import CONFIDENCE
-
-_WIDTH = 100
 
 
 def print_json(trace: Trace, trial: Trial, warnings: list[str]) -> None:
@@ -60,7 +58,7 @@ def print_trial(trace: Trace, trial: Trial) -> None:
     print()
     doubts = [f"Check the log first: {printable(warning)}." for warning in trace.warnings]
     for sentence in (*doubts, *verdict(trial)):
-        print(textwrap.fill(sentence, _WIDTH, subsequent_indent="  ", break_on_hyphens=False))
+        print(textwrap.fill(sentence, WIDTH, subsequent_indent="  ", break_on_hyphens=False))
 
 
 def _print_senders(trial: Trial) -> None:

@@ -13,6 +13,7 @@ from rich.text import Text
 from aoi_bench.entries import printable
 from aoi_gym.support.progress import listening
 
+WIDTH = 100
 _SECONDS_PER_LINE = 2
 
 
@@ -56,10 +57,24 @@ def print_fields(fields: dict[str, object]) -> None:
         print(f"{name:<{width}}  {value}")
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[str]], optional: Sequence[str] = ()
+) -> None:
+    """To fit `WIDTH`, it leaves out the `optional` columns in turn, and then wraps the widest."""
+    columns, left_out = list(zip(headings, *rows, strict=True)), 0
+    table = _table(columns)
+    while left_out < len(optional) and _console(width=10_000).measure(table).maximum > WIDTH:
+        left_out += 1
+        table = _table([column for column in columns if column[0] not in optional[:left_out]])
+    _console(width=WIDTH).print(table)  # a narrow terminal may wrap lines, but loses no digits
+
+
+def _table(columns: list[tuple[str, ...]]) -> Table:
+    """Each column starts with its heading."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    headings, *rows = zip(*columns, strict=True)
     for index, heading in enumerate(headings):
-        table.add_column(heading, justify="right" if index else "left")
+        table.add_column(heading, justify="right" if index else "left", overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row))
-    _console(width=10_000).print(table)  # a narrow terminal may wrap lines, but loses no digits
+    return table

@@ -1,52 +1,59 @@
 """A row's text, the same in the terminal, in Markdown and on the page."""
 
 import math
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
-from aoi_bench.overall import Overall, OverallRow
+from aoi_bench.overall import REGRET, Overall, OverallRow
 from aoi_bench.records import Record, cost_name, cost_of, experience_doubt
 from aoi_bench.standings import Row, Standing
 from aoi_gym.scoring.exact import excess
 
 METHOD = (
-    "Every score is exact. AoI or cost, excess and gap closed are interquartile means over seeds; "
-    "gap "
-    "closed is 1 at the optimum and 0 at myopic. The bootstrap interval and the worst seed are in "
-    "gap closed, or in excess where myopic is optimal. Steps, slots and seconds are means per run."
+    "Every score is exact, unless it is marked ~ as an estimate. AoI or cost, excess, gap closed "
+    "and regret are interquartile means over seeds; gap closed is 1 at the optimum and 0 at "
+    "myopic. The bootstrap interval and the worst seed are in gap closed, or in excess where "
+    "myopic is optimal. Regret is what was lost while learning, as a share of what myopic would "
+    "lose in as many slots. Steps, slots and seconds are means per run."
 )
-
-OVERALL_HEADINGS = (
-    *("agent", "rank", "gap closed", "95% interval", "worst scenario"),
-    *("scenarios", "seeds", "infinite", "slots"),
-)
-OVERALL_METHOD = (
+_GAP_METHOD = (
     "The overall gap closed is the interquartile mean over all scenarios with a gap and all seeds. "
     "Its bootstrap draws seeds within each scenario. An infinite score counts as the lowest of "
-    "all: "
-    "it is trimmed away while at most a quarter of the runs are infinite, and otherwise gives -inf."
+    "all: it is trimmed away while at most a quarter of the runs are infinite, and otherwise gives "
+    "-inf."
+)
+_REGRET_METHOD = (
+    "Regret sums what each decision in training lost against the optimum. It is shown as a share "
+    "of what myopic would lose in as many slots, so lower is better, and is averaged as gap closed "
+    "is. A fixed policy has its exact share in the long run."
 )
 
 
 class Cell(NamedTuple):
     text: str
     key: float | None = None  # to sort by
+    brief: str | None = None  # for the terminal, which gives the rest in `rank_notes`
+
+
+_BLANK = Cell("-")
 
 
 def headings(standing: Standing) -> tuple[str, ...]:
     scores = cost_name(standing.link), "excess", "gap closed", "95% interval", "worst seed"
-    return "agent", *scores, "seeds", "steps", "slots", "seconds"
+    return "agent", *scores, "regret", "seeds", "steps", "slots", "seconds"
 
 
 def cells(row: Row, standing: Standing) -> list[Cell]:
-    has_gap = row.gap_closed is not None
+    has_gap, about = row.gap_closed is not None, "~" if row.estimated_seeds else ""
 
-    def measure(cost: float, gap: float | None) -> Cell:
+    def measure(cost: float, gap: float | None, mark: str = "") -> Cell:
         if gap is not None:
-            return Cell(number(gap, 4), gap)
-        return Cell(percent(excess(cost, standing.optimal_cost)), cost)
+            return Cell(mark + number(gap, 4), gap)
+        return Cell(mark + percent(excess(cost, standing.optimal_cost)), cost)
 
-    blank = interval = Cell("-")
+    interval = _BLANK
     if row.cost_low is not None and row.cost_high is not None:
         ends = [
             measure(row.cost_low, row.gap_closed_high),
@@ -54,46 +61,62 @@ def cells(row: Row, standing: Standing) -> list[Cell]:
         ]
         low, high = reversed(ends) if has_gap else ends
         interval = Cell(f"{low.text} to {high.text}", low.key)
-    learned = row.worst_seed is not None
+    learned, regret = row.worst_seed is not None, row.regret_share
     return [
-        Cell(
-            row.agent + (f" ({row.unranked_because}, not ranked)" if row.unranked_because else "")
-        ),
-        Cell(number(row.cost, 5), row.cost),
-        Cell(percent(row.excess), row.excess),
-        measure(row.cost, row.gap_closed) if has_gap else blank,
+        Cell(_with_fault(row), brief=row.agent),
+        Cell(about + number(row.cost, 5), row.cost),
+        Cell(about + percent(row.excess), row.excess),
+        measure(row.cost, row.gap_closed, about) if has_gap else _BLANK,
         interval,
-        measure(row.worst_cost, row.worst_gap_closed) if learned else blank,
-        Cell(str(row.seeds), row.seeds) if learned else blank,
-        Cell(count(row.steps), row.steps) if learned else blank,
-        Cell(count(row.slots), row.slots) if learned else blank,
-        Cell(f"{row.seconds:.1f}", row.seconds) if learned else blank,
+        measure(row.worst_cost, row.worst_gap_closed, about) if learned else _BLANK,
+        _BLANK if regret is None else Cell(regret_percent(regret), regret),
+        Cell(str(row.seeds), row.seeds) if learned else _BLANK,
+        Cell(count(row.steps), row.steps) if learned else _BLANK,
+        Cell(count(row.slots), row.slots) if learned else _BLANK,
+        Cell(f"{row.seconds:.1f}", row.seconds) if learned else _BLANK,
     ]
 
 
+def overall_method(overall: Overall) -> str:
+    return _REGRET_METHOD if overall.measure is REGRET else _GAP_METHOD
+
+
+def overall_headings(overall: Overall) -> tuple[str, ...]:
+    scores = "regret" if overall.measure is REGRET else "gap closed", "95% interval"
+    return "agent", "rank", *scores, "worst scenario", "scenarios", "seeds", "infinite", "slots"
+
+
 def overall_cells(row: OverallRow, overall: Overall) -> list[Cell]:
-    blank = interval = Cell("-")
-    if row.gap_closed_low is not None and row.gap_closed_high is not None:
-        ends = number(row.gap_closed_low, 4), number(row.gap_closed_high, 4)
-        interval = Cell(" to ".join(ends), row.gap_closed_low)
+    by_regret = overall.measure is REGRET
+    shown: Callable[[float], str] = regret_percent if by_regret else partial(number, decimals=4)
+    about = "~" if row.estimated_runs and not by_regret else ""
+    score = interval = worst = _BLANK
+    if row.score is not None and row.worst is not None:
+        score = Cell(about + shown(row.score), row.score)
+        worst_text = regret_percent(row.worst) if by_regret else number(row.worst, 3)
+        worst = Cell(f"{about}{worst_text} ({row.worst_scenario})", row.worst)
+    if row.low is not None and row.high is not None:
+        interval = Cell(f"{shown(row.low)} to {shown(row.high)}", row.low)
+    no_rank = Cell(f"none: {row.unranked_because}", brief="-")
     return [
         Cell(row.agent),
-        Cell(str(row.rank), row.rank) if row.rank else Cell(f"none: {row.unranked_because}"),
-        Cell(number(row.gap_closed, 4), row.gap_closed),
+        Cell(str(row.rank), row.rank) if row.rank else no_rank,
+        score,
         interval,
-        Cell(f"{number(row.worst_gap_closed, 3)} ({row.worst_scenario})", row.worst_gap_closed),
+        worst,
         Cell(f"{row.scenarios} of {len(overall.scenarios)}", row.scenarios),
-        Cell(str(row.seeds), row.seeds) if row.seeds else blank,
+        Cell(str(row.seeds), row.seeds) if row.seeds else _BLANK,
         Cell(str(row.infinite_runs), row.infinite_runs),
-        Cell(count(row.slots), row.slots) if row.seeds else blank,
+        Cell(count(row.slots), row.slots) if row.seeds else _BLANK,
     ]
 
 
 def overall_title(overall: Overall) -> str:
+    name = "Overall regret" if overall.measure is REGRET else "Overall"
     if overall.budget is not None:
-        return f"Overall, at {overall.budget:,} slots"
+        return f"{name}, at {overall.budget:,} slots"
     has_learners = any(row.seeds for row in overall.rows)
-    return "Overall, with unequal experience" if has_learners else "Overall"
+    return f"{name}, with unequal experience" if has_learners else name
 
 
 def title(standing: Standing) -> str:
@@ -105,13 +128,27 @@ def subtitle(standing: Standing) -> str:
     return f"{standing.link}; optimum {optimum}, myopic {myopic}"
 
 
+def rank_notes(rows: Sequence[Row | OverallRow]) -> list[str]:
+    return [_with_fault(row) for row in rows if row.unranked_because]
+
+
+def _with_fault(row: Row | OverallRow) -> str:
+    return row.agent + (f" ({row.unranked_because}, not ranked)" if row.unranked_because else "")
+
+
 def run_notes(standing: Standing) -> list[str]:
-    notes = []
+    notes = [
+        f"{row.agent} is estimated (~) from a simulation, since its policy has memory or draws."
+        for row in standing.rows
+        if row.estimated_seeds
+    ]
     for run in chain.from_iterable(standing.runs.values()):
         if cost_of(run) == math.inf:
             notes.append(f"{_run_name(run)} scores infinity: {run['reason']}.")
         if doubt := experience_doubt(run):
             notes.append(f"{_run_name(run)} may have had more experience than is shown: {doubt}.")
+        if (run.get("estimate") or {}).get("hardly_delivers"):
+            notes.append(f"{_run_name(run)} hardly delivers, and may be far worse than is shown.")
     return notes
 
 
@@ -132,6 +169,10 @@ def number(value: float, decimals: int) -> str:
 
 def percent(share: float) -> str:
     return number(100 * share, 4 if share < 1 else 1) + ("" if math.isinf(share) else "%")
+
+
+def regret_percent(share: float) -> str:
+    return number(100 * share, 1 if share < 10 else 0) + ("" if math.isinf(share) else "%")
 
 
 def count(amount: float) -> str:

@@ -1,18 +1,19 @@
-"""The geometry of the page's line charts, which show what is left of the gap on a log scale."""
+"""The geometry of the page's line charts: what is left of the gap, and regret, on log scales."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
-from aoi_bench.overall import Overall
+from aoi_bench.overall import REGRET, Overall
 from aoi_bench.records import cost_of
 from aoi_bench.report.cells import count
 from aoi_bench.report.charts import LEFT, RIGHT, TOP, Point, Tick
 from aoi_bench.standings import Standing
-from aoi_bench.statistics import performance_profile
+from aoi_bench.statistics import interquartile_mean, performance_profile
 from aoi_gym.scoring.exact import excess, gap_closed
 
 LEAST_LEFT, MOST_LEFT = 1e-4, 10.0  # anything beyond is drawn at the edge
@@ -32,9 +33,16 @@ class Chart:
     y_ticks: list[Tick]
     x_title: str
     y_title: str
-    myopic: float | None = None  # the height of its line
+    myopic: tuple[float, float] | None = None  # the heights at which its line starts and ends
     has_markers: bool = True
     bottom: int = BOTTOM
+
+
+class _Axis(NamedTuple):
+    title: str
+    low: float
+    high: float
+    myopic: Callable[[float], float] | None  # its height after so many slots
 
 
 def learning(standing: Standing, agent: str) -> Chart:
@@ -43,7 +51,33 @@ def learning(standing: Standing, agent: str) -> Chart:
         [(p["slots"], _left(standing, cost_of(p))) for p in run["curve"]]
         for run in standing.runs[agent]
     ]
-    return _against_slots([Series("", line) for line in lines], _has_gap(standing), markers=False)
+    series = [Series("", line) for line in lines]
+    return _against_slots(series, _gap_axis(_has_gap(standing)), markers=False)
+
+
+def regret(standing: Standing) -> Chart | None:
+    """For each learner, the interquartile mean over its seeds of the regret so far."""
+    points = []
+    for agent, runs in standing.runs.items():
+        lines = [run.get("regret_curve") or [] for run in runs]
+        # Runs share all but their last points.
+        for stage in zip(*lines, strict=False):
+            slots = round(fmean(point["slots"] for point in stage))
+            points.append((agent, slots, interquartile_mean([point["regret"] for point in stage])))
+    most = max((total for _, _, total in points), default=0)
+    if not most:
+        return None
+    gap = standing.myopic_cost - standing.optimal_cost
+    least = min(total for _, _, total in points if total)
+    axis = _Axis(
+        title="regret",
+        low=max(least, 1e-6 * most) / 2,
+        high=2 * max(most, gap * max(slots for _, slots, _ in points)),
+        myopic=(lambda slots: gap * slots) if _has_gap(standing) else None,
+    )
+    if _has_gap(standing):  # so that myopic's line is whole
+        axis = axis._replace(low=min(axis.low, gap * min(slots for _, slots, _ in points) / 2))
+    return _by_agent(points, axis, markers=False)
 
 
 def scenario_efficiency(standings: Sequence[Standing]) -> Chart | None:
@@ -53,14 +87,20 @@ def scenario_efficiency(standings: Sequence[Standing]) -> Chart | None:
         for row in s.rows
         if row.worst_seed is not None and not row.unranked_because
     )
-    return _by_agent(points, _has_gap(standings[0]))
+    return _by_agent(points, _gap_axis(_has_gap(standings[0])))
 
 
 def overall_efficiency(overalls: Sequence[Overall]) -> Chart | None:
-    rows = (
-        (overall, row) for overall in overalls for row in overall.rows if row.rank and row.seeds
-    )
-    return _by_agent(((r.agent, o.budget or r.slots, 1 - r.gap_closed) for o, r in rows), True)
+    """Of rankings by one measure."""
+    points = [
+        (row.agent, overall.budget or row.slots, row.score)
+        for overall in overalls
+        for row in overall.rows
+        if row.rank and row.seeds and row.score is not None
+    ]
+    if overalls[0].measure is REGRET:
+        return _by_agent(points, _Axis("regret over myopic's", 1e-3, 100, myopic=lambda _: 1))
+    return _by_agent(((agent, slots, 1 - gap) for agent, slots, gap in points), _gap_axis(True))
 
 
 def profile(overall: Overall) -> Chart:
@@ -70,7 +110,7 @@ def profile(overall: Overall) -> Chart:
     x, x_ticks = _log_axis(LEAST_LEFT, MOST_LEFT, LEFT, RIGHT, "{:g}".format)
     lefts, series = np.geomspace(LEAST_LEFT, MOST_LEFT, 120), []
     for style, name in enumerate(names):
-        heights = BOTTOM - (BOTTOM - TOP) * performance_profile(overall.gaps[name], 1 - lefts)
+        heights = BOTTOM - (BOTTOM - TOP) * performance_profile(overall.scores[name], 1 - lefts)
         series.append(Series(name, list(zip(map(x, lefts), heights.round(1), strict=True)), style))
     y_ticks = [
         (BOTTOM - (BOTTOM - TOP) * share, f"{share:.0%}") for share in (0, 0.25, 0.5, 0.75, 1)
@@ -87,21 +127,34 @@ def _left(standing: Standing, cost: float) -> float:
     return excess(cost, standing.optimal_cost) if closed is None else 1 - closed
 
 
-def _by_agent(points: Iterable[tuple[str, int, float]], has_gap: bool) -> Chart | None:
+def _gap_axis(has_gap: bool) -> _Axis:
+    if has_gap:
+        return _Axis("gap left", LEAST_LEFT, MOST_LEFT, myopic=lambda _: 1)
+    return _Axis("excess", LEAST_LEFT, MOST_LEFT, myopic=None)
+
+
+def _by_agent(
+    points: Iterable[tuple[str, int, float]], axis: _Axis, markers: bool = True
+) -> Chart | None:
     lines: dict[str, list[Point]] = {}
     for agent, slots, left in sorted(points):
         lines.setdefault(agent, []).append((slots, left))
     series = [Series(agent, line, style) for style, (agent, line) in enumerate(lines.items())]
-    return _against_slots(series, has_gap) if series else None
+    return _against_slots(series, axis, markers) if series else None
 
 
-def _against_slots(series: list[Series], has_gap: bool, markers: bool = True) -> Chart:
+def _against_slots(series: list[Series], axis: _Axis, markers: bool) -> Chart:
     slots = [max(slots, 1) for line in series for slots, _ in line.points] or [1]
-    x, x_ticks = _log_axis(min(slots) / 1.4, max(slots) * 1.4, LEFT, RIGHT, count)
-    y, y_ticks = _log_axis(LEAST_LEFT, MOST_LEFT, BOTTOM, TOP, "{:g}".format)
+    first, last = min(slots) / 1.4, max(slots) * 1.4
+    x, x_ticks = _log_axis(first, last, LEFT, RIGHT, count)
+    y, y_ticks = _log_axis(axis.low, axis.high, BOTTOM, TOP, _label)
     placed = [line._replace(points=[(x(a), y(b)) for a, b in line.points]) for line in series]
-    y_title = "gap left" if has_gap else "excess"
-    return Chart(placed, x_ticks, y_ticks, "slots", y_title, y(1) if has_gap else None, markers)
+    myopic = (y(axis.myopic(first)), y(axis.myopic(last))) if axis.myopic else None
+    return Chart(placed, x_ticks, y_ticks, "slots", axis.title, myopic, markers)
+
+
+def _label(value: float) -> str:
+    return f"{value:g}" if value < 1 else count(value)
 
 
 def _log_axis(

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from aoi_bench.overall import Overall, headline
+from aoi_bench.overall import REGRET, Overall, headline
 from aoi_bench.records import Record, cost_name
 from aoi_bench.report import cells, charts, curves
 from aoi_bench.standings import Standing
@@ -28,7 +28,7 @@ def page_text(
         lstrip_blocks=True,
     )
     return templates.get_template("index.html").render(
-        overall=_overall(overalls) if overalls else None,
+        overalls=[_overall(list(own)) for _, own in groupby(overalls, lambda o: o.measure)],
         sections=[_section(out, list(own)) for _, own in groupby(standings, lambda s: s.scenario)],
         failures=[cells.failure_note(failure) for failure in failures],
         method=cells.METHOD,
@@ -42,15 +42,17 @@ def _headline_first(tables: list[_Table]) -> list[_Table]:
 
 
 def _overall(overalls: list[Overall]) -> dict[str, Any]:
-    tables = _headline_first(overalls)
+    """The rankings by one measure."""
+    tables, by_regret = _headline_first(overalls), overalls[0].measure is REGRET
     return {
-        "method": cells.OVERALL_METHOD,
-        "headings": cells.OVERALL_HEADINGS,
+        "by_regret": by_regret,
+        "method": cells.overall_method(tables[0]),
+        "headings": cells.overall_headings(tables[0]),
         "tables": [
             (cells.overall_title(o), [cells.overall_cells(r, o) for r in o.rows]) for o in tables
         ],
         "efficiency": curves.overall_efficiency(overalls),
-        "profile": curves.profile(tables[0]),
+        "profile": None if by_regret else curves.profile(tables[0]),
     }
 
 
@@ -60,6 +62,7 @@ def _section(out: Path, standings: list[Standing]) -> dict[str, Any]:
     standing = tables[0]
     # A map shows the first seed, never the best one.
     firsts = [standing.runs[row.agent][0] for row in standing.rows if row.agent != "optimal"]
+    firsts = [run for run in firsts if run["policy"] is not None]
     by_rank = zip_longest(*(run["mistakes"] or [] for run in firsts))
     wanted = [charts.state_of(mistake) for rank in by_rank for mistake in rank if mistake]
     frame = charts.MapFrame(map_layout(standing.link, wanted))
@@ -74,6 +77,7 @@ def _section(out: Path, standings: list[Standing]) -> dict[str, Any]:
         ],
         "budget": standing.budget,
         "efficiency": curves.scenario_efficiency(standings) if len(standings) > 1 else None,
+        "regret": curves.regret(standing),
         "curves": [
             (row.agent, curves.learning(standing, row.agent))
             for row in standing.rows

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields
 
-from aoi_bench.overall import Overall
+from aoi_bench.overall import GAP_CLOSED, REGRET, Measure, Overall
 from aoi_bench.records import FORMAT, Record, finite
 from aoi_bench.report import cells
 from aoi_bench.standings import Row, Standing
@@ -16,8 +16,8 @@ from aoi_gym.support.storage import json_text
 def leaderboard_json(
     overalls: list[Overall], standings: list[Standing], failures: list[Record]
 ) -> str:
-    runs = {
-        run["policy"]: {key: value for key, value in run.items() if key != "format"}
+    runs = {  # a fixed policy stands in the table of every budget
+        id(run): {key: value for key, value in run.items() if key != "format"}
         for standing in standings
         for row in standing.rows
         for run in standing.runs[row.agent]
@@ -25,9 +25,8 @@ def leaderboard_json(
     return json_text(
         {
             "format": FORMAT,
-            "overall": [
-                finite({"budget": o.budget, **asdict(r)}) for o in overalls for r in o.rows
-            ],
+            "overall": _overall_rows(overalls, GAP_CLOSED),
+            "overall_regret": _overall_rows(overalls, REGRET),
             "summary": [finite(row) for row in _summary(standings)],
             "runs": list(runs.values()),
             "failures": failures,
@@ -37,7 +36,9 @@ def leaderboard_json(
 
 def csv_text(standings: list[Standing], failures: list[Record]) -> str:
     text = io.StringIO()
-    columns = ["scenario", *(field.name for field in fields(Row)), "budget", "error"]
+    names = [field.name for field in fields(Row)]
+    newer = names.index("unranked_because")  # those come last, so older columns keep their places
+    columns = ["scenario", *names[:newer], "budget", "error", *names[newer:]]
     writer = csv.DictWriter(text, columns, extrasaction="ignore")
     writer.writeheader()
     for row in [*_summary(standings), *failures]:
@@ -49,13 +50,12 @@ def markdown_text(
     overalls: list[Overall], standings: list[Standing], failures: list[Record]
 ) -> str:
     lines = ["# aoi-gym leaderboard", "", cells.METHOD]
-    if overalls:
-        lines += ["", cells.OVERALL_METHOD]
+    for method in dict.fromkeys(map(cells.overall_method, overalls)):
+        lines += ["", method]
     for overall in overalls:
         lines += ["", f"## {cells.overall_title(overall)}", ""]
-        lines += _table(
-            cells.OVERALL_HEADINGS, (cells.overall_cells(r, overall) for r in overall.rows)
-        )
+        rows = (cells.overall_cells(row, overall) for row in overall.rows)
+        lines += _table(cells.overall_headings(overall), rows)
     for standing in standings:
         lines += ["", f"## {_escaped(cells.title(standing))}", "", cells.subtitle(standing), ""]
         lines += _table(cells.headings(standing), (cells.cells(r, standing) for r in standing.rows))
@@ -65,6 +65,17 @@ def markdown_text(
         lines += ["", "## Failed runs", ""]
         lines += [f"- Agent {_escaped(cells.failure_note(failure))}" for failure in failures]
     return "\n".join(lines) + "\n"
+
+
+def _overall_rows(overalls: list[Overall], measure: Measure) -> list[Record]:
+    key = measure.key
+    names = {"score": key, "low": f"{key}_low", "high": f"{key}_high", "worst": f"worst_{key}"}
+    return [
+        finite({"budget": overall.budget} | {names.get(k, k): v for k, v in asdict(row).items()})
+        for overall in overalls
+        if overall.measure is measure
+        for row in overall.rows
+    ]
 
 
 def _summary(standings: list[Standing]) -> list[Record]:

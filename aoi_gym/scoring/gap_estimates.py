@@ -1,0 +1,50 @@
+"""The gap that a simulated policy closes, from its regret. docs/regret.md gives the interval."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from aoi_gym.envs.listeners import Decision
+from aoi_gym.link import Link
+from aoi_gym.scoring.exact import gap_closed, myopic_of, optimum_of
+from aoi_gym.scoring.losses import Losses, loss, losses_of
+from aoi_gym.support.arrays import Floats, Numbers
+from aoi_gym.support.checks import NotConvergedError, TooLargeError
+from aoi_gym.support.intervals import rare_event_interval
+
+
+class GapEstimator:
+    """Prices the decisions of a simulation, and keeps what the interval needs of them."""
+
+    def __init__(self, losses: Losses, gap: float) -> None:
+        self._losses, self._gap = losses, gap
+        self._largest_loss = self._at_stake = 0.0
+        self._decisions = 0
+
+    def loss_of(self, decision: Decision) -> Numbers:
+        """One for each of its links."""
+        state, switched, links = decision
+        savings = self._losses.saving(state) if links is None else self._losses.savings(state)
+        losses = loss(savings, switched)
+        self._largest_loss = np.max(losses, initial=self._largest_loss)
+        self._at_stake += np.abs(savings).sum()
+        self._decisions += np.size(savings)
+        return losses
+
+    def estimate(
+        self, means: Floats, slots: int, confidence: float
+    ) -> tuple[float, tuple[float, float]]:
+        """From the regret per slot of independent batches, which have so many `slots` in all."""
+        one_mistake = self._largest_loss or self._at_stake / max(self._decisions, 1)
+        least, most = rare_event_interval(means, one_mistake / slots, confidence)
+        return 1 - float(means.mean()) / self._gap, (1 - most / self._gap, 1 - least / self._gap)
+
+
+def gap_estimator(link: Link) -> GapEstimator | None:
+    """None where myopic is optimal, or the optimum is out of reach."""
+    with suppress(TooLargeError, NotConvergedError):
+        losses = losses_of(link)
+        optimal, myopic = optimum_of(link).cost, myopic_of(link).cost
+        if gap_closed(myopic, optimal, myopic) is not None:
+            return GapEstimator(losses, myopic - optimal)
+    return None
