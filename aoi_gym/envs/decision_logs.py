@@ -34,11 +34,12 @@ class DecisionLog:
     def add(self, play: Play, slots_before: int) -> None:
         if play.decisions[0].links is None:
             rows = (
-                _ROW.pack(slots_before, *state[:4], switched) for state, switched, _ in play.decisions
+                _ROW.pack(slots_before, *state[:4], switched)
+                for state, switched, _ in play.decisions
             )
             self._write(b"".join(rows))
             return
-        fields = np.hstack([(*state[:4], switched) for state, switched, _ in play.decisions])
+        fields = np.hstack([np.vstack([*one.state[:4], one.switched]) for one in play.decisions])
         # Many links played at once, so their decisions are spread evenly over the slots.
         slots = slots_before + np.linspace(0, play.slots, fields.shape[1], endpoint=False)
         self._write(np.column_stack([slots.astype(np.int64), fields.T]).tobytes())

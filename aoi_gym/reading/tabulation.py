@@ -123,7 +123,9 @@ def _changes_nothing(reader: Reader, policy: Policy) -> bool:
 def _steady_chances(reader: Reader, raw: Array, repeats: int) -> Floats:
     chances = reader.chances(raw)
     if reader.agent.memory is not None:
-        raise NeedsSimulationError(f"the model has memory, so it has no exact score; {USE_SIMULATE}")
+        raise NeedsSimulationError(
+            f"the model has memory, so it has no exact score; {USE_SIMULATE}"
+        )
     for _ in range(repeats):
         differs = np.abs(reader.chances(raw) - chances) > _ROUNDING
         if differs.any():

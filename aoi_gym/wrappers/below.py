@@ -28,7 +28,7 @@ class PassesLink(LinkSettings):
 
 
 class Onlooker:
-    """A wrapper that only adds to `info` what its listener heard, so that slots may be leapt over."""
+    """A wrapper that only adds what its listener heard to `info`, so it need not see each slot."""
 
     def add_to(self, info: Info) -> None:
         """Decision steps above it call this, since they may never call its `step`."""

@@ -1,9 +1,10 @@
-"""Steps against CartPole's, and the cost of the import."""
+"""Steps against CartPole's, and the cost of recording regret and of the import."""
 
 import re
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from statistics import median
 from typing import Any
 
@@ -12,17 +13,22 @@ import numpy as np
 
 import aoi_gym
 from aoi_gym.envs import REGISTERED
+from aoi_gym.envs.types import Env, Envs
+from aoi_gym.wrappers import DecisionSteps, VectorDecisionSteps
 from speed.timing import Result, best_times, check_same, duration
 
 _OURS, _THEIRS = "AoISkipSwitch-v0", "CartPole-v1"
 _SCALAR_STEPS, _VECTOR_STEPS, _ENVS = 5_000, 50, 4_096
+_RECORDED_ENVS = 256
 
 
 def results() -> Iterator[Result]:
     _check_scalar_steps()
-    ours, theirs = best_times(_scalar(_OURS), _scalar(_THEIRS), rounds=30)
+    ours, theirs = best_times(*(_steps(gymnasium.make(one)) for one in (_OURS, _THEIRS)), rounds=30)
     measured = f"ours {_SCALAR_STEPS / ours:,.0f} steps/s, CartPole {_SCALAR_STEPS / theirs:,.0f}"
     yield Result("scalar step through `gym.make`", measured, theirs / ours, 3.5)
+
+    yield from _recording()
 
     for env_id in REGISTERED:
         _check_vector_steps(env_id)
@@ -40,8 +46,29 @@ def results() -> Iterator[Result]:
     yield Result("time added by `import aoi_gym`", measured, ours / theirs, 0.3, at_most=True)
 
 
-def _scalar(env_id: str) -> Callable[[], None]:
-    env = gymnasium.make(env_id)
+def _recording() -> Iterator[Result]:
+    """The time of a step with the regret recorded, over its time without."""
+    record, record_all = aoi_gym.RecordRegret, aoi_gym.VectorRecordRegret
+    for env_id in (_OURS, "AoISkipSwitchMixed-v0"):
+        one, many = partial(gymnasium.make, env_id), partial(_vector_env, env_id, _RECORDED_ENVS)
+        pairs = {
+            "scalar step": (_steps(record(one())), _steps(one())),
+            "decision step": (_steps(DecisionSteps(record(one()))), _steps(DecisionSteps(one()))),
+            f"vector step of {_RECORDED_ENVS}": (_batches(record_all(many())), _batches(many())),
+            f"vector decision step of {_RECORDED_ENVS}": (
+                _batches(VectorDecisionSteps(record_all(many()))),
+                _batches(VectorDecisionSteps(many())),
+            ),
+        }
+        for name, works in pairs.items():
+            steps = _VECTOR_STEPS if name.startswith("vector") else _SCALAR_STEPS
+            recorded, plain = (seconds / steps for seconds in best_times(*works, rounds=10))
+            measured = f"{duration(recorded)} with, {duration(plain)} without"
+            work = f"recording regret: {name}, `{env_id}`"
+            yield Result(work, measured, recorded / plain, 2, at_most=True)
+
+
+def _steps(env: Env) -> Callable[[], None]:
     env.reset(seed=0)
     actions = np.random.default_rng(0).integers(2, size=_SCALAR_STEPS).tolist()
 
@@ -55,8 +82,12 @@ def _scalar(env_id: str) -> Callable[[], None]:
 
 
 def vector_steps(env_id: str, count: int, steps: int = _VECTOR_STEPS) -> Callable[[], None]:
-    envs = _vector_env(env_id, count)
-    batches = list(np.random.default_rng(0).integers(2, size=(steps, count)))
+    return _batches(_vector_env(env_id, count), steps)
+
+
+def _batches(envs: Envs, steps: int = _VECTOR_STEPS) -> Callable[[], None]:
+    envs.reset(seed=0)
+    batches = list(np.random.default_rng(0).integers(2, size=(steps, envs.num_envs)))
 
     def run() -> None:
         for actions in batches:

@@ -1,16 +1,20 @@
 import sys
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import aoi_agents
-from aoi_agents import Task, budgets, catalog, plug_in
+from aoi_agents import Task, budgets, catalog, plug_in, thompson
+from aoi_agents.evidence import Evidence
+from aoi_agents.posterior import drawn_link
 from aoi_bench.scenarios import SCENARIOS
 from aoi_gym import Link, policies, score, solve, wrappers
 from aoi_gym.policies.base import policy_text
 from helpers import OWN_LINKS, python
 
 SEED = 1_000  # not a published one
-TABULAR = ["q-learning", "r-learning", "plug-in"]
+TABULAR = ["q-learning", "r-learning", "plug-in", "thompson"]
 
 
 @pytest.mark.parametrize("name", ["dqn", "ppo", *TABULAR])
@@ -93,7 +97,7 @@ def test_no_learner_consults_the_oracle_of_its_link(name):
     catalog.learner(name)  # imports are slow under a profiler
     asked = oracle_calls(lambda link: aoi_agents.train(name, link, steps=2_500), link)
     assert link not in asked
-    assert bool(asked) == (name == "plug-in")  # which solves its estimates
+    assert bool(asked) == (name in ("plug-in", "thompson"))  # which solve their estimates
 
 
 @pytest.mark.parametrize("cheat", [solve, lambda link: score(link, policies.myopic(link))])
@@ -135,12 +139,34 @@ def test_plug_in_recovers_the_link(link, monkeypatch):
         assert getattr(found[-1], name) == pytest.approx(getattr(link, name), abs=0.02)
 
 
+@pytest.mark.parametrize("name", ["plug-in", "thompson"])
 @pytest.mark.parametrize("steps", [1, 5, 30])
 @pytest.mark.parametrize("scenario", ["paper", "mixed", "periodic", "battery", "deadline"])
-def test_plug_in_copes_with_having_seen_little(scenario, steps):
+def test_a_planner_copes_with_having_seen_little(name, scenario, steps):
     link = SCENARIOS[scenario]
     for seed in range(SEED, SEED + 5):
-        assert score(link, aoi_agents.train("plug-in", link, seed=seed, steps=steps)).excess < 1
+        assert score(link, aoi_agents.train(name, link, seed=seed, steps=steps)).excess < 1
+
+
+@pytest.mark.parametrize("link", [SCENARIOS["mixed"], *OWN_LINKS], ids=str)
+def test_thompsons_draws_close_in_on_the_link(link, monkeypatch):
+    drawn, draw = [], thompson.drawn_link
+    monkeypatch.setattr(
+        thompson, "drawn_link", lambda *given: drawn.append(draw(*given)) or drawn[-1]
+    )
+    aoi_agents.train("thompson", link, seed=SEED, steps=20_000, settings={"growth": 3})
+    for name in ("p", "success", "burstiness", "sizes", "gaps", "power", "deadline", "send_cost"):
+        assert getattr(drawn[-1], name) == pytest.approx(getattr(link, name), abs=0.06)
+
+
+def test_the_posterior_of_the_rate_is_the_beta_distribution():
+    arrived = np.arange(201) % 10 == 0  # never twice in a row, so few draws have bursts
+    evidence = Evidence(arrived, None, {4: 1}, None, None, {})
+    rng = np.random.default_rng(0)
+    links = [drawn_link(evidence, rng) for _ in range(1_000)]
+    rates = [link.p for link in links if not link.burstiness]
+    assert len(rates) > 900
+    assert stats.kstest(rates, stats.beta(21, 181).cdf).pvalue > 0.01
 
 
 def test_a_task_counts_actions_and_slots():

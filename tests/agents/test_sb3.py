@@ -3,11 +3,12 @@ import numpy as np
 import pytest
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import DummyVecEnv
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from aoi_agents.sb3 import ExactScoreCallback, NativeVecEnv
-from aoi_gym import Link, score, wrappers
+from aoi_gym import Link, RecordRegret, VectorRecordRegret, score, wrappers
 
 ID = "AoISkipSwitch-v0"
 
@@ -92,3 +93,18 @@ def test_images_come_from_every_link():
     env = NativeVecEnv(native(2, render_mode="rgb_array"))
     env.reset()
     assert [image.shape for image in env.get_images()] == [(320, 800, 3)] * 2
+
+
+@pytest.mark.parametrize("is_native", [False, True])
+def test_sb3s_monitors_show_the_regret(is_native):
+    if is_native:
+        inner = VectorRecordRegret(native(1, max_episode_steps=100))
+        env = VecMonitor(NativeVecEnv(inner), info_keywords=("regret",))
+    else:
+        inner = RecordRegret(gym.make(ID, max_episode_steps=100))
+        env = Monitor(inner, info_keywords=("regret",))
+    model = PPO("MlpPolicy", env, n_steps=200, batch_size=200, n_epochs=1, seed=0).learn(200)
+    first, second = (episode["regret"] for episode in model.ep_info_buffer)
+    assert 0 < first < second == inner.regret
+    score(Link(), model)
+    assert (inner.regret, inner.slots) == (second, 200)

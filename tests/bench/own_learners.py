@@ -13,7 +13,7 @@ from pathlib import Path
 
 import gymnasium as gym
 
-from aoi_gym import policies, solve, wrappers
+from aoi_gym import RecordRegret, policies, solve, wrappers
 
 
 def never_preempt(observations):
@@ -165,3 +165,34 @@ def leaves_things_behind(task):
     (signals / f"started-{task.seed}-{child.pid}").touch()
     time.sleep(120 * task.seed)
     return never_preempt
+
+
+def plays_myopic_in_two_processes(task):
+    envs = gym.vector.AsyncVectorEnv([lambda: RecordRegret(gym.make("AoISkipSwitch-v0"))] * 2)
+    shown, _ = envs.reset(seed=task.seed)
+    while task.progress < 1:
+        shown = envs.step(never_preempt(shown).astype(int))[0]
+    Path(os.environ["SIGNALS"], "regret").write_text(str(sum(envs.get_attr("regret"))))
+    envs.close()
+    return never_preempt
+
+
+class _Remembers:
+    """Shortest-remaining, which carries a state that it never uses."""
+
+    def __init__(self, link):
+        self.rule = policies.shortest_remaining(link)
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        return self.rule(observation).astype(int), observation
+
+
+def remembers(task):
+    _play(task.make_env(), task.slots)
+    return _Remembers(task.link)
+
+
+def stacks_frames(task):
+    env = gym.wrappers.FrameStackObservation(task.make_env(), 2)
+    _play(env, task.slots // 4)
+    return lambda shown: shown[:, -1, 1] == 0, env

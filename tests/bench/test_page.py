@@ -85,6 +85,13 @@ def test_the_overall_ranking_comes_first_with_its_charts(page):
         assert top.get_by_label(chart).locator("polyline").count() == 1
 
 
+def test_regret_has_its_ranking_and_its_curves(page):
+    assert page.locator("#overall-regret tbody th").all_text_contents()[0] == "optimal"
+    curves = page.locator("#scenario-1").get_by_label("Regret against slots")
+    assert curves.locator("polyline").count() == 1
+    assert {"regret", "myopic", "slots"} < set(curves.locator("text").all_text_contents())
+
+
 def test_a_phone_needs_no_sideways_scrolling_outside_tables(page):
     page.set_viewport_size({"width": 360, "height": 700})
     page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")

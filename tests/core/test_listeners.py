@@ -41,9 +41,8 @@ def test_myopic_on_a_periodic_link_is_heard_alike_in_every_stack(make):
     decisions = [
         (int(age), int(elapsed), bool(switched))
         for play in log.plays
-        for state, switches in play.decisions
-        for age, elapsed, size, switched in np.broadcast(*state[:2], state.arrival_size, switches)
-        if size
+        for state, switches, _ in play.decisions
+        for age, elapsed, switched in np.broadcast(state.age, state.elapsed, switches)
     ]
     assert decisions == [(6, 0, True), (10, 4, False), (8, 0, True), (12, 4, False), (8, 0, True)]
     ages = [*range(7, 12), *range(6, 14), *range(6, 13)]

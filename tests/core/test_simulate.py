@@ -167,3 +167,51 @@ def test_a_function_of_one_observation_with_memory_gets_one_run():
 def test_runs_too_short_to_trust_give_a_warning():
     with pytest.warns(RuntimeWarning, match="too low"):
         simulate(Link(0.5, 20), policies.always_switch(Link(0.5, 20)), slots=1_000)
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        policies.random(Link(0.15, 3)),
+        policies.myopic(Link(0.2, {2: 0.5, 12: 0.5})),
+        policies.published(),  # whose mistakes are rare
+    ],
+    ids=["random", "myopic", "published"],
+)
+def test_the_interval_of_gap_closed_covers_the_exact_one(policy):
+    exact = score(policy.link, policy).gap_closed
+    runs = [simulate(policy.link, policy, slots=10_000, seed=s, confidence=0.8) for s in range(30)]
+    intervals = np.array([run.gap_closed_interval for run in runs])
+    assert ((intervals[:, 0] <= exact) & (exact <= intervals[:, 1])).sum() >= 20
+    spread = np.std([run.gap_closed for run in runs])
+    assert np.diff(intervals).mean() < 6 * spread
+
+
+def test_the_regret_tells_far_more_than_the_mean_age_does():
+    link = Link()
+    exact, found = score(link, policies.myopic(link)), simulate(link, policies.myopic(link))
+    low, high = found.gap_closed_interval
+    assert low < 0 < high
+    assert (high - low) * (exact.cost - exact.optimal_cost) < np.ptp(found.cost_interval) / 50
+
+
+def test_a_run_without_a_mistake_does_not_prove_a_policy_optimal():
+    estimate = simulate(Link(), solve(Link()).policy, slots=5_000)
+    assert estimate.gap_closed_interval[0] < estimate.gap_closed == 1
+
+
+@pytest.mark.parametrize("link", [Link(0.5, 10), Link(0.5, 20_000)], ids=["no gap", "too large"])
+@pytest.mark.filterwarnings("ignore:a run made only")
+def test_where_there_is_no_gap_to_measure_the_rest_is_still_estimated(link):
+    estimate = simulate(link, policies.myopic(link), slots=1_000)
+    assert (estimate.gap_closed, estimate.gap_closed_interval) == (None, None)
+    assert estimate.aoi > 10
+
+
+def test_gap_closed_is_estimated_in_an_environment_with_memory():
+    link = Link(0.2, {2: 0.5, 12: 0.5})
+    env = gym.wrappers.FrameStackObservation(gym.make("AoISkipSwitchSized-v0"), 2)
+    rule = policies.shortest_remaining(link)
+    estimate = simulate(link, lambda shown: rule(shown[:, -1]), env=env, slots=10_000)
+    low, high = estimate.gap_closed_interval
+    assert low < score(link, rule).gap_closed < high < low + 0.05
