@@ -16,7 +16,7 @@ from aoi_gym.drawing.style import GREY
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "benchmarks" / "results"
 TRAINED = ROOT / "agents" / "aoi_agents" / "trained"
-_COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#8a6d00", "#000000"
+_COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#8a6d00", "#9463d8"
 _MARKERS = "os^DvP"
 
 

@@ -39,7 +39,7 @@ class Losses:
         """What switching saves over skipping, in states that all have an arrival."""
         if not len(states.age):
             return np.zeros(0)
-        table = self._table_up_to(int(states.elapsed.max()))
+        table = self._table_up_to(int(states.elapsed.max()) if self._link.success < 1 else 0)
         flight = table.flights.index(states.elapsed, states.remaining)
         return table.savings(states.age, flight, self._sizes.searchsorted(states.arrival_size))
 

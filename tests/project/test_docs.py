@@ -103,13 +103,18 @@ def published(folder, key):
 
 
 def test_the_readme_quotes_the_published_ranking():
-    rows = [row for row in published("efficiency", "overall") if row["budget"] == 65_536]
+    rows, regrets = (
+        [row for row in published("efficiency", key) if row["budget"] == 65_536]
+        for key in ("overall", "overall_regret")
+    )
+    regret = {row["agent"]: row["regret_share"] for row in regrets}
     expected = [
         [
             row["agent"],
             f"{row['gap_closed']:.3f}",
             f"{row['gap_closed_low']:.3f} to {row['gap_closed_high']:.3f}" if row["seeds"] else "-",
             f"{row['worst_gap_closed']:z.3f} ({row['worst_scenario']})",
+            f"{regret[row['agent']]:.1%}",
         ]
         for row in rows
         if row["seeds"] or row["agent"] == "shortest-remaining"

@@ -82,8 +82,10 @@ def overall_method(overall: Overall) -> str:
 
 
 def overall_headings(overall: Overall) -> tuple[str, ...]:
-    scores = "regret" if overall.measure is REGRET else "gap closed", "95% interval"
-    return "agent", "rank", *scores, "worst scenario", "scenarios", "seeds", "infinite", "slots"
+    spread = "95% interval", "worst scenario", "scenarios", "seeds"
+    if overall.measure is REGRET:
+        return "agent", "rank", "regret", *spread, "slots"
+    return "agent", "rank", "gap closed", *spread, "infinite", "slots"
 
 
 def overall_cells(row: OverallRow, overall: Overall) -> list[Cell]:
@@ -97,6 +99,7 @@ def overall_cells(row: OverallRow, overall: Overall) -> list[Cell]:
         worst = Cell(f"{about}{worst_text} ({row.worst_scenario})", row.worst)
     if row.low is not None and row.high is not None:
         interval = Cell(f"{shown(row.low)} to {shown(row.high)}", row.low)
+    infinite = [] if by_regret else [Cell(str(row.infinite_runs), row.infinite_runs)]
     no_rank = Cell(f"none: {row.unranked_because}", brief="-")
     return [
         Cell(row.agent),
@@ -106,7 +109,7 @@ def overall_cells(row: OverallRow, overall: Overall) -> list[Cell]:
         worst,
         Cell(f"{row.scenarios} of {len(overall.scenarios)}", row.scenarios),
         Cell(str(row.seeds), row.seeds) if row.seeds else _BLANK,
-        Cell(str(row.infinite_runs), row.infinite_runs),
+        *infinite,
         Cell(count(row.slots), row.slots) if row.seeds else _BLANK,
     ]
 
