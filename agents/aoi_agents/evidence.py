@@ -20,7 +20,8 @@ class Evidence(NamedTuple):
         sizes: How often each size was seen.
         units: The slots of sending in which a unit got through, and `losses` the others. Both are
             None where the observations show that the link has one size and no loss.
-        costs: The settings of the cost, which has no noise.
+        costs: The settings of the cost, which has no noise. A deadline is the oldest age that was
+            seen in time; the true one is below `youngest_late`, which may be infinite.
     """
 
     arrived: Bools
@@ -29,6 +30,7 @@ class Evidence(NamedTuple):
     units: int | None
     losses: int | None
     costs: dict[str, Any]
+    youngest_late: float = math.inf
 
 
 def evidence_of(seen: Array, switched: Bools, costs: Floats, idle_slot: int) -> Evidence | None:
@@ -46,20 +48,22 @@ def evidence_of(seen: Array, switched: Bools, costs: Floats, idle_slot: int) -> 
     if arrived.sum() < 2 or not sent.any():
         return None
     gaps = _counts(np.diff(np.flatnonzero(arrived))) if seen.shape[1] % 2 == 0 else None
-    settings = _cost_settings(age[1:].astype(np.float64), sent, costs, idle_slot)
+    charged = age[1:].astype(np.float64)
+    settings = _cost_settings(charged, sent, costs, idle_slot)
+    late = float(charged[charged > settings.get("deadline", math.inf)].min(initial=math.inf))
     if seen.shape[1] < 5:  # a run starts with the age at the one size
-        return Evidence(arrived, gaps, {int(age[0]): 1}, None, None, settings)
+        return Evidence(arrived, gaps, {int(age[0]): 1}, None, None, settings, late)
     remaining, arrival_size = seen[:, 3], seen[:, 4]
     needed = np.where(started, arrival_size[:-1], remaining[:-1])
     units = int((remaining[1:] < needed)[sent].sum())
     if not units:
         return None
     sizes = _counts(arrival_size[arrived])
-    return Evidence(arrived, gaps, sizes, units, int(sent.sum()) - units, settings)
+    return Evidence(arrived, gaps, sizes, units, int(sent.sum()) - units, settings, late)
 
 
 def likeliest_link(evidence: Evidence) -> Link:
-    arrived, gaps, sizes, units, losses, costs = evidence
+    arrived, gaps, sizes, units, losses, costs, _ = evidence
     success = 1.0 if units is None or losses is None else units / (units + losses)
     arrivals = _likeliest_arrivals(arrived) if gaps is None else {"gaps": _shares(gaps)}
     return Link(d=_shares(sizes), success=success, **arrivals, **costs)

@@ -1,7 +1,8 @@
 """Drawing a link from the posterior, given a run's evidence.
 
 Every chance has a uniform prior, and gaps and sizes a Dirichlet one on the values that were seen.
-A link is as likely as not to have bursts, and as likely as not to have loss.
+A link is as likely as not to have bursts, and as likely as not to have loss. A deadline is
+uniform over the ages that it may still be, up to twice the oldest that was in time.
 """
 
 from typing import Any
@@ -20,7 +21,15 @@ def drawn_link(evidence: Evidence, rng: np.random.Generator) -> Link:
     else:
         arrivals = {"gaps": _drawn_shares(evidence.gaps, rng)}
     sizes, success = _drawn_shares(evidence.sizes, rng), _drawn_success(evidence, rng)
-    return Link(d=sizes, success=success, **arrivals, **evidence.costs)
+    return Link(d=sizes, success=success, **arrivals, **_drawn_costs(evidence, rng))
+
+
+def _drawn_costs(evidence: Evidence, rng: np.random.Generator) -> dict[str, Any]:
+    least = evidence.costs.get("deadline")
+    if least is None or evidence.youngest_late == least + 1:
+        return evidence.costs
+    end = min(evidence.youngest_late, 2 * least + 2)
+    return {**evidence.costs, "deadline": int(rng.integers(least, int(end)))}
 
 
 def _drawn_shares(counts: dict[int, int], rng: np.random.Generator) -> dict[int, float]:

@@ -223,7 +223,7 @@ class Task:
         if encoders and env is None and own_env(agent.source) is None and not knows_its_inputs:
             doubt = (
                 f"the learner used {' and '.join(sorted(encoders))}, but its policy would be given "
-                "raw observations; return aoi_gym.policies.tabulate(task.link, policy, env=env)"
+                "raw observations; name its wrappers with env=env, or `return policy, env`"
             )
             if agent.takes_tensors:
                 raise ValueError(doubt)

@@ -35,6 +35,7 @@ class Play:
         ages: The sum of the age over the slots, as `cost` is that of their costs.
         deliveries: The links that delivered in a step.
         decisions: Those of every slot with an arrival, whether or not the agent was asked.
+        starts: The links that began a new run, which is reported on its own.
     """
 
     slots: int = 0
@@ -43,6 +44,7 @@ class Play:
     cost: float = 0.0
     deliveries: int = 0
     decisions: Sequence[Decision] = ()
+    starts: int = 0
 
 
 class Listener:

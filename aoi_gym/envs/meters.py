@@ -25,8 +25,8 @@ from aoi_gym.link import Link, link_settings
 
 _VARIABLE = "AOI_GYM_METER"  # tells new processes the folder of the count
 _LANES = 4_096  # each process writes to a lane of its own, so no lock is needed
-_FIELDS = 4
-_SLOTS, _UNASKED_SLOTS, _HIDDEN_PROCESSES, _IS_TAKEN = range(_FIELDS)
+_FIELDS = 5
+_SLOTS, _UNASKED_SLOTS, _STARTS, _HIDDEN_PROCESSES, _IS_TAKEN = range(_FIELDS)
 _CLUSTER_LIBRARIES = "ray", "distributed", "mpi4py"
 _current: "SharedMeter | None" = None
 
@@ -122,6 +122,7 @@ class SharedMeter(Meter):
         # No call comes between a read and its write, so another thread cannot either.
         self._cells[_SLOTS * _LANES + self._lane] += play.slots
         self._cells[_UNASKED_SLOTS * _LANES + self._lane] += play.unasked_slots
+        self._cells[_STARTS * _LANES + self._lane] += play.starts
 
     def count_hidden_process(self) -> None:
         self._cells[_HIDDEN_PROCESSES * _LANES + self._lane] += 1
@@ -133,6 +134,11 @@ class SharedMeter(Meter):
     @property
     def steps(self) -> int:
         return self.slots - self._total(_UNASKED_SLOTS)
+
+    @property
+    def starts(self) -> int:
+        """How often a link began a new run."""
+        return self._total(_STARTS)
 
     def _total(self, field: int) -> int:
         if self._lane == 0 and not self._cells[_IS_TAKEN * _LANES + 1]:  # usual, and far quicker

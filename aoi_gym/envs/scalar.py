@@ -129,6 +129,7 @@ class AoISkipSwitchEnv(gymnasium.Env[Array, Any], LinkHolder):
         self._state = age, 0, 0, arrival, 0 if arrival else self._most_quiet
         if self._recording is not None:
             self._recording.restart()
+        self.tell_listeners(Play(starts=1))
         return self._observe(*self._state), {"age": age, "delivered": False, "preempted": False}
 
     def step(self, action: object) -> tuple[Array, float, bool, bool, Info]:

@@ -120,6 +120,7 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
         for recording, restarts in zip(self._recordings, links, strict=False):
             if restarts:
                 recording.restart()
+        self.tell_listeners(Play(starts=int(links.sum())))
         age = self._link.max_size * links
         info = batch_info(links, age=age, delivered=self._none(), preempted=self._none())
         return self._batch.observe(), info

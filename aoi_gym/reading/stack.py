@@ -5,18 +5,22 @@ Stable-Baselines3 is never imported here, so its objects are known by their attr
 
 import copy
 import gc
+import math
 import pickle
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import gymnasium
 from gymnasium.vector import SyncVectorEnv, VectorEnv, VectorWrapper
+from gymnasium.wrappers import TimeLimit
 
 from aoi_gym.envs.holder import LinkHolder
 from aoi_gym.envs.types import Env, Space, UsersEnv
+from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
 from aoi_gym.link import LINK_SETTINGS, Link
 from aoi_gym.reading.copies import patch, swap_in_copies
 from aoi_gym.wrappers import CenterReward, DecisionSteps, VectorCenterReward, VectorDecisionSteps
@@ -50,6 +54,14 @@ class Stack:
 
     def space(self, kind: str) -> Space:
         return single_space(self.top, kind)
+
+    def lift_time_limits(self) -> None:
+        """From the next seeded reset, until the stack is given back."""
+        for layer in chain.from_iterable(self.paths):
+            if isinstance(layer, TimeLimit):
+                patch(self.undo, layer, "_max_episode_steps", math.inf)
+            if isinstance(layer, AoISkipSwitchVectorEnv):
+                patch(self.undo, layer, "max_episode_steps", None)
 
     def check_link(self, link: Link, every_copy: bool, advice: str = "") -> None:
         for *wrappers, base in self.paths if every_copy else self.paths[:1]:

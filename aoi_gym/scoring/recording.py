@@ -109,7 +109,8 @@ class VectorRecordRegret(VectorWrapper, PassesLink, Onlooker):
         if not isinstance(env, VectorEnv):
             raise ValueError(
                 f"VectorRecordRegret wraps the native vector environment, not a "
-                f"{type(env).__name__}; put RecordRegret around each single environment"
+                f"{type(env).__name__}; put it below a NativeVecEnv, or RecordRegret around each "
+                "single environment"
             )
         super().__init__(env)
         self._tally = _VectorTally(base_of(env, "VectorRecordRegret"), env.num_envs)
@@ -134,7 +135,11 @@ class VectorRecordRegret(VectorWrapper, PassesLink, Onlooker):
         self.add_to(info)
         return observations, rewards, terminated, truncated, info
 
-    def add_to(self, info: Info) -> None:
+    def add_to(self, info: Info | list[Info]) -> None:
+        if isinstance(info, list):  # from DictInfoToList
+            for own, regret in zip(info, self._tally.regrets.tolist(), strict=True):
+                own["regret"] = regret
+            return
         info["regret"], info["_regret"] = self._tally.regrets.copy(), np.ones(self.num_envs, bool)
         if "final_info" in info:
             final = info["final_info"]

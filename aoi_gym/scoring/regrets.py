@@ -21,14 +21,21 @@ def regret(link: Link, observations: ArrayLike, actions: ArrayLike) -> Floats:
 
     Args:
         link: The link that the actions were taken on.
-        observations: (n, k) raw observations, as the environment gives them.
+        observations: (n, k) raw observations, as the environment gives them. More axes may come
+            first, as in a vector environment's (steps, n, k); the losses then have them too.
         actions: The n actions that were taken on seeing them: 0 to skip, or 1 to switch.
 
     Raises:
         TooLargeError: The link is past a size limit.
     """
     losses = losses_of(checked_link(link))
-    states = _checked_states(link, observations)
+    shown = np.asarray(observations, dtype=np.float64)
+    if shown.ndim > 2:
+        if np.shape(actions) != shown.shape[:-1]:
+            raise ValueError(f"expected {shown.shape[:-1]} actions, not {np.shape(actions)}")
+        rows = shown.reshape(-1, shown.shape[-1])
+        return regret(link, rows, np.asarray(actions).ravel()).reshape(shown.shape[:-1])
+    states = _checked_states(link, shown)
     count = len(states.age)
     switched = checked_actions(actions, count, "observation") == 1
     arrived, found = states.arrival_size > 0, np.zeros(count)
@@ -37,8 +44,7 @@ def regret(link: Link, observations: ArrayLike, actions: ArrayLike) -> Floats:
     return found
 
 
-def _checked_states(link: Link, observations: ArrayLike) -> State:
-    shown = np.asarray(observations, dtype=np.float64)
+def _checked_states(link: Link, shown: Floats) -> State:
     states = read_states(link, np.where(np.isfinite(shown), shown.clip(-1, _LARGEST), shown))
     is_whole = ((shown == np.rint(shown)) & (shown >= 0) & (shown <= _LARGEST)).all(axis=1)
     arrival = shown[:, 2]

@@ -28,6 +28,7 @@ from aoi_gym.reading.rechecks import RunCheck
 from aoi_gym.reading.samples import sample_states
 from aoi_gym.reading.stack import Stack, opened
 from aoi_gym.scoring.gap_estimates import GapEstimator, gap_estimator
+from aoi_gym.slot import typical_epoch
 from aoi_gym.support.arrays import Array, Floats, Numbers
 from aoi_gym.support.checks import probability, whole_number
 from aoi_gym.support.intervals import half_width
@@ -35,10 +36,15 @@ from aoi_gym.support.intervals import half_width
 MAX_SLOTS = 10**11
 _MIN_BATCHES = 20
 _WARM_UP_DELIVERIES = 20
+_FEWEST_EPOCHS = 100  # in an episode, whose end hides about one epoch's regret
 
 
 class FewDeliveriesWarning(RuntimeWarning):
     """The runs were too short for a policy that delivers so rarely."""
+
+
+class ShortEpisodesWarning(RuntimeWarning):
+    """The environment restarted its link so often that the estimate is not the long run's."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,7 @@ def simulate(
     confidence: float = 0.95,
     env: UsersEnv | None = None,
     deterministic: bool = True,
+    with_regret: bool = True,
 ) -> Estimate:
     """Estimate the AoI of a policy, which may have memory, and the gap that it closes.
 
@@ -90,6 +97,7 @@ def simulate(
         env: A wrapped Gymnasium environment or a Stable-Baselines3 `VecEnv`. It is run as it is, as
             one run with its time limit, which covers wrappers with memory such as a frame stack.
             Its running statistics are left alone.
+        with_regret: Whether to estimate `gap_closed`, for which the link must be solved.
     """
     checked_link(link)
     agent, whole_seed = agent_for(policy, deterministic), _whole_seed(seed)
@@ -102,12 +110,12 @@ def simulate(
     with seeded_globals(whole_seed), ExitStack() as held:
         if env is None:
             reader = held.enter_context(reader_for(link, agent, None))
-            gap = gap_estimator(link)
+            gap = gap_estimator(link) if with_regret else None
             steps, runs = _native_runs(link, reader, recheck, gap, runs, whole_seed)
         else:
             _check_env(link, agent, env)
             stack = held.enter_context(opened(env, as_copy=False))
-            gap = gap_estimator(link) if stack.base.draws_arrivals else None
+            gap = gap_estimator(link) if with_regret and stack.base.draws_arrivals else None
             steps, runs = _own_steps(stack, agent, recheck, gap, whole_seed), 1
         blocks = math.ceil(_MIN_BATCHES / runs)
         length = math.ceil(slots / runs / blocks)
@@ -115,8 +123,10 @@ def simulate(
         batches = [_take(steps, length) for _ in range(blocks)]
         if not isinstance(agent.source, Policy):
             recheck.check()
-    ages, costs, regrets = np.hstack([means for means, _ in batches])
-    counted = runs * sum(count for _, count in batches)
+    ages, costs, regrets = np.hstack([batch.means for batch in batches])
+    counted = runs * sum(batch.slots for batch in batches)
+    if gap is not None:
+        _check_episodes(link, counted, sum(batch.starts for batch in batches))
     aoi, interval = _interval(ages, confidence, length * blocks)
     cost, cost_interval = _interval(costs, confidence, length * blocks)
     closed, closed_interval = gap.estimate(regrets, counted, confidence) if gap else (None, None)
@@ -129,6 +139,16 @@ def simulate(
         gap_closed=closed,
         gap_closed_interval=closed_interval,
     )
+
+
+def _check_episodes(link: Link, slots: int, starts: int) -> None:
+    if slots < (starts - 1) * _FEWEST_EPOCHS * typical_epoch(link):
+        warnings.warn(
+            f"the environment restarts its link about every {slots / starts:,.0f} slots, which "
+            "biases the estimates, and gap_closed most; make it with max_episode_steps=-1",
+            ShortEpisodesWarning,
+            stacklevel=3,
+        )
 
 
 def _interval(means: Floats, confidence: float, slots: int) -> tuple[float, tuple[float, float]]:
@@ -154,6 +174,13 @@ class _Step(NamedTuple):
     regret: float | Array
     slots: int
     deliveries: float  # for the average run
+    starts: int = 0
+
+
+class _Batch(NamedTuple):
+    means: Floats  # (3, runs): the age, the cost and the regret per slot
+    slots: int  # of each run
+    starts: int
 
 
 _Steps = Iterator[_Step]
@@ -173,15 +200,14 @@ def _warm_up(steps: _Steps, most_slots: int) -> None:
         )
 
 
-def _take(steps: _Steps, slots: float) -> tuple[Floats, int]:
-    """(3, runs): the age, the cost and the regret per slot. Then the slots that they cover."""
+def _take(steps: _Steps, slots: float) -> _Batch:
     ages = cost = regret = np.zeros(1)
-    count = 0
+    count = starts = 0
     while count < slots:
         step = next(steps)
         ages, cost, regret = ages + step.ages, cost + step.cost, regret + step.regret
-        count += step.slots
-    return np.array([ages, cost, regret]) / count, count
+        count, starts = count + step.slots, starts + step.starts
+    return _Batch(np.array([ages, cost, regret]) / count, count, starts)
 
 
 def _native_runs(
@@ -256,7 +282,8 @@ def _own_steps(
         shown = driver.step(actions)
         for play in plays.latest:
             regret = sum(np.sum(plays.loss_of(decision)) for decision in play.decisions)
-            yield _Step(play.ages, play.cost, regret, play.slots, play.deliveries / driver.count)
+            deliveries = play.deliveries / driver.count
+            yield _Step(play.ages, play.cost, regret, play.slots, deliveries, play.starts)
         plays.latest.clear()
 
 

@@ -102,7 +102,7 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
     def reset(self, *, seed: int | None = None, options: Options | None = None) -> tuple[Any, Info]:
         if self._renewal is None or seed is not None or self._renewal[1] != self._base.link:
             observation, self._first_info = self.env.reset(seed=seed, options=options)
-            self._clock = 0
+            self._clock, self._time_limit = 0, time_limit_of(self.env)
         else:
             warn_of_unknown(options or {})
             observation = self._renewal[0]

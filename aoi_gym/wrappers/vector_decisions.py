@@ -77,13 +77,16 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
         self._base = base
         self._end_at_delivery = end_at_delivery
         base.expect_decision_steps()
-        self._time_limit = min(base.max_episode_steps or 2**62, 2**62)
         self._clock = np.zeros(self.num_envs, dtype=np.int64)
         self._done = np.zeros(self.num_envs, dtype=bool)  # awaiting a next-step reset
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         self._base.wrapper_notes.has_decision_steps = True  # which a pickle made by 0.1 lacks
+
+    @property
+    def _time_limit(self) -> int:
+        return min(self._base.max_episode_steps or 2**62, 2**62)
 
     def reset(
         self, *, seed: int | None = None, options: Options | None = None
@@ -172,6 +175,7 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
         if expired.any():
             self._batch.restart_some(self.np_random, expired)
             self._clock[expired] = 0
+            self._base.tell_listeners(Play(starts=int(expired.sum())))
         # One slot is kept back, because a reset has no way to report the time limit.
         most = self._time_limit - self._clock - 1
         is_there = is_decision(self.link, self._state().remaining, self._state().arrival_size)

@@ -1,13 +1,15 @@
 """The score of a learner's policy that has memory, and so can only be simulated."""
 
 import warnings
+from contextlib import ExitStack
 from dataclasses import fields
 
 from aoi_agents.task import Unreadable
 from aoi_bench.records import Record
 from aoi_gym import Link, Score, simulate
+from aoi_gym.reading.stack import opened
 from aoi_gym.scoring.exact import excess, myopic_of, optimum_of
-from aoi_gym.scoring.simulation import FewDeliveriesWarning
+from aoi_gym.scoring.simulation import FewDeliveriesWarning, ShortEpisodesWarning
 
 # A policy in its own environment is asked about one link at a time, which is far slower.
 SLOTS, SLOTS_IN_OWN_ENV = 1_000_000, 100_000
@@ -17,8 +19,13 @@ def estimated_fields(link: Link, unreadable: Unreadable, seed: int) -> Record:
     """The fields of `Score`, with None for those that are not estimated, and `estimate`."""
     policy, env, reason = unreadable
     slots = SLOTS if env is None else SLOTS_IN_OWN_ENV
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, ExitStack() as held:
         warnings.simplefilter("always", FewDeliveriesWarning)
+        warnings.simplefilter("error", ShortEpisodesWarning)  # a wrapper of its own ends them
+        if env is not None:  # a score is for the long run, and restarts would flatter it
+            stack = held.enter_context(opened(env, as_copy=False))
+            stack.lift_time_limits()
+            env = stack.top
         # Another seed than the run's, so that the policy meets arrivals that it did not train on.
         result = simulate(link, policy, env=env, slots=slots, seed=2**32 + seed)
     best, myopic = optimum_of(link), myopic_of(link)

@@ -162,5 +162,8 @@ def _unplaced_row(
 
 def _fault(runs: list[Record], measure: Measure) -> str | None:
     fault = unranked_because(runs)
-    is_short = any(run["slots"] < _LEAST_USE * (budget_of(run) or 0) for run in runs)
-    return "under half its budget" if measure is REGRET and is_short and not fault else fault
+    if fault or measure is not REGRET:
+        return fault
+    if any(run["slots"] < _LEAST_USE * (budget_of(run) or 0) for run in runs):
+        return "under half its budget"
+    return "episodes too short" if any(run.get("has_short_episodes") for run in runs) else None

@@ -1,23 +1,23 @@
 """A run's regret, found from the log of its decisions once it has ended."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from aoi_bench.records import Record
 from aoi_gym import Link, TooLargeError
-from aoi_gym.envs.decision_logs import Logged
+from aoi_gym.envs.meters import SharedMeter
 from aoi_gym.scoring.losses import loss, losses_of
+from aoi_gym.slot import typical_epoch
 
 _FIRST_POINT = 64  # slots; the curve has a point at each doubling, and one at the end
+_FEWEST_EPOCHS = 2  # from each start; a link that is restarted sooner meets few real decisions
 
 
-def regret_fields(link: Link, decisions: Iterable[Logged], slots: int) -> Record:
+def regret_fields(link: Link, meter: SharedMeter, slots: int) -> Record:
     """`regret` is None if no slot was played, or the link is too large."""
     points = [2**power for power in range(slots.bit_length()) if _FIRST_POINT <= 2**power < slots]
     by_stretch = np.zeros(len(points) + 1)
     try:
-        for before, states, switched in decisions:
+        for before, states, switched in meter.decisions():
             losses = loss(losses_of(link).savings(states), switched)
             stretch = np.searchsorted(points, before, side="right")
             by_stretch += np.bincount(stretch, losses, len(by_stretch))
@@ -30,4 +30,7 @@ def regret_fields(link: Link, decisions: Iterable[Logged], slots: int) -> Record
         {"slots": point, "regret": float(f"{regret:.6g}")}
         for point, regret in zip([*points, slots], sums, strict=True)
     ]
-    return {"regret": sums[-1], "regret_curve": curve}
+    fields = {"regret": sums[-1], "regret_curve": curve}
+    if slots < meter.starts * _FEWEST_EPOCHS * typical_epoch(link):
+        fields["has_short_episodes"] = True
+    return fields

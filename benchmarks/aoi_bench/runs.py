@@ -115,7 +115,7 @@ def _run(job: Job, show_used: ShowUsed | None) -> Finished:
             seconds = time.perf_counter() - started
         steps, slots = task.steps_used, task.slots_used
         outcome = task.outcome(answer)
-        regret = regret_fields(job.link, meter.decisions(), slots)
+        regret = regret_fields(job.link, meter, slots)
     scores, text = _scored(job, outcome.reading)
     curve = [
         _point(point.steps, point.slots, asdict(aoi_gym.score(job.link, point.policy)))

@@ -159,6 +159,11 @@ def test_thompsons_draws_close_in_on_the_link(link, monkeypatch):
         assert getattr(drawn[-1], name) == pytest.approx(getattr(link, name), abs=0.06)
 
 
+def test_thompson_finds_a_deadline_that_its_first_policy_never_meets():
+    link = Link(1, 1, deadline=5, send_cost=0.5)
+    assert score(link, aoi_agents.train("thompson", link, seed=SEED, steps=500)).excess < 1e-6
+
+
 def test_the_posterior_of_the_rate_is_the_beta_distribution():
     arrived = np.arange(201) % 10 == 0  # never twice in a row, so few draws have bursts
     evidence = Evidence(arrived, None, {4: 1}, None, None, {})

@@ -188,11 +188,12 @@ class _Remembers:
 
 
 def remembers(task):
-    _play(task.make_env(), task.slots)
+    _play(task.make_env(), task.slots // 4)
     return _Remembers(task.link)
 
 
 def stacks_frames(task):
-    env = gym.wrappers.FrameStackObservation(task.make_env(), 2)
-    _play(env, task.slots // 4)
+    env = gym.wrappers.FrameStackObservation(task.make_env(max_episode_steps=3), 2)
+    while task.progress < 1:
+        _play(env, 3)
     return lambda shown: shown[:, -1, 1] == 0, env

@@ -54,7 +54,8 @@ def test_a_policy_with_memory_is_ranked_by_an_estimate_that_says_so(cli, tmp_pat
         assert f"~{rows[agent]['gap_closed']:z.4f}" in out
     assert [row["estimated_seeds"] for row in rows.values()].count(1) == 2
     assert result["overall"][0]["agent"] == "mine:remembers"
-    assert "mine:stacks_frames (under half its budget, not ranked)" in out
+    assert "mine:remembers (under half its budget, not ranked)" in out
+    assert "mine:stacks_frames (episodes too short, not ranked)" in out
     assert "mine:remembers is estimated" in (tmp_path / "out/index.html").read_text()
     assert max(map(len, out.splitlines())) <= 100
     assert "Reusing 6 finished runs" in cli(*command, "--scenarios", "sized,deadline")[2]

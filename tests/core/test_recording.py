@@ -58,7 +58,7 @@ def test_each_link_of_a_vector_has_its_own_sum(env_id, count, mode):
         gym.make_vec(env_id, count, max_episode_steps=49, autoreset_mode=mode)
     )
     shown, actions, _, infos = play(envs, 120)
-    losses = regret(envs.link, np.concatenate(shown), np.concatenate(actions)).reshape(120, count)
+    losses = regret(envs.link, shown, actions)
     if mode == "next-step":  # whose action at a reset is ignored
         losses[[49, 99]] = 0
     else:
@@ -104,6 +104,11 @@ def test_behind_decision_steps_the_regret_per_slot_is_the_excess_cost(env_id):
         for _ in range(steps):
             shown = one.step((shown[..., 1] == 0).astype(int))[0]
         assert one.regret / one.slots == pytest.approx(exact.cost - exact.optimal_cost, rel=0.04)
+
+
+def test_it_adds_to_a_list_of_infos_too():
+    envs = VectorRecordRegret(gym.wrappers.vector.DictInfoToList(gym.make_vec(ID, 3)))
+    assert sum(info["regret"] for info in play(envs)[3][-1]) == pytest.approx(envs.regret)
 
 
 def test_the_link_may_be_replaced():

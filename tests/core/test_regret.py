@@ -47,7 +47,7 @@ def test_losses_weighted_by_a_policys_frequencies_sum_to_its_excess_cost(link, s
 
 @pytest.mark.parametrize("link", [*SMALL_LINKS[1::2], *OWN_LINKS], ids=str)
 def test_every_young_state_agrees_with_value_iteration(link):
-    transitions, costs, states = to_matrices(link, 110, max_elapsed=34)
+    transitions, costs, states = to_matrices(link, 130, max_elapsed=34)
     values = np.zeros(len(states))
     for _ in range(400):
         actions = costs + np.column_stack([matrix @ values for matrix in transitions])

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from aoi_agents.sb3 import NativeVecEnv
 from aoi_gym import Link, policies, score, simulate, solve, wrappers
+from aoi_gym.reading.stack import opened
 
 LINK = Link(0.3, 4)
 
@@ -215,3 +218,23 @@ def test_gap_closed_is_estimated_in_an_environment_with_memory():
     estimate = simulate(link, lambda shown: rule(shown[:, -1]), env=env, slots=10_000)
     low, high = estimate.gap_closed_interval
     assert low < score(link, rule).gap_closed < high < low + 0.05
+
+
+@pytest.mark.parametrize("wrap", [lambda env: env, wrappers.for_learning], ids=["slots", "leaps"])
+@pytest.mark.parametrize("count", [None, 4])
+def test_short_episodes_give_a_warning_and_their_limit_can_be_lifted(wrap, count):
+    options = {"id": "AoISkipSwitch-v0", "p": 0.15, "d": 3, "max_episode_steps": 8}
+    env = wrap(gym.make_vec(num_envs=count, **options) if count else gym.make(**options))
+    policy = policies.always_switch(Link(0.15, 3))
+    with pytest.warns(RuntimeWarning, match="restarts its link about every 8 slots"):
+        simulate(policy.link, policy, env=env, slots=2_000)
+    with opened(env, as_copy=False) as stack:
+        stack.lift_time_limits()
+        low, high = simulate(policy.link, policy, env=env, slots=8_000).gap_closed_interval
+    assert low < score(policy.link, policy).gap_closed < high
+
+
+def test_the_regret_can_be_left_out():
+    policy = policies.myopic(Link())
+    plain, full = (simulate(Link(), policy, slots=2_000, with_regret=one) for one in (False, True))
+    assert plain == replace(full, gap_closed=None, gap_closed_interval=None) != full

@@ -1,8 +1,7 @@
 """A row's text, the same in the terminal, in Markdown and on the page."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -50,7 +49,7 @@ def cells(row: Row, standing: Standing) -> list[Cell]:
 
     def measure(cost: float, gap: float | None, mark: str = "") -> Cell:
         if gap is not None:
-            return Cell(mark + number(gap, 4), gap)
+            return Cell(mark + _gap(gap), gap)
         return Cell(mark + percent(excess(cost, standing.optimal_cost)), cost)
 
     interval = _BLANK
@@ -90,7 +89,7 @@ def overall_headings(overall: Overall) -> tuple[str, ...]:
 
 def overall_cells(row: OverallRow, overall: Overall) -> list[Cell]:
     by_regret = overall.measure is REGRET
-    shown: Callable[[float], str] = regret_percent if by_regret else partial(number, decimals=4)
+    shown = regret_percent if by_regret else _gap
     about = "~" if row.estimated_runs and not by_regret else ""
     score = interval = worst = _BLANK
     if row.score is not None and row.worst is not None:
@@ -168,6 +167,10 @@ def number(value: float, decimals: int) -> str:
     if math.isinf(value) or abs(value) >= 1e7:
         return f"{value:.3g}"
     return f"{value:z.{decimals}f}"
+
+
+def _gap(closed: float) -> str:
+    return number(closed, 4 if abs(closed) < 1_000 else 0)
 
 
 def percent(share: float) -> str:
