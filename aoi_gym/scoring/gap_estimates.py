@@ -18,8 +18,8 @@ class GapEstimator:
 
     def __init__(self, losses: Losses, gap: float) -> None:
         self._losses, self._gap = losses, gap
-        self._largest_loss = self._at_stake = 0.0
-        self._decisions = 0
+        self._largest_loss = self._myopic_regret = 0.0
+        self._myopic_mistakes = 0
 
     def loss_of(self, decision: Decision) -> Numbers:
         """One for each of its links."""
@@ -27,15 +27,20 @@ class GapEstimator:
         savings = self._losses.saving(state) if links is None else self._losses.savings(state)
         losses = loss(savings, switched)
         self._largest_loss = np.max(losses, initial=self._largest_loss)
-        self._at_stake += np.abs(savings).sum()
-        self._decisions += np.size(savings)
+        myopic_losses = loss(savings, state.elapsed == 0)
+        self._myopic_regret += np.sum(myopic_losses)
+        self._myopic_mistakes += int(np.count_nonzero(myopic_losses))
         return losses
 
     def estimate(
         self, means: Floats, slots: int, confidence: float
     ) -> tuple[float, tuple[float, float]]:
         """From the regret per slot of independent batches, which have so many `slots` in all."""
-        one_mistake = self._largest_loss or self._at_stake / max(self._decisions, 1)
+        if self._myopic_mistakes:
+            usual_mistake = self._myopic_regret / self._myopic_mistakes
+        else:  # the run is too short to tell this policy from myopic
+            usual_mistake = self._gap * slots
+        one_mistake = max(self._largest_loss, usual_mistake)
         least, most = rare_event_interval(means, one_mistake / slots, confidence)
         return 1 - float(means.mean()) / self._gap, (1 - most / self._gap, 1 - least / self._gap)
 
