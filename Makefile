@@ -1,11 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LESSON := benchmarks/aoi_bench/lesson
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 CHECK_PYTHON = @$(PYTHON) -c '$(NEW_ENOUGH)' || \
 	{ echo "aoi-gym needs Python 3.11 or later; name one, as in: make run PYTHON=python3.12" >&2; exit 2; }
 
-.PHONY: run test test-lowest coverage lint bench results
+.PHONY: run test test-lowest coverage lint bench results lesson notebook
 
 run: .venv/.run
 	$(BIN)/aoi-gym leaderboard $(ARGS)
@@ -27,11 +28,13 @@ coverage: .venv/.test
 	$(BIN)/pytest --numprocesses 2 --dist worksteal \
 		--cov aoi_gym --cov-report term-missing:skip-covered tests/core $(ARGS)
 
-lint: .venv/.test
+lint: .venv/.test node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	node_modules/.bin/tsc --project $(LESSON)/scripts/jsconfig.json
+	node_modules/.bin/prettier --check $(LESSON)/scripts $(LESSON)/page.css
 
 bench: .venv/.bench
 	cd benchmarks && ../$(BIN)/python -m speed $(ARGS)
@@ -41,6 +44,17 @@ results: .venv/.run
 	$(BIN)/aoi-gym leaderboard --suite efficiency
 	$(BIN)/python benchmarks/ablation.py
 	$(BIN)/python benchmarks/publish.py runs/full runs/efficiency runs/ablation
+
+lesson: .venv/.run
+	$(BIN)/aoi-gym lesson --out docs/lesson.html
+
+notebook: .venv/.test
+	$(BIN)/python docs/refresh_notebook.py
+
+node_modules/.installed: package.json
+	@command -v npm >/dev/null || { echo "checking the lesson's script needs Node.js and npm" >&2; exit 2; }
+	npm install --no-package-lock --no-audit --no-fund --loglevel error
+	touch $@
 
 .venv/.run: pyproject.toml constraints.txt
 	$(CHECK_PYTHON)

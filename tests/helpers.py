@@ -15,6 +15,7 @@ from aoi_gym.envs import REGISTERED
 from aoi_gym.link import link_settings
 
 ROOT = Path(__file__).parents[1]
+NOTEBOOK = ROOT / "docs" / "mdp-vs-rl.ipynb"
 IDS = list(REGISTERED)
 COMMAND = [sys.executable, "-m", "aoi_bench"]
 SMALL_LINKS = [
@@ -118,3 +119,10 @@ def wait_for(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.05)
+
+
+def luminance_of(page, selector, style):
+    """Of a colour in a browser's page, such that the ratio of two is their contrast."""
+    colour = page.locator(selector).first.evaluate(f"e => getComputedStyle(e).{style}")
+    red, green, blue = ((int(part) / 255) ** 2.2 for part in colour[4:-1].split(","))
+    return 0.2126 * red + 0.7152 * green + 0.0722 * blue + 0.05

@@ -1,19 +1,14 @@
 """index.html in a real browser."""
 
-import os
 import shutil
 import subprocess
+from functools import partial
 
 import pytest
-from playwright.sync_api import sync_playwright
 
-from helpers import COMMAND
+from helpers import COMMAND, luminance_of
 
-BROWSER = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
 HOSTILE = "<img src=x onerror=\"document.title='run'\">&amp;{{7*7}}.json"
-pytestmark = pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="needs Chromium")
 
 
 @pytest.fixture(scope="module")
@@ -25,13 +20,6 @@ def report(tmp_path_factory):
     options = ["--agents", agents, "--steps", "600", "--seeds", "3", "--jobs", "1", "--out", "out"]
     subprocess.run([*COMMAND, "leaderboard", *options], cwd=folder, check=True, capture_output=True)
     return shutil.copy(folder / "out" / "index.html", folder / "alone.html")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    assert BROWSER, "CI must install Chromium"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=BROWSER)
 
 
 @pytest.fixture
@@ -100,11 +88,7 @@ def test_a_phone_needs_no_sideways_scrolling_outside_tables(page):
 
 @pytest.mark.parametrize("scheme", ["light", "dark"])
 def test_lightness_alone_tells_everything_apart(page, scheme):
-    def luminance(selector, style):
-        colour = page.locator(selector).first.evaluate(f"e => getComputedStyle(e).{style}")
-        red, green, blue = ((int(part) / 255) ** 2.2 for part in colour[4:-1].split(","))
-        return 0.2126 * red + 0.7152 * green + 0.0722 * blue + 0.05
-
+    luminance = partial(luminance_of, page)
     page.emulate_media(color_scheme=scheme)
     paper = luminance("body", "backgroundColor")
     assert (paper < 0.2) == (scheme == "dark")

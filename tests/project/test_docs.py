@@ -13,7 +13,7 @@ import pytest
 
 from aoi_gym import load_policy, policies, score
 from aoi_gym.envs import REGISTERED
-from helpers import ROOT
+from helpers import NOTEBOOK, ROOT
 
 PAGES = [*sorted(ROOT.glob("[RC]*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
@@ -36,14 +36,30 @@ def run(command, folder, **options):
     return done.stdout
 
 
+def printed_by(cell):
+    return "".join(one.text for one in cell.get("outputs", []) if one.get("name") == "stdout")
+
+
 def test_the_notebook_runs_and_the_answers_solve_its_exercises(tmp_path):
-    notebook = nbformat.read(ROOT / "docs" / "mdp-vs-rl.ipynb", as_version=4)
+    notebook = nbformat.read(NOTEBOOK, as_version=4)
+    stored = list(map(printed_by, notebook.cells))
     checks = [cell.source.splitlines()[-1] for cell in notebook.cells if "\ncheck(" in cell.source]
     answered = "\n".join([*blocks(ROOT / "docs" / "teaching.md", "py"), *checks])
     notebook.cells.append(nbformat.v4.new_code_cell(answered))
     nbclient.NotebookClient(notebook, timeout=300).execute(cwd=str(tmp_path))
-    printed = ["".join(o.get("text", "") for o in c.get("outputs", [])) for c in notebook.cells]
+    printed = list(map(printed_by, notebook.cells))
     assert "".join(printed[:-1]).count("Not yet") == printed[-1].count("Solved") == 4
+    for cell, before, now in zip(notebook.cells, stored, printed, strict=False):
+        if "PPO" not in cell.source:  # whose floats vary with the machine
+            assert before == now, "run make notebook"
+
+
+def test_the_notebook_is_stored_with_its_figures():
+    cells = [c for c in nbformat.read(NOTEBOOK, as_version=4).cells if c.cell_type == "code"]
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
+    for cell in cells:
+        figures = [output for output in cell.outputs if "image/png" in output.get("data", {})]
+        assert len(figures) == cell.source.count("plt.show()")
 
 
 @pytest.mark.parametrize(

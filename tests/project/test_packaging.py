@@ -7,11 +7,12 @@ import subprocess
 import sys
 from enum import Enum
 
+import nbformat
 import pytest
 
 import aoi_agents
 import aoi_gym
-from helpers import ROOT, python
+from helpers import NOTEBOOK, ROOT, python
 
 FOLDERS = {
     "aoi_gym": ROOT / "aoi_gym",
@@ -50,6 +51,7 @@ def test_an_installed_copy_runs_the_leaderboard_outside_the_checkout(source, tmp
         call(*command, "leaderboard", *options, **outside)
         assert len(json.loads((tmp_path / "out" / "leaderboard.json").read_text())["runs"]) == 6
     call(*command, "solve", **outside)
+    call(*command, "lesson", **outside)
     code = "import aoi_agents, aoi_bench, aoi_gym; aoi_agents.pretrained('dqn', 'mixed');"
     code += "import gymnasium; gymnasium.make('AoISkipSwitchTrace-v0').reset();"
     homes = python(
@@ -57,6 +59,19 @@ def test_an_installed_copy_runs_the_leaderboard_outside_the_checkout(source, tmp
     )
     assert homes.count(str(site)) == 3
     assert all((site / name / "py.typed").exists() for name in FOLDERS)
+
+
+def test_the_notebooks_first_cell_installs_the_wheel_beside_it(tmp_path):
+    cell = next(c for c in nbformat.read(NOTEBOOK, as_version=4).cells if c.cell_type == "code")
+    command = sys.executable, "-S", "-c", cell.source  # without the installed packages
+    assert (
+        "Upload one wheel"
+        in subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stderr
+    )
+    call(sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT)
+    offline = {"PIP_NO_INDEX": "1", "PIP_NO_DEPS": "1", "PIP_TARGET": str(tmp_path / "site")}
+    call(*command, cwd=tmp_path, env={**os.environ, **offline, "PYTHONPATH": ""})
+    assert (tmp_path / "site" / "aoi_agents").is_dir()
 
 
 def test_the_papers_link_and_the_environments_need_no_numba():

@@ -10,6 +10,7 @@ import typer
 import aoi_gym
 from aoi_bench.cli.fit import fit
 from aoi_bench.cli.leaderboard import leaderboard
+from aoi_bench.cli.lesson import lesson
 from aoi_bench.cli.paper import paper
 from aoi_bench.cli.score import score
 from aoi_bench.cli.solve import solve
@@ -17,7 +18,7 @@ from aoi_bench.cli.terminal import note
 from aoi_bench.cli.train import train
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-for _command in (solve, score, fit, train, leaderboard, paper):
+for _command in (solve, score, fit, train, leaderboard, paper, lesson):
     app.command()(_command)
 
 

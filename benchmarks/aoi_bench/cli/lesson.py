@@ -1,0 +1,18 @@
+"""`aoi-gym lesson`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from aoi_bench.cli.options import path_option
+from aoi_bench.cli.terminal import note
+from aoi_gym.support.storage import write_atomically
+
+
+def lesson(
+    out: Annotated[Path, path_option("The page to write.")] = Path("lesson.html"),
+) -> None:
+    """Write a lesson that runs in a browser, with nothing to install."""
+    from aoi_bench.lesson import lesson_text
+
+    write_atomically(out, lesson_text())
+    note(f"Open {out} in a browser, or hand it out; it needs no server or network.")
