@@ -1,4 +1,4 @@
-"""The lesson in a real browser: its numbers against Python's, and its parts as a student uses them."""
+"""The lesson in a real browser: its numbers against Python's, and its parts in use."""
 
 import re
 from functools import partial
@@ -81,8 +81,8 @@ def test_the_losses_are_pythons_at_any_age(page):
         found = page.evaluate(
             """([link, states]) => {
                 const optimum = lesson.solve(link);
-                return [false, true].map(switched =>
-                    states.map(([age, elapsed]) => lesson.loss(optimum, { age, elapsed }, switched)));
+                return [false, true].map(switched => states.map(
+                    ([age, elapsed]) => lesson.loss(optimum, { age, elapsed }, switched)));
             }""",
             [plain(link), states],
         )
