@@ -21,6 +21,7 @@ def page(browser):
     page.on("console", faults.append)
     page.on("pageerror", faults.append)
     visit(page, "seed=7")
+    page.locator("#controls").scroll_into_view_if_needed()  # keys only play while it is in sight
     yield page
     assert faults == []
     page.close()
@@ -187,6 +188,17 @@ def test_a_game_by_mouse_and_keyboard_shows_pythons_losses(page):
     assert number(page, "optimum-regret") == 0 < number(page, "myopic-regret")
 
 
+def test_luck_averages_zero_even_where_a_game_ends_far_from_the_optimum(page):
+    lucks = page.evaluate(
+        """() => Array.from({ length: 1000 }, (_, seed) => {
+            const game = new lesson.Game(lesson.solve({ p: 0.4, d: 10 }), seed);
+            while (!game.isOver()) game.choose(true);
+            return game.luck();
+        })"""
+    )
+    assert abs(np.mean(lucks)) < 3 * np.std(lucks) / np.sqrt(1000) < 0.1 * np.std(lucks)
+
+
 @pytest.mark.parametrize("rival", ["myopic", "optimum"])
 def test_the_rivals_meet_the_students_arrivals(page, rival):
     policy = policies.myopic(Link()) if rival == "myopic" else solve(Link()).policy
@@ -201,6 +213,7 @@ def test_the_rivals_meet_the_students_arrivals(page, rival):
 
 def test_the_address_shares_a_game(page):
     def game():
+        page.locator("#controls").scroll_into_view_if_needed()
         for key in "wwswsww":
             page.keyboard.press(key)
         return page.locator("#play").inner_text()

@@ -21,6 +21,10 @@ import { element } from "./page.js";
  * @property {{style: keyof typeof MARKS, point: Point}[]} [marks]
  */
 
+const SHORT_FORMAT = new Intl.NumberFormat("en", {
+  notation: "compact",
+  maximumSignificantDigits: 3,
+});
 const MARGIN = { left: 60, right: 18, top: 10, bottom: 36 };
 
 /** Shapes around a point. They tell things apart without colour. */
@@ -52,6 +56,10 @@ export function drawChart(id, chart) {
   frame.draw(parts);
 }
 
+/** Measuring a place makes the browser lay the page out, so that is only done once. */
+const widths = new Map();
+addEventListener("resize", () => widths.clear());
+
 /** Two axes, and where values lie between them. */
 export class Frame {
   /**
@@ -62,7 +70,8 @@ export class Frame {
    */
   constructor(id, height, xAxis, yAxis) {
     this.place = element(id);
-    this.width = this.place.clientWidth;
+    this.width = widths.get(id) ?? this.place.clientWidth;
+    widths.set(id, this.width);
     this.height = height;
     this.right = this.width - MARGIN.right;
     this.bottom = height - MARGIN.bottom;
@@ -89,6 +98,7 @@ export class Frame {
       axes.push(svgText(this.x(at), bottom + 17, "middle", (xAxis.label ?? shortLabel)(at)));
     }
     for (const at of ticks(yAxis, (bottom - top) / 24)) {
+      if (yAxis.isLog) axes.push(`<path class="gridline" d="M${left} ${this.y(at)}H${right}"/>`);
       axes.push(svgText(left - 6, this.y(at) + 4, "end", (yAxis.label ?? shortLabel)(at)));
     }
     axes.push(svgText((left + right) / 2, bottom + 32, "middle", xAxis.title));
@@ -146,5 +156,5 @@ function ticks(axis, most) {
 
 /** @param {number} value */
 function shortLabel(value) {
-  return value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 3 });
+  return SHORT_FORMAT.format(value);
 }

@@ -1,7 +1,7 @@
 // Exact answers, with no simulation and no cap on the age.
 //
-// Each delivery starts the link afresh. So a policy's AoI is the expected sum of the ages from one
-// delivery to the next, divided by the expected number of slots.
+// Each delivery starts the link afresh. So a policy's mean age, its Age of Information (AoI), is
+// the expected sum of the ages from one delivery to the next, over the expected number of slots.
 
 import { advance, cellOf, freshState, myopicPolicy, newTable, statesUpTo } from "./link.js";
 
@@ -14,6 +14,8 @@ import { advance, cellOf, freshState, myopicPolicy, newTable, statesUpTo } from 
  *
  * @typedef {object} Evaluation
  * @property {number} aoi The policy's mean age in the long run.
+ * @property {(state: State, switches: boolean) => number} actionValue What all later slots will
+ *   cost above that mean, after an action on an arrival.
  * @property {(state: State) => number} saving What switching to an arrival saves over skipping
  *   it, if the policy acts from then on.
  *
@@ -31,8 +33,9 @@ export const TIE = 1e-9;
 export function evaluate(link, policy) {
   const { maxAge } = policy;
   // From maxAge up, n more slots that begin at age a sum to (a - 1) n + (1 + 2 + ... + n).
-  const oldSlots = sumUntilDelivery(link, policy, new Array(link.d).fill(1));
-  const oldGrowth = sumUntilDelivery(link, policy, oldSlots);
+  // The first sum below is n. The second adds up the slots still left in each: n + ... + 2 + 1.
+  const highAgeSlots = sumUntilDelivery(link, policy, new Array(link.d).fill(1));
+  const highAgeGrowth = sumUntilDelivery(link, policy, highAgeSlots);
   const slots = newTable(link, maxAge);
   const ages = newTable(link, maxAge);
 
@@ -40,7 +43,10 @@ export function evaluate(link, policy) {
   function ahead(state) {
     const { age, elapsed } = state;
     if (age >= maxAge) {
-      return { slots: oldSlots[elapsed], ages: (age - 1) * oldSlots[elapsed] + oldGrowth[elapsed] };
+      return {
+        slots: highAgeSlots[elapsed],
+        ages: (age - 1) * highAgeSlots[elapsed] + highAgeGrowth[elapsed],
+      };
     }
     const cell = cellOf(link, maxAge, state);
     return { slots: slots[cell], ages: ages[cell] };
@@ -64,11 +70,17 @@ export function evaluate(link, policy) {
 
   const epoch = ahead(freshState(link));
   const aoi = epoch.slots === Infinity ? Infinity : epoch.ages / epoch.slots;
-  /** @type {(future: Ahead) => number} */
-  const aboveAverage = (future) => future.ages - aoi * future.slots;
+
+  /** @type {Evaluation["actionValue"]} */
+  function actionValue(state, switches) {
+    const future = afterSlot(state, switches);
+    return future.ages - aoi * future.slots;
+  }
+
   return {
     aoi,
-    saving: (state) => aboveAverage(afterSlot(state, false)) - aboveAverage(afterSlot(state, true)),
+    actionValue,
+    saving: (state) => actionValue(state, false) - actionValue(state, true),
   };
 }
 
@@ -89,6 +101,7 @@ function sumUntilDelivery(link, policy, costs) {
     spent[elapsed] = costs[elapsed] + (1 - startChance(elapsed)) * spent[elapsed + 1];
     lands[elapsed] = (1 - startChance(elapsed)) * lands[elapsed + 1];
   }
+  // A start is tried again until one lands, which takes 1 / lands[1] tries on average.
   const afterStart = spent[1] / lands[1];
   return costs.map((cost, elapsed) => {
     if (elapsed === 0) return cost / startChance(0) + afterStart;
@@ -108,11 +121,11 @@ export function solve(link) {
   const maxAge = Math.ceil(myopicAoi) + link.d;
   const states = statesUpTo(link, maxAge);
   for (;;) {
-    const { aoi, saving } = evaluate(link, policy);
+    const evaluation = evaluate(link, policy);
     /** @type {Policy} */
-    const better = { maxAge, switches: (state) => saving(state) > TIE };
+    const better = { maxAge, switches: (state) => evaluation.saving(state) > TIE };
     if (states.every((state) => better.switches(state) === policy.switches(state))) {
-      return { link, policy: better, aoi, saving, myopicAoi };
+      return { ...evaluation, link, policy: better, myopicAoi };
     }
     policy = better;
   }

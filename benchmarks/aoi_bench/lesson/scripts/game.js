@@ -37,6 +37,13 @@ export class Player {
     return costs.reduce((sum, age) => sum + age, 0) / costs.length;
   }
 
+  /** The sum of the ages so far, and what the state that it is in will add from this arrival on. */
+  totalCost() {
+    const { actionValue } = this.optimum;
+    const toCome = Math.min(actionValue(this.state, false), actionValue(this.state, true));
+    return this.ages.reduce((sum, age) => sum + age, toCome);
+  }
+
   regret() {
     return this.choices.reduce((sum, choice) => sum + choice.lost, 0);
   }
@@ -72,6 +79,12 @@ export class Game {
     while (!this.coin.flip(this.optimum.link.p)) {
       for (const player of Object.values(this.players)) player.playSlot(false);
     }
+  }
+
+  /** What these arrivals added to the student's cost above the optimum's. Its mean is 0. */
+  luck() {
+    const { you, optimum } = this.players;
+    return you.totalCost() - optimum.totalCost() - you.regret();
   }
 
   isOver() {

@@ -68,7 +68,7 @@ export class LearnPart {
     this.exploration = new Slider("exploration", EXPLORATIONS, 0.3, () => this.rerun());
     this.discount = new Slider("learn-discount", DISCOUNTS, 0.98, () => this.rerun());
     this.race = this.newRace();
-    this.runner = new Runner("learn-run", (hasTime) => this.takeTurn(hasTime));
+    this.runner = new Runner("learn-run", (hasTime) => this.takeTurn(hasTime), 30);
     element("learn-reset").addEventListener("click", () => this.restart(this.optimum, this.seed));
   }
 
@@ -114,9 +114,12 @@ export class LearnPart {
     show("learn-status", race.isOver() ? "(done)" : "");
     show("estimate", fixed(race.learners.planner.estimate(), 5));
     for (const [name, learner] of Object.entries(race.learners)) {
-      const wrong = drawMap(`${name}-map`, optimum, learner.policy());
+      const wrong = drawMap(`${name}-map`, optimum, learner.policy(), race.slots > 0);
       const left = percent(race.curves[name].at(-1)?.[1] ?? NaN);
-      show(`${name}-score`, `${wrong} wrong; ${measure} ${left}`);
+      show(
+        `${name}-score`,
+        race.slots > 0 ? `${wrong} wrong; ${measure} ${left}` : "no experience yet",
+      );
     }
     drawChart("learning-chart", {
       height: 260,

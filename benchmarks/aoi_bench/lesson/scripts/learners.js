@@ -1,4 +1,5 @@
-// Learning from experience. No learner here reads `p`, the optimum or a score.
+// Learning from experience. No learner sees `p`, the optimum or a score; only the size of a table
+// is chosen to suit the link.
 
 import { solve } from "./exact.js";
 import { Coin, advance, cellOf, freshState, myopicPolicy, newTable } from "./link.js";
@@ -9,6 +10,12 @@ import { Coin, advance, cellOf, freshState, myopicPolicy, newTable } from "./lin
  * @typedef {object} Learner
  * @property {(slots: number) => void} learnUntil Play on until it has so much experience.
  * @property {() => Policy} policy Its best guess so far.
+ */
+
+/**
+ * @typedef {object} Stretch The slots up to the next decision or delivery.
+ * @property {number} outcome Their discounted costs, and the discounted value of where they end.
+ * @property {number} duration The sum of their discounts; without a discount, their number.
  */
 
 /** A pair's learning rate is its number of visits to the power of minus this. */
@@ -45,8 +52,13 @@ class World {
 /**
  * Q-learning, or with a discount of 1, R-learning.
  *
- * Its table has a value for each action on a busy link; an idle link always starts. A value is the
- * cost to come until the next delivery, less the average cost for each slot on the way.
+ * The textbook's update moves Q(s, a) towards cost + discount * min Q(next state). Three changes
+ * lead to the same policy with far less noise:
+ *
+ * 1. Most slots hold no decision, so a step is a stretch of slots. An idle link always starts.
+ * 2. Only differences between values matter, so the state after a delivery is given the value 0,
+ *    and a stretch ends there.
+ * 3. For that value to be right, each slot is charged its cost less the average cost.
  * @implements {Learner}
  */
 export class TableLearner {
@@ -84,7 +96,7 @@ export class TableLearner {
     const action = this.coin.flip(this.settings.exploration) ? Number(this.coin.flip(0.5)) : greedy;
     const stretch = this.playOn(action === 1);
     if (action === greedy) this.addToAverage(stretch, this.values[action][cell]);
-    const target = stretch.cost - (this.greedyCost / this.greedySlots) * stretch.slots;
+    const target = stretch.outcome - (this.greedyCost / this.greedySlots) * stretch.duration;
     const rate = (++this.visits[action][cell]) ** -RATE_DECAY;
     this.values[action][cell] += rate * (target - this.values[action][cell]);
   }
@@ -92,34 +104,37 @@ export class TableLearner {
   /**
    * Play until the next decision or delivery.
    * @param {boolean} switches In the first slot.
-   * @returns {{cost: number, slots: number}} Both discounted, and the cost with the value there.
+   * @returns {Stretch}
    */
   playOn(switches) {
     const { world } = this;
     let cost = 0;
-    let slots = 0;
+    let duration = 0;
     let weight = 1;
     for (;;) {
-      const delivered = world.step(slots === 0 ? switches : world.state.elapsed === 0);
+      const delivered = world.step(duration === 0 ? switches : world.state.elapsed === 0);
       cost += weight * world.state.age;
-      slots += weight;
+      duration += weight;
       weight *= this.settings.discount;
-      if (delivered) return { cost, slots };
+      if (delivered) return { outcome: cost, duration };
       if (world.hasArrival && world.state.elapsed > 0) {
         const cell = this.cellOf(world.state);
-        return { cost: cost + weight * this.values[this.greedyAction(cell)][cell], slots };
+        const bestValue = this.values[this.greedyAction(cell)][cell];
+        return { outcome: cost + weight * bestValue, duration };
       }
     }
   }
 
   /**
-   * Only greedy steps count, so that exploring does not distort the average. Later ones count more.
-   * @param {{cost: number, slots: number}} stretch
+   * Only greedy steps count, so that exploring does not distort the average. Since that leaves
+   * steps out, each is charged with the change of value that it brings, beside its cost.
+   * @param {Stretch} stretch
    * @param {number} valueBefore
    */
   addToAverage(stretch, valueBefore) {
-    this.greedyCost += this.world.slots * (stretch.cost - valueBefore);
-    this.greedySlots += this.world.slots * stretch.slots;
+    const weight = this.world.slots; // later steps follow a better policy, so they count more
+    this.greedyCost += weight * (stretch.outcome - valueBefore);
+    this.greedySlots += weight * stretch.duration;
   }
 
   /** @param {number} cell */

@@ -2,6 +2,7 @@
 
 import { RATES, SIZES, randomSeed, readAddress, writeAddress } from "./address.js";
 import { evaluate, hasGap, loss, solve } from "./exact.js";
+import { Game } from "./game.js";
 import { LearnPart } from "./learn.js";
 import { Planner, TableLearner } from "./learners.js";
 import { Slider, element, fixed, show } from "./page.js";
@@ -9,6 +10,13 @@ import { PlanPart } from "./plan.js";
 import { PlayPart } from "./play.js";
 import { thresholdsOf } from "./thresholds.js";
 import { ValueIteration } from "./value-iteration.js";
+
+/** @param {import("./exact.js").Optimum} optimum */
+function yardsticks(optimum) {
+  const best = `On this link the optimum's mean age is ${fixed(optimum.aoi, 4)}`;
+  if (hasGap(optimum)) return `${best}, and myopic's is ${fixed(optimum.myopicAoi, 4)}.`;
+  return `${best}, and myopic is optimal too. A gap opens where p × d is about 1 or less.`;
+}
 
 function start() {
   const asked = readAddress();
@@ -22,13 +30,7 @@ function start() {
 
   function changeLink() {
     optimum = solve({ p: p.value, d: d.value });
-    const best = fixed(optimum.aoi, 4);
-    show(
-      "yardsticks",
-      hasGap(optimum)
-        ? `On this link the optimum's mean age is ${best}, and myopic's is ${fixed(optimum.myopicAoi, 4)}.`
-        : `On this link myopic is optimal, with a mean age of ${best}. Lower p or d to open a gap.`,
-    );
+    show("yardsticks", yardsticks(optimum));
     plan.restart(optimum);
     changeSeed();
   }
@@ -52,5 +54,5 @@ start();
 
 // For the browser's console, as in: lesson.solve({ p: 0.07, d: 10 }).aoi
 Object.assign(window, {
-  lesson: { solve, evaluate, loss, thresholdsOf, ValueIteration, TableLearner, Planner },
+  lesson: { Game, solve, evaluate, loss, thresholdsOf, ValueIteration, TableLearner, Planner },
 });

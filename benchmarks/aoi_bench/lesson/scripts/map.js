@@ -12,8 +12,9 @@ import { statesUpTo } from "./link.js";
  * @param {string} id The element to draw in.
  * @param {Optimum} optimum
  * @param {Policy} policy
+ * @param {boolean} hasBegun Until then there are no crosses, which would give the optimum away.
  */
-export function drawMap(id, optimum, policy) {
+export function drawMap(id, optimum, policy, hasBegun) {
   const { link } = optimum;
   const { maxAge } = optimum.policy;
   const ages = { from: link.d - 0.5, to: maxAge + 0.5, title: "age" };
@@ -33,7 +34,7 @@ export function drawMap(id, optimum, policy) {
     const action = switches ? "switch" : "skip";
     const corner = `M${frame.x(state.age - 0.5)} ${frame.y(state.elapsed + 0.5)}`;
     shapes[action].push(`${corner}h${width - gap}v${height - gap}h${gap - width}z`);
-    if (loss(optimum, state, switches) > 0) {
+    if (hasBegun && loss(optimum, state, switches) > 0) {
       const centre = `M${frame.x(state.age) - gap / 2} ${frame.y(state.elapsed) - gap / 2}`;
       const cross = `m${-arm} ${-arm}l${2 * arm} ${2 * arm}m0 ${-2 * arm}l${-2 * arm} ${2 * arm}`;
       shapes[`cross on-${action}`].push(centre + cross);

@@ -16,6 +16,16 @@ export function show(id, text) {
   if (element(id).textContent !== text) element(id).textContent = text;
 }
 
+/** By their number of decimals. They are slow to make, so they are made once. */
+const FORMATS = [0, 1, 2, 3, 4, 5].map(
+  (digits) =>
+    new Intl.NumberFormat("en", {
+      minimumFractionDigits: digits,
+      maximumFractionDigits: digits,
+      signDisplay: "negative",
+    }),
+);
+
 /**
  * @param {number} value
  * @param {number} decimals
@@ -24,9 +34,7 @@ export function fixed(value, decimals) {
   if (Number.isNaN(value)) return "–";
   if (value === Infinity) return "∞";
   const digits = Math.abs(value) < 1000 ? decimals : 0;
-  /** @type {Intl.NumberFormatOptions} */
-  const style = { minimumFractionDigits: digits, maximumFractionDigits: digits };
-  return value.toLocaleString("en", { ...style, signDisplay: "negative" });
+  return FORMATS[digits].format(value);
 }
 
 /** @param {number} share */
@@ -64,17 +72,18 @@ export class Slider {
   }
 }
 
-const WORK_MS = 25;
-const PAUSE_MS = 30;
+const WORK_MS = 15;
 
 /** A button that runs and pauses a long job, in turns so short that the page stays responsive. */
 export class Runner {
   /**
    * @param {string} id The button's.
    * @param {(hasTime: () => boolean) => boolean} takeTurn Returns whether there is more to do.
+   * @param {number} pauseMs Between two turns.
    */
-  constructor(id, takeTurn) {
+  constructor(id, takeTurn, pauseMs) {
     this.id = id;
+    this.pauseMs = pauseMs;
     this.takeTurn = takeTurn;
     this.timer = 0;
     element(id).addEventListener("click", () => (this.isRunning ? this.pause() : this.run()));
@@ -88,7 +97,7 @@ export class Runner {
     show(this.id, "Pause");
     const end = performance.now() + WORK_MS;
     if (this.takeTurn(() => performance.now() < end)) {
-      this.timer = setTimeout(() => this.run(), PAUSE_MS);
+      this.timer = setTimeout(() => this.run(), this.pauseMs);
     } else {
       this.pause();
     }

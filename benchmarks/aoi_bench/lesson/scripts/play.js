@@ -39,7 +39,7 @@ export class PlayPart {
 
   /** @param {KeyboardEvent} event */
   onKey(event) {
-    const { top, bottom } = element("play").getBoundingClientRect();
+    const { top, bottom } = element("controls").getBoundingClientRect();
     const isInSight = top < innerHeight && bottom > 0;
     if (!isInSight || event.repeat || event.ctrlKey || event.metaKey || event.altKey) return;
     const key = event.key.toLowerCase();
@@ -69,7 +69,7 @@ export class PlayPart {
     show("seed", String(this.seed));
     show("situation", isOver ? this.verdict() : this.situation());
     show("feedback", this.feedback);
-    const boxes = Array.from({ length: isOver ? 0 : optimum.link.d }, (_, slot) => slot < elapsed);
+    const boxes = Array.from({ length: optimum.link.d }, (_, slot) => slot < elapsed);
     element("flight").innerHTML = boxes
       .map((isSent) => `<i${isSent ? " class=sent" : ""}></i>`)
       .join("");
@@ -96,19 +96,17 @@ export class PlayPart {
     const link =
       state.elapsed > 0
         ? `The update in flight has had ${state.elapsed} of its ${this.game.optimum.link.d} slots.`
-        : "The link is idle.";
+        : "The link is idle, so a switch just starts to send it.";
     return `Arrival ${choices.length + 1} of ${ARRIVALS_IN_A_GAME}, at age ${state.age}. ${link}`;
   }
 
   verdict() {
-    const { you, optimum } = this.game.players;
+    const { you } = this.game.players;
     const mistakes = you.choices.filter((choice) => choice.lost > 0).length;
-    const above = (you.meanAge() - optimum.meanAge()) * (you.ages.length - 1);
-    const luck = you.regret() - above;
+    const luck = this.game.luck();
     return (
-      `Game over, with ${mistakes} of ${ARRIVALS_IN_A_GAME} choices wrong. Your ages sum to ` +
-      `${fixed(Math.abs(above), 0)} ${above < 0 ? "less" : "more"} than the optimum's: your ` +
-      `choices cost ${fixed(you.regret(), 0)}, and luck ${luck < 0 ? "added" : "took off"} ` +
+      `Game over: ${mistakes} of ${ARRIVALS_IN_A_GAME} choices were wrong. Against the optimum ` +
+      `they cost ${fixed(you.regret(), 0)}, and luck ${luck < 0 ? "took off" : "added"} ` +
       `${fixed(Math.abs(luck), 0)}.`
     );
   }
