@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Annotated
 
 from aoi_bench.cli.options import path_option
-from aoi_bench.cli.terminal import note
 from aoi_gym.support.storage import write_atomically
 
 
@@ -15,4 +14,4 @@ def lesson(
     from aoi_bench.lesson import lesson_text
 
     write_atomically(out, lesson_text())
-    note(f"Open {out} in a browser, or hand it out; it needs no server or network.")
+    print(f"Open {out} in a browser, or hand it out; it needs no server or network.")
