@@ -31,6 +31,10 @@ class State(NamedTuple):
     arrival_size: Ints  # 0 when nothing has arrived
     quiet: Numbers = 0  # slots since the last arrival, up to the last entry of the arrival table
 
+    def at(self, links: Ints | Bools) -> "State":
+        """A copy of the states of some links. Every field must be an array."""
+        return State._make(field[links] for field in self)
+
 
 class Outcome(NamedTuple):
     """The end of a slot."""

@@ -1,11 +1,13 @@
 """Random links, and slow but plain second methods to test against."""
 
+import json
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
@@ -18,6 +20,7 @@ ROOT = Path(__file__).parents[1]
 NOTEBOOK = ROOT / "docs" / "mdp-vs-rl.ipynb"
 IDS = list(REGISTERED)
 COMMAND = [sys.executable, "-m", "aoi_bench"]
+ONE_RUN = "leaderboard", "--seeds", 1, "--jobs", 1, "--out", "out"
 SMALL_LINKS = [
     Link(0.3, 1),
     Link(0.3, 4),
@@ -94,17 +97,27 @@ def random_function(seed):
     return policy
 
 
+def pushed(mass, transitions, chance, slots):
+    skip, switch = transitions
+    for _ in range(slots):  # lazy steps, so that a periodic chain settles too
+        mass = 0.3 * mass + 0.7 * (skip.T @ (mass * (1 - chance)) + switch.T @ (mass * chance))
+    return mass
+
+
 def plain_long_run(link, policy, max_age=150, slots=1500):
     """(AoI, state distribution, states), by pushing the start through the capped matrices."""
-    (skip, switch), costs, states = to_matrices(link, max_age, max_elapsed=45)
+    transitions, costs, states = to_matrices(link, max_age, max_elapsed=45)
     chance = np.asarray(policy(states), dtype=float)
     first = (states[:, 0] == link.max_size) & (states[:, 1] == 0)
     mass = first * np.where(states[:, 2] > 0, link.p, 1 - link.p)
     if states.shape[1] == 5:
         mass = mass * [link.sizes.get(int(size), 1) for size in states[:, 4]]
-    for _ in range(slots):  # lazy steps, so that a periodic chain settles too
-        mass = 0.3 * mass + 0.7 * (skip.T @ (mass * (1 - chance)) + switch.T @ (mass * chance))
+    mass = pushed(mass, transitions, chance, slots)
     return mass @ (costs[:, 0] * (1 - chance) + costs[:, 1] * chance), mass, states
+
+
+def board(folder):
+    return json.loads((folder / "leaderboard.json").read_text(), parse_constant=pytest.fail)
 
 
 def python(code, **options):

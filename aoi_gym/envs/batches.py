@@ -51,7 +51,7 @@ class DenseBatch:
     def at_arrivals(self) -> tuple[Ints, State]:
         """The links that have an arrival, and a copy of their states."""
         links = np.flatnonzero(self.state.arrival_size > 0)
-        return links, State._make(field[links] for field in self.state)
+        return links, self.state.at(links)
 
     def step(self, rng: np.random.Generator, actions: Array) -> SlotResult:
         link, before = self._link, self.state

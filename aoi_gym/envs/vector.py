@@ -195,7 +195,7 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
         links, states = self._batch.at_arrivals()
         if not isinstance(playing, slice):
             counts = playing[links]
-            links, states = links[counts], State._make(field[counts] for field in states)
+            links, states = links[counts], states.at(counts)
         return Decision(states, actions[links].astype(bool), links)
 
     def _seed(self, seed: Any) -> None:

@@ -1,10 +1,11 @@
 """What an action loses against the optimum, in any state. docs/methods.md has the method."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
-from aoi_gym.chains.sweep.backward import ActionValues
+from aoi_gym.chains.sweep.backward import ActionValues, tie_margin
 from aoi_gym.chains.sweep.optimum import precise_optimum
 from aoi_gym.link import Link
 from aoi_gym.scoring.exact import optimum_of
@@ -14,7 +15,6 @@ from aoi_gym.support.arrays import Array, Floats, Ints, Numbers
 
 _BLOCK_ENTRIES, _KEPT_ENTRIES = 2**23, 2**25  # in one block of ages, and in all that are kept
 _STATES_REMEMBERED = 100_000
-_ROUNDING = 1e-12  # of the action values, whose difference below that is a tie
 
 
 class Losses:
@@ -30,7 +30,7 @@ class Losses:
         self._max_elapsed = self._long_flight
         check_size(link, self._caps(self._max_elapsed), "measure regret on")
         self._table: _Table | None = None
-        self._remembered: dict[State, float] = {}
+        self.saving: Callable[..., float] = lru_cache(_STATES_REMEMBERED)(self._saving)
 
     def __reduce__(self) -> tuple[object, ...]:
         return losses_of, (self._link,)
@@ -43,14 +43,9 @@ class Losses:
         flight = table.flights.index(states.elapsed, states.remaining)
         return table.savings(states.age, flight, self._sizes.searchsorted(states.arrival_size))
 
-    def saving(self, state: State) -> float:
+    def _saving(self, state: State) -> float:
         """The same for one link's state, in Python integers."""
-        if (found := self._remembered.get(state)) is None:
-            if len(self._remembered) >= _STATES_REMEMBERED:
-                self._remembered.clear()
-            found = float(self.savings(State._make(np.array([state]).T))[0])
-            self._remembered[state] = found
-        return found
+        return float(self.savings(State._make(np.array([state]).T))[0])
 
     def _table_up_to(self, elapsed: int) -> "_Table":
         if self._table is None or elapsed > self._max_elapsed:
@@ -93,7 +88,7 @@ class _Table:
         row = age - values.first_age
         skip = values.skips[row, flight]
         saving = skip - values.launches[row, size]
-        return saving * (np.abs(saving) > _ROUNDING * (np.abs(skip) + self._optimum.gain))
+        return saving * (np.abs(saving) > tie_margin(skip, self._optimum.gain))
 
     def _new_block(self, number: int) -> ActionValues:
         first = self._link.min_size + number * self._ages_per_block

@@ -39,7 +39,7 @@ def regret(link: Link, observations: ArrayLike, actions: ArrayLike) -> Floats:
     count = len(states.age)
     switched = checked_actions(actions, count, "observation") == 1
     arrived, found = states.arrival_size > 0, np.zeros(count)
-    savings = losses.savings(State._make(field[arrived] for field in states))
+    savings = losses.savings(states.at(arrived))
     found[arrived] = loss(savings, switched[arrived]) + 0.0  # never -0.0
     return found
 

@@ -191,7 +191,7 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
         index = np.flatnonzero(links)
         chosen: Bools | bool = switch[index]
         while len(index):
-            before = State._make(values[index] for values in state)
+            before = state.at(index)
             starts_by_itself = (before.remaining == 0) & (not link.send_cost)
             started = (before.arrival_size > 0) & (chosen | starts_by_itself)
             now, slots, leap = self._leap(before, started, (most - run.slots)[index])
@@ -199,7 +199,7 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
                 values[index] = new_values
             if is_noted:
                 arrived = before.arrival_size > 0
-                states = State._make(values[arrived] for values in before)
+                states = before.at(arrived)
                 leaps.decisions.append(Decision(states, started[arrived], index[arrived]))
             leaps.ages += float(leap.ages.sum())
             run.cost[index] += leap.cost

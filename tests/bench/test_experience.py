@@ -14,9 +14,7 @@ from aoi_bench.plan import plan
 from aoi_bench.records import unranked_because
 from aoi_bench.runs import Job, execute
 from aoi_gym import Link, wrappers
-from helpers import ROOT
-
-ONE_RUN = "leaderboard", "--seeds", 1, "--jobs", 1, "--out", "out"
+from helpers import ONE_RUN, ROOT
 
 
 def test_every_environment_of_the_link_is_counted(cli, tmp_path, mine):

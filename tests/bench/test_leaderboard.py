@@ -1,5 +1,4 @@
 import csv
-import json
 import os
 import shutil
 from collections import Counter
@@ -9,14 +8,10 @@ import pytest
 from aoi_agents import catalog
 from aoi_bench.plan import plan
 from aoi_gym import load_policy, score
-from helpers import ROOT
+from helpers import ROOT, board
 
 ON_PAPER = "leaderboard", "--scenarios", "paper", "--out", "out"
 SMALL = *ON_PAPER, "--agents", "myopic,q-learning", "--seeds", 2, "--jobs", 1
-
-
-def board(folder):
-    return json.loads((folder / "leaderboard.json").read_text(), parse_constant=pytest.fail)
 
 
 def snapshot(folder):

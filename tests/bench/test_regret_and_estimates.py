@@ -1,26 +1,19 @@
 """The board measures every run's regret, and estimates the score of a policy with memory."""
 
 import csv
-import json
 import shutil
 
 import pytest
 
 from aoi_bench.scenarios import SCENARIOS
 from aoi_gym import policies, score
-from helpers import ROOT
-
-ONE_RUN = "leaderboard", "--seeds", 1, "--jobs", 1, "--out", "out"
-
-
-def board(folder):
-    return json.loads((folder / "out/leaderboard.json").read_text(), parse_constant=pytest.fail)
+from helpers import ONE_RUN, ROOT, board
 
 
 def test_the_regret_is_that_of_every_process_of_a_run(cli, tmp_path, mine):
     agent = "mine:plays_myopic_in_two_processes"
     cli(*ONE_RUN, "--agents", agent, "--scenarios", "paper", "--slots", 3_000)
-    (run,) = board(tmp_path)["runs"]
+    (run,) = board(tmp_path / "out")["runs"]
     assert run["regret"] == pytest.approx(float((mine / "regret").read_text()))
     assert run["regret_share"] == pytest.approx(run["regret"] / 3_000 / 0.037422444)
     assert [point["slots"] for point in run["regret_curve"]][-3:] == [1_024, 2_048, 3_000]
@@ -32,7 +25,9 @@ def test_the_regret_is_that_of_every_process_of_a_run(cli, tmp_path, mine):
 def test_the_second_ranking_is_by_what_was_lost_while_learning(cli, tmp_path):
     agents = "--agents", "plug-in,thompson,q-learning,myopic,optimal"
     cli(*ONE_RUN, *agents, "--scenarios", "sized,deadline", "--slots", 4_000)
-    shares = {row["agent"]: row["regret_share"] for row in board(tmp_path)["overall_regret"]}
+    shares = {
+        row["agent"]: row["regret_share"] for row in board(tmp_path / "out")["overall_regret"]
+    }
     assert list(shares)[:2] == ["optimal", "thompson"]
     assert shares["plug-in"] == pytest.approx(shares["myopic"], abs=0.15)  # which it learns under
     assert (shares["optimal"], shares["myopic"]) == pytest.approx((0, 1), abs=1e-6)
@@ -41,7 +36,7 @@ def test_the_second_ranking_is_by_what_was_lost_while_learning(cli, tmp_path):
 def test_a_policy_with_memory_is_ranked_by_an_estimate_that_says_so(cli, tmp_path, mine):
     command = *ONE_RUN, "--agents", "mine:remembers,mine:stacks_frames,myopic", "--slots", 400
     status, out, _ = cli(*command, "--scenarios", "sized,deadline")
-    result = board(tmp_path)
+    result = board(tmp_path / "out")
     assert (status, result["failures"]) == (0, [])
     link = SCENARIOS["sized"]
     rows = {row["agent"]: row for row in result["summary"] if row["scenario"] == "sized"}
@@ -81,7 +76,7 @@ def test_tables_keep_within_100_columns_whatever_the_names(cli, tmp_path):
 def test_a_run_from_before_regret_shows_a_dash(cli, tmp_path):
     shutil.copytree(ROOT / "tests" / "bench" / "format-1", tmp_path / "out")
     cli(*ONE_RUN, "--scenarios", "paper", "--agents", "published")
-    (old,) = (row for row in board(tmp_path)["summary"] if row["worst_seed"] is not None)
+    (old,) = (row for row in board(tmp_path / "out")["summary"] if row["worst_seed"] is not None)
     assert (old["regret"], old["regret_share"]) == (None, None)
     lines = (tmp_path / "out/leaderboard.md").read_text().splitlines()
     headings, row = (

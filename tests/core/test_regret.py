@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aoi_gym import Link, TooLargeError, policies, regret, score, solve, to_matrices
-from helpers import OWN_LINKS, SMALL_LINKS, own_links, random_function
+from helpers import OWN_LINKS, SMALL_LINKS, own_links, pushed, random_function
 from reference import LOSSES
 
 
@@ -24,13 +24,10 @@ def test_the_reference_values(link, rows):
 
 def frequencies(link, policy):
     """The states, their long-run frequencies and the chance of a switch, from the matrices."""
-    (skip, switch), _, states = to_matrices(link, 110, max_elapsed=26)
+    transitions, _, states = to_matrices(link, 110, max_elapsed=26)
     chance = np.asarray(policy(states), dtype=float)
     mass = 1.0 * ((states[:, 0] == link.max_size) & (states[:, 1] == 0))
-    mass /= mass.sum()
-    for _ in range(500):  # lazy steps, so that a periodic chain settles too
-        mass = 0.3 * mass + 0.7 * (skip.T @ (mass * (1 - chance)) + switch.T @ (mass * chance))
-    return states, mass, chance
+    return states, pushed(mass / mass.sum(), transitions, chance, 500), chance
 
 
 @settings(max_examples=15)

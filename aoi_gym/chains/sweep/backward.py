@@ -193,9 +193,14 @@ def _rank_launches(layout: Layout, price: float, places: Values, launches: _Laun
         launches.skipped_share[rank] = launches.skipped_share[rank + 1] + shares[order[rank]]
 
 
+def tie_margin(skips: Floats, gain: float) -> Floats:
+    """The difference between the two actions' values up to which it is only rounding."""
+    return 1e-12 * (np.abs(skips) + gain)
+
+
 def best_actions(values: ActionValues, gain: float, always_starts: bool) -> Bools:
     """(ages, flights, sizes): whether to switch. Ties go to skip."""
-    bar = values.skips - 1e-12 * (np.abs(values.skips) + gain)
+    bar = values.skips - tie_margin(values.skips, gain)
     if always_starts:
         bar[:, 0] = np.inf
     return values.launches[:, None, :] < bar[:, :, None]

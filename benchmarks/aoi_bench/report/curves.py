@@ -69,15 +69,11 @@ def regret(standing: Standing) -> Chart | None:
         return None
     gap = standing.myopic_cost - standing.optimal_cost
     least = min(total for _, _, total in points if total)
-    axis = _Axis(
-        title="regret",
-        low=max(least, 1e-6 * most) / 2,
-        high=2 * max(most, gap * max(slots for _, slots, _ in points)),
-        myopic=(lambda slots: gap * slots) if _has_gap(standing) else None,
-    )
-    if _has_gap(standing):  # so that myopic's line is whole
-        axis = axis._replace(low=min(axis.low, gap * min(slots for _, slots, _ in points) / 2))
-    return _by_agent(points, axis, markers=False)
+    of_myopic = [gap * slots for _, slots, _ in points]
+    low, high, myopic = max(least, 1e-6 * most), max(most, *of_myopic), None
+    if _has_gap(standing):  # the axis then holds the whole of myopic's line
+        low, myopic = min(low, *of_myopic), lambda slots: gap * slots
+    return _by_agent(points, _Axis("regret", low / 2, 2 * high, myopic), markers=False)
 
 
 def scenario_efficiency(standings: Sequence[Standing]) -> Chart | None:

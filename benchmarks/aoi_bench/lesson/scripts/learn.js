@@ -33,6 +33,15 @@ class Race {
     /** @type {Record<string, Point[]>} */
     this.curves = { "q-learning": [], "r-learning": [], planner: [] };
     this.slots = 0;
+    this.policies = this.bestGuesses();
+  }
+
+  /** The planner solves a link for its policy, so each learner is only asked once a turn. */
+  bestGuesses() {
+    return Object.entries(this.learners).map(([name, learner]) => ({
+      name,
+      policy: learner.policy(),
+    }));
   }
 
   /**
@@ -45,9 +54,10 @@ class Race {
       this.slots = Math.min(this.slots + SLOTS_AT_ONCE, goal);
       for (const learner of Object.values(this.learners)) learner.learnUntil(this.slots);
     } while (this.slots < goal && hasTime());
+    this.policies = this.bestGuesses();
     if (this.slots < goal) return;
-    for (const [name, learner] of Object.entries(this.learners)) {
-      const { aoi } = evaluate(this.optimum.link, learner.policy());
+    for (const { name, policy } of this.policies) {
+      const { aoi } = evaluate(this.optimum.link, policy);
       this.curves[name].push([goal, shortfall(this.optimum, aoi)]);
     }
   }
@@ -113,8 +123,8 @@ export class LearnPart {
     show("experience", fixed(race.slots, 0));
     show("learn-status", race.isOver() ? "(done)" : "");
     show("estimate", fixed(race.learners.planner.estimate(), 5));
-    for (const [name, learner] of Object.entries(race.learners)) {
-      const wrong = drawMap(`${name}-map`, optimum, learner.policy(), race.slots > 0);
+    for (const { name, policy } of race.policies) {
+      const wrong = drawMap(`${name}-map`, optimum, policy, race.slots > 0);
       const left = percent(race.curves[name].at(-1)?.[1] ?? NaN);
       show(
         `${name}-score`,
