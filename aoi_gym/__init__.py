@@ -3,31 +3,41 @@
 Importing the package registers `AoISkipSwitch-v0` and its variants.
 """
 
-import importlib
 import sys
 from typing import TYPE_CHECKING
 
 from aoi_gym import envs as envs
 from aoi_gym.link import Link
 from aoi_gym.support.checks import NotConvergedError, TooLargeError
+from aoi_gym.support.exports import lazy_exports
 from aoi_gym.support.moved import MovedModules
 
 if TYPE_CHECKING:
     from aoi_gym import plots, policies, wrappers
     from aoi_gym.chains.matrices import Matrices, to_matrices
+    from aoi_gym.dispatch.files import load_policy
+    from aoi_gym.dispatch.scoring import score, simulate
+    from aoi_gym.dispatch.solving import solve
     from aoi_gym.envs.recorded import AoISkipSwitchTraceEnv
     from aoi_gym.envs.scalar import AoISkipSwitchEnv
     from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
     from aoi_gym.policies.base import Policy
-    from aoi_gym.policies.files import load_policy
-    from aoi_gym.scoring.exact import Score, score
+    from aoi_gym.scoring.exact import Score
     from aoi_gym.scoring.mistakes import Mistake
     from aoi_gym.scoring.recording import RecordRegret, VectorRecordRegret
     from aoi_gym.scoring.regrets import regret
     from aoi_gym.scoring.replaying import Replay, replay
-    from aoi_gym.scoring.simulation import Estimate, simulate
+    from aoi_gym.scoring.simulation import Estimate
+    from aoi_gym.shared.bound import lower_bound
+    from aoi_gym.shared.caps import count_states
+    from aoi_gym.shared.envs.scalar import AoISkipSwitchSharedEnv
+    from aoi_gym.shared.envs.vector import AoISkipSwitchSharedVectorEnv
+    from aoi_gym.shared.link import SharedLink
+    from aoi_gym.shared.policies.base import SharedPolicy
+    from aoi_gym.shared.scoring.exact import SharedScore
+    from aoi_gym.shared.scoring.simulation import SharedEstimate
+    from aoi_gym.shared.solver import SharedSolution
     from aoi_gym.slot import Action
-    from aoi_gym.solvers import solve
     from aoi_gym.solvers.solution import Solution
     from aoi_gym.trace import Trace
     from aoi_gym.traffic.fitting import fit
@@ -39,6 +49,8 @@ __version__ = "0.2.0"
 __all__ = [
     "Action",
     "AoISkipSwitchEnv",
+    "AoISkipSwitchSharedEnv",
+    "AoISkipSwitchSharedVectorEnv",
     "AoISkipSwitchTraceEnv",
     "AoISkipSwitchVectorEnv",
     "Estimate",
@@ -50,13 +62,20 @@ __all__ = [
     "RecordRegret",
     "Replay",
     "Score",
+    "SharedEstimate",
+    "SharedLink",
+    "SharedPolicy",
+    "SharedScore",
+    "SharedSolution",
     "Solution",
     "TooLargeError",
     "Trace",
     "VectorRecordRegret",
+    "count_states",
     "fit",
     "load_policy",
     "load_trace",
+    "lower_bound",
     "plots",
     "policies",
     "regret",
@@ -82,24 +101,23 @@ _MODULES = {
     "chains.matrices": ["Matrices", "to_matrices"],
     "scoring.mistakes": ["Mistake"],
     "policies.base": ["Policy"],
-    "policies.files": ["load_policy"],
-    "scoring.exact": ["Score", "score"],
-    "scoring.simulation": ["Estimate", "simulate"],
+    "dispatch.files": ["load_policy"],
+    "scoring.exact": ["Score"],
+    "scoring.simulation": ["Estimate"],
     "slot": ["Action"],
-    "solvers": ["Solution", "solve"],
+    "solvers.solution": ["Solution"],
+    "dispatch.scoring": ["score", "simulate"],
+    "dispatch.solving": ["solve"],
+    "shared.bound": ["lower_bound"],
+    "shared.caps": ["count_states"],
+    "shared.envs.scalar": ["AoISkipSwitchSharedEnv"],
+    "shared.envs.vector": ["AoISkipSwitchSharedVectorEnv"],
+    "shared.link": ["SharedLink"],
+    "shared.policies.base": ["SharedPolicy"],
+    "shared.scoring.exact": ["SharedScore"],
+    "shared.scoring.simulation": ["SharedEstimate"],
+    "shared.solver": ["SharedSolution"],
 }
 
 if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> object:
-        if name in ("plots", "policies", "wrappers"):
-            return importlib.import_module(f"aoi_gym.{name}")
-        for module, names in _MODULES.items():
-            if name in names:
-                globals()[name] = getattr(importlib.import_module(f"aoi_gym.{module}"), name)
-                return globals()[name]
-        raise AttributeError(f"module 'aoi_gym' has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    __getattr__, __dir__ = lazy_exports(globals(), _MODULES, ("plots", "policies", "wrappers"))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -150,6 +150,10 @@ class Link:
         """Whether the paper's model, and so its thresholds, apply (at any `p` and `d`)."""
         return self.fixed_duration and not (self.burstiness or self.gaps) and self.cost_is_aoi
 
+    def without_costs(self) -> "Link":
+        """The link with the same dynamics on which a slot costs its age."""
+        return replace(self, power=1, deadline=None, send_cost=0)
+
 
 LINK_SETTINGS = tuple(field.name for field in fields(Link))
 
@@ -233,6 +237,8 @@ def _checked_shares(kind: str, name: str, given: object, highest: int) -> _Share
 
 
 def checked_link(link: object) -> Link:
+    if hasattr(link, "sources"):
+        raise ValueError("this needs a Link of one source, and does not work on a SharedLink")
     if not isinstance(link, Link):
         raise ValueError(
             f"link must be an aoi_gym.Link, not {type(link).__name__}; "

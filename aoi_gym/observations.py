@@ -12,11 +12,11 @@ from aoi_gym.slot import State
 from aoi_gym.support.arrays import Array
 
 MAX_SHOWN = 2**24  # the largest whole number up to which float32 has no gaps
-_COLUMNS = ("age", "elapsed", "arrival", "remaining", "arrival_size")
+COLUMNS = ("age", "elapsed", "arrival", "remaining", "arrival_size")
 
 
 def columns(link: Link) -> tuple[str, ...]:
-    return (*_COLUMNS[: 3 if link.fixed_duration else 5], *(["quiet"] if link.gaps else []))
+    return (*COLUMNS[: 3 if link.fixed_duration else 5], *(["quiet"] if link.gaps else []))
 
 
 def by_column(link: Link, first_five: Sequence[float], quiet: float) -> Array:
@@ -26,12 +26,17 @@ def by_column(link: Link, first_five: Sequence[float], quiet: float) -> Array:
     )
 
 
-def observation_space(link: Link) -> Box:
+def highest_values(link: Link) -> list[int]:
+    """Of the first five columns."""
     size = link.max_size
     # Gymnasium's checker warns about a column whose two bounds are equal, as at d = 1.
     elapsed = MAX_SHOWN if link.success < 1 else max(size - 1, 1)
+    return [MAX_SHOWN, elapsed, 1, size, size]
+
+
+def observation_space(link: Link) -> Box:
     quiet = max(len(arrival_table(link)) - 1, 1)
-    high = by_column(link, [MAX_SHOWN, elapsed, 1, size, size], quiet).astype(np.float32)
+    high = by_column(link, highest_values(link), quiet).astype(np.float32)
     return Box(np.zeros_like(high), high, dtype=np.float32)
 
 

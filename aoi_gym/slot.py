@@ -32,8 +32,10 @@ class State(NamedTuple):
     quiet: Numbers = 0  # slots since the last arrival, up to the last entry of the arrival table
 
     def at(self, links: Ints | Bools) -> "State":
-        """A copy of the states of some links. Every field must be an array."""
-        return State._make(field[links] for field in self)
+        """A copy of the states of some links. A `quiet` that is one number stays that."""
+        age, elapsed, remaining, arrival_size, quiet = self
+        quiet = quiet[links] if isinstance(quiet, np.ndarray) else quiet
+        return State(age[links], elapsed[links], remaining[links], arrival_size[links], quiet)
 
 
 class Outcome(NamedTuple):

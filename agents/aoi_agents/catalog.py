@@ -7,13 +7,15 @@ from importlib.resources import as_file, files
 from typing import Any
 
 from aoi_agents.task import Task
-from aoi_gym import Link, Policy, load_policy, policies
+from aoi_gym import Policy, load_policy, policies
 from aoi_gym.link import checked_link
+from aoi_gym.shared.link import AnyLink, SharedLink
 from aoi_gym.slot import has_renewals
 from aoi_gym.support.checks import one_of
 
 DEEP_LEARNERS = ("dqn", "ppo", "dqn-stock", "ppo-stock")
 LEARNERS = (*DEEP_LEARNERS, "q-learning", "r-learning", "plug-in", "thompson")
+SHARED_LEARNERS = ("dqn", "ppo")
 INSTALL_HINT = "install the agents extra: pip install '.[agents]' in a clone of aoi-gym"
 
 
@@ -34,13 +36,18 @@ def learner(name: str) -> Callable[[Task], Any]:
     return function
 
 
-def hyperparameters(name: str, link: Link) -> dict[str, Any]:
+def hyperparameters(name: str, link: AnyLink) -> dict[str, Any]:
     """The learner's settings for the link's family, with its budget as `steps`."""
     text = files("aoi_agents").joinpath("hyperparameters.toml").read_text(encoding="utf-8")
     table = tomllib.loads(text)[one_of("learner", name, LEARNERS)]
-    episodic, continuing, priced = (
-        table.pop(name, {}) for name in ("episodic", "continuing", "priced")
+    episodic, continuing, priced, shared = (
+        table.pop(family, {}) for family in ("episodic", "continuing", "priced", "shared")
     )
+    if isinstance(link, SharedLink):
+        if name not in SHARED_LEARNERS:
+            others = " and ".join(SHARED_LEARNERS)
+            raise ValueError(f"{name} needs a link of one source; a shared one has {others}")
+        return {**table, **shared}
     if link.send_cost:
         return {**table, **continuing, **priced}
     return {**table, **(episodic if has_renewals(link) else continuing)}
@@ -48,14 +55,16 @@ def hyperparameters(name: str, link: Link) -> dict[str, Any]:
 
 def train(
     name: str,
-    link: Link,
+    link: AnyLink,
     *,
     seed: int = 0,
     steps: int | None = None,
     settings: Mapping[str, Any] | None = None,
     slots: int | None = None,
-) -> Policy:
+) -> Policy | Any:
     """Train a built-in learner, and return its final policy.
+
+    On a `SharedLink` it returns the Stable-Baselines3 model, for `aoi_gym.simulate`.
 
     Args:
         name: One of `LEARNERS`.
@@ -64,12 +73,13 @@ def train(
         steps: A budget in actions, in place of the learner's own. `slots` is one in experience.
         settings: Hyperparameters, in place of the learner's own.
     """
-    own = hyperparameters(name, checked_link(link))
+    own = hyperparameters(name, link if isinstance(link, SharedLink) else checked_link(link))
     budget = own.pop("steps")
     for key, value in (settings or {}).items():
         own[one_of(f"setting of {name}", key, own)] = value
     task = Task(link, seed, budget if steps is None and slots is None else steps, own, slots=slots)
-    return policies.tabulate(link, learner(name)(task))
+    learned = learner(name)(task)
+    return learned if isinstance(link, SharedLink) else policies.tabulate(link, learned)
 
 
 def pretrained(name: str, scenario: str) -> Policy:

@@ -14,7 +14,8 @@ from stable_baselines3.common.torch_layers import FlattenExtractor
 
 from aoi_agents.sb3 import NativeVecEnv
 from aoi_agents.task import Task
-from aoi_gym import Policy, policies, wrappers
+from aoi_gym import Policy, SharedLink, policies, wrappers
+from aoi_gym.shared.envs import wrappers as shared_wrappers
 
 # The first optimiser loads much of torch; that should not count as the first run's training time.
 torch.optim.Adam([torch.zeros(1)])
@@ -30,7 +31,7 @@ class TunedSettings:
     batch_size: int
     oldest_input: float = math.inf  # the scaled age is clipped to it; 1 is a typical epoch
     reward_scale: float = 1.0  # on top of the link's own
-    end_at_delivery: bool  # only valid where deliveries are renewals
+    end_at_delivery: bool = False  # only valid where deliveries are renewals
     # The ablation turns these off, one at a time.
     decision_steps: bool = True
     center_reward: bool = True
@@ -40,6 +41,8 @@ class TunedSettings:
 def tuned_env(task: Task, settings: TunedSettings) -> NativeVecEnv:
     # Restarts would bias the running average, so there is no time limit.
     env = task.make_vec(settings.envs, autoreset_mode="same-step", max_episode_steps=None)
+    if isinstance(task.link, SharedLink):
+        return NativeVecEnv(shared_wrappers.for_learning(env, task.link, settings.reward_scale))
     if settings.decision_steps:
         env = wrappers.VectorDecisionSteps(env, settings.end_at_delivery)
     scale = settings.reward_scale * wrappers.reward_scale(task.link)
@@ -64,13 +67,20 @@ class _Clipped(FlattenExtractor):
         return observations.clamp(max=self._highest)
 
 
-def network(settings: TunedSettings, **optimizer: float) -> dict[str, Any]:
+def is_shared(task: Task) -> bool:
+    return isinstance(task.link, SharedLink)
+
+
+def network(settings: TunedSettings, task: Task, **optimizer: float) -> dict[str, Any]:
+    clipping = {
+        "features_extractor_class": _Clipped,
+        "features_extractor_kwargs": {"oldest": settings.oldest_input},
+    }
     return {
         "net_arch": settings.layers,
         "activation_fn": getattr(torch.nn, settings.activation),
-        "features_extractor_class": _Clipped,
-        "features_extractor_kwargs": {"oldest": settings.oldest_input},
         "optimizer_kwargs": {"fused": True, **optimizer},
+        **({} if is_shared(task) else clipping),
     }
 
 
@@ -89,8 +99,11 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def fit(model: BaseAlgorithm, task: Task, steps_per_update: int) -> Policy:
-    """Train for the whole updates that fit in the budget, and return the final greedy policy."""
+def fit(model: BaseAlgorithm, task: Task, steps_per_update: int) -> Policy | Any:
+    """Train for the whole updates that fit in the budget, and return the final greedy policy.
+
+    On a shared link that is the model itself, which no table could hold.
+    """
 
     def record(*_: Any) -> bool:
         if task.checkpoint_due:
@@ -101,4 +114,4 @@ def fit(model: BaseAlgorithm, task: Task, steps_per_update: int) -> Policy:
     model.set_logger(Logger(None, []))  # the default one leaves a folder behind for each run
     most_steps = task.slots or task.steps  # a step takes a slot at least
     model.learn(max(most_steps // steps_per_update, 1) * steps_per_update, callback=record)
-    return policies.tabulate(task.link, model)
+    return model if is_shared(task) else policies.tabulate(task.link, model)

@@ -1,11 +1,13 @@
 """DQN, tuned: Stable-Baselines3's class, unchanged, behind the learning wrappers."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from stable_baselines3 import DQN
 
 from aoi_agents.budgets import scaled
-from aoi_agents.deep import TunedSettings, falling, fit, network, one_thread, tuned_env
+from aoi_agents.deep import TunedSettings, falling, fit, is_shared, network, one_thread, tuned_env
+from aoi_agents.per_source import PerSourceDQNPolicy
 from aoi_agents.task import Task
 from aoi_gym import Policy
 
@@ -16,13 +18,14 @@ class Settings(TunedSettings):
     target_interval: int  # steps between copies to the target network
     exploring_share: float  # of the budget, over which epsilon falls from 1
     final_epsilon: float
+    return_steps: int = 1  # rewards that are summed before the target network takes over
 
 
 @one_thread()
-def train(task: Task) -> Policy:
+def train(task: Task) -> Policy | Any:
     settings = Settings(**scaled(task.settings, task.steps))
     model = DQN(
-        "MlpPolicy",
+        PerSourceDQNPolicy if is_shared(task) else "MlpPolicy",
         tuned_env(task, settings),
         learning_rate=falling(settings.learning_rate, task),
         buffer_size=min(max(task.slots or task.steps, settings.envs), 1_000_000),
@@ -31,10 +34,11 @@ def train(task: Task) -> Policy:
         gamma=settings.gamma,
         train_freq=1,
         gradient_steps=settings.gradient_steps,
+        n_steps=settings.return_steps,
         target_update_interval=settings.target_interval,
         exploration_fraction=settings.exploring_share,
         exploration_final_eps=settings.final_epsilon,
-        policy_kwargs=network(settings),
+        policy_kwargs=network(settings, task),
         seed=task.seed,
         device="cpu",
     )

@@ -1,11 +1,13 @@
 """PPO, tuned: Stable-Baselines3's class, unchanged, behind the learning wrappers."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from stable_baselines3 import PPO
 
 from aoi_agents.budgets import scaled
-from aoi_agents.deep import TunedSettings, falling, fit, network, one_thread, tuned_env
+from aoi_agents.deep import TunedSettings, falling, fit, is_shared, network, one_thread, tuned_env
+from aoi_agents.per_source import PerSourcePPOPolicy
 from aoi_agents.task import Task
 from aoi_gym import Policy
 
@@ -19,11 +21,11 @@ class Settings(TunedSettings):
 
 
 @one_thread()
-def train(task: Task) -> Policy:
+def train(task: Task) -> Policy | Any:
     settings = Settings(**scaled(task.settings, task.steps))
     settings = replace(settings, rollout_steps=max(settings.rollout_steps, 2))  # PPO's least
     model = PPO(
-        "MlpPolicy",
+        PerSourcePPOPolicy if is_shared(task) else "MlpPolicy",
         tuned_env(task, settings),
         learning_rate=falling(settings.learning_rate, task),
         n_steps=settings.rollout_steps,
@@ -32,7 +34,7 @@ def train(task: Task) -> Policy:
         gamma=settings.gamma,
         gae_lambda=settings.gae_lambda,
         ent_coef=settings.entropy,
-        policy_kwargs=network(settings, eps=1e-5),
+        policy_kwargs=network(settings, task, eps=1e-5),
         seed=task.seed,
         device="cpu",
     )

@@ -9,16 +9,18 @@ from typing import Any, NamedTuple
 import gymnasium
 
 from aoi_agents.budgets import decisions_within
-from aoi_gym import Link, Policy, TooLargeError
+from aoi_gym import Policy, SharedPolicy, TooLargeError
 from aoi_gym.envs.listeners import Play
 from aoi_gym.envs.marks import is_for_decisions
 from aoi_gym.envs.meters import Meter, SharedMeter, counting, shared_meter
 from aoi_gym.envs.types import Env, Envs
-from aoi_gym.link import checked_link, link_settings
+from aoi_gym.link import checked_link
+from aoi_gym.reading.agent import Agent
 from aoi_gym.reading.forms import agent_for
 from aoi_gym.reading.probe import UnreadableError
 from aoi_gym.reading.provenance import own_env
 from aoi_gym.reading.tabulation import Reading, read_policy
+from aoi_gym.shared.link import AnyLink, SharedLink, settings_of
 from aoi_gym.support.checks import NeedsSimulationError, whole_number
 
 MAX_SEED = 2**32 - 1  # Stable-Baselines3 seeds NumPy's legacy generator
@@ -41,6 +43,13 @@ class Unreadable(NamedTuple):
     reason: str
 
 
+class Unread(NamedTuple):
+    """A policy for a shared link, as the learner returned it."""
+
+    policy: Any
+    env: Any
+
+
 class Outcome(NamedTuple):
     """What a run leaves in its task.
 
@@ -49,7 +58,7 @@ class Outcome(NamedTuple):
         doubt: Why the count of its experience may be incomplete, or None.
     """
 
-    reading: Reading | Unreadable
+    reading: Reading | Unreadable | Unread
     checkpoints: list[Checkpoint]
     seconds_recording: float
     doubt: str | None
@@ -64,6 +73,7 @@ class Task:
 
     Attributes:
         link: For naming the policy's link and sizing inputs. Learn the dynamics from experience.
+            It is a `Link`, or on a shared scenario a `SharedLink`.
         seed: Seeds everything in the run.
         slots: The budget in slots of experience, or None where it is in `steps`.
         steps: The budget in actions, in place of `slots`.
@@ -72,7 +82,7 @@ class Task:
 
     def __init__(
         self,
-        link: Link,
+        link: AnyLink,
         seed: int,
         steps: int | None = None,
         settings: Mapping[str, Any] | None = None,
@@ -81,7 +91,7 @@ class Task:
     ) -> None:
         if (steps is None) == (slots is None):
             raise ValueError("give a budget in either steps or slots")
-        self.link = checked_link(link)
+        self.link: Any = link if isinstance(link, SharedLink) else checked_link(link)
         self.seed = whole_number("seed", seed, 0, MAX_SEED)
         self.slots = None if slots is None else whole_number("slots", slots, 1)
         self._steps = None if steps is None else whole_number("steps", steps, 1)
@@ -111,16 +121,24 @@ class Task:
 
     def make_env(self, **kwargs: Any) -> Env:
         """`gymnasium.make` for this link, with any further `kwargs`."""
-        env = gymnasium.make("AoISkipSwitch-v0", **link_settings(self.link), **kwargs)
+        env = gymnasium.make(self._env_id, **settings_of(self.link), **kwargs)
         self._adopt(env.unwrapped)
         return env
 
     def make_vec(self, num_envs: int, **kwargs: Any) -> Envs:
         """`gymnasium.make_vec` for `num_envs` native copies of this link, with any `kwargs`."""
-        settings = {**link_settings(self.link), **kwargs}
-        env = gymnasium.make_vec("AoISkipSwitch-v0", num_envs, "vector_entry_point", **settings)
+        settings = {**settings_of(self.link), **kwargs}
+        env = gymnasium.make_vec(self._env_id, num_envs, "vector_entry_point", **settings)
         self._adopt(env.unwrapped)
         return env
+
+    @property
+    def _is_shared(self) -> bool:
+        return isinstance(self.link, SharedLink)
+
+    @property
+    def _env_id(self) -> str:
+        return "AoISkipSwitchShared-v0" if self._is_shared else "AoISkipSwitch-v0"
 
     def _adopt(self, env: Any) -> None:
         env.count_with(self._meter)
@@ -136,7 +154,10 @@ class Task:
         if self._steps is not None:
             return self._steps
         assert self.slots is not None
-        if self._envs and not any(env.wrapper_notes.has_decision_steps for env in self._envs):
+        is_plain = self._envs and not any(
+            env.wrapper_notes.has_decision_steps for env in self._envs
+        )
+        if is_plain or self._is_shared:
             return self.slots
         links = sum(getattr(env, "num_envs", 1) for env in self._envs)
         return decisions_within(self.link, self.slots, links)
@@ -178,11 +199,17 @@ class Task:
         return int(last * CHECKPOINTS + 1e-9) < int(now * CHECKPOINTS + 1e-9)
 
     def record(self, policy: Any, env: Any = None) -> None:
-        """Keep `policy` as it is now, for the learning curve. `env` is as in `aoi_gym.score`."""
+        """Keep `policy` as it is now, for the learning curve. `env` is as in `aoi_gym.score`.
+
+        A shared link has no learning curves, so there it keeps nothing.
+        """
         self.record_result_of(lambda: policy, env)
 
     def record_result_of(self, make_policy: Callable[[], Any], env: Any = None) -> None:
         """`record` what `make_policy()` returns. Its time does not count as training either."""
+        if self._is_shared:
+            self._recorded_at = self._progress_now()
+            return
         started = time.perf_counter()
         policy = make_policy()
         self._recorded_at = self._progress_now()
@@ -203,6 +230,9 @@ class Task:
     def outcome(self, answer: Any) -> Outcome:
         """For whoever runs the learner: read the policy that it returned, and add its records."""
         policy, env = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
+        if self._is_shared:
+            self._check_inputs_are_known(agent_for(policy, deterministic=True), env)
+            return Outcome(Unread(policy, env), [], 0.0, self._meter.doubt())
         reading: Reading | Unreadable
         try:
             reading = self._read(policy, env)
@@ -215,9 +245,15 @@ class Task:
 
     def _read(self, policy: Any, env: Any = None) -> Reading:
         """`read_policy`, which also knows whether the learner's environments were wrapped."""
-        agent = agent_for(policy, deterministic=True)
+        self._check_inputs_are_known(agent_for(policy, deterministic=True), env)
+        reading = read_policy(self.link, policy, env=env)
+        if self.steps_used == self.slots_used:  # it was asked in every slot
+            return reading._replace(may_lack_decision_steps=False)
+        return reading
+
+    def _check_inputs_are_known(self, agent: Agent, env: Any) -> None:
         encoders = {name for base in self._envs for name in base.wrapper_notes.encoders}
-        knows_its_inputs = isinstance(agent.source, Policy) or hasattr(
+        knows_its_inputs = isinstance(agent.source, Policy | SharedPolicy) or hasattr(
             agent.source, "observation_space"
         )
         if encoders and env is None and own_env(agent.source) is None and not knows_its_inputs:
@@ -227,11 +263,7 @@ class Task:
             )
             if agent.takes_tensors:
                 raise ValueError(doubt)
-            warnings.warn(doubt, stacklevel=4)  # a function may well encode them itself
-        reading = read_policy(self.link, policy, env=env)
-        if self.steps_used == self.slots_used:  # it was asked in every slot
-            return reading._replace(may_lack_decision_steps=False)
-        return reading
+            warnings.warn(doubt, stacklevel=5)  # a function may well encode them itself
 
 
 class _Standstill:

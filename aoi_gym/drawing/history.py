@@ -10,6 +10,7 @@ class Slot(NamedTuple):
     arrived: bool
     started: bool
     delivered: bool
+    taken_over: bool = False  # by another source of a shared link
 
 
 class Arrival(NamedTuple):
@@ -22,10 +23,11 @@ def arrivals(slots: Iterable[Slot]) -> list[Arrival]:
     found = []
     flying: int | None = None
     number = 0
-    for number, _, arrived, started, delivered in slots:
+    for number, _, arrived, started, delivered, taken_over in slots:
+        if (started or taken_over) and flying is not None:
+            found.append(Arrival(flying, "preempted", number - 1))
+            flying = None
         if started:
-            if flying is not None:
-                found.append(Arrival(flying, "preempted", number - 1))
             flying = number
         elif arrived:
             found.append(Arrival(number, "skipped", number))

@@ -36,3 +36,12 @@ gymnasium.register(
     order_enforce=False,
     disable_env_checker=True,
 )
+
+gymnasium.register(
+    "AoISkipSwitchShared-v0",
+    entry_point="aoi_gym:AoISkipSwitchSharedEnv",
+    vector_entry_point="aoi_gym:AoISkipSwitchSharedVectorEnv",
+    max_episode_steps=TIME_LIMIT,
+    order_enforce=False,
+    disable_env_checker=True,
+)

@@ -12,16 +12,14 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from aoi_gym.envs.decision_logs import DecisionLog, Logged, read_log
 from aoi_gym.envs.listeners import Listener, Play
-from aoi_gym.link import Link, link_settings
 
 _VARIABLE = "AOI_GYM_METER"  # tells new processes the folder of the count
 _LANES = 4_096  # each process writes to a lane of its own, so no lock is needed
@@ -29,6 +27,12 @@ _FIELDS = 5
 _SLOTS, _UNASKED_SLOTS, _STARTS, _HIDDEN_PROCESSES, _IS_TAKEN = range(_FIELDS)
 _CLUSTER_LIBRARIES = "ray", "distributed", "mpi4py"
 _current: "SharedMeter | None" = None
+
+
+class CountedLink(Protocol):
+    """A link, of one source or of several."""
+
+    def without_costs(self) -> object: ...
 
 
 class Meter(Listener):
@@ -79,7 +83,7 @@ class SharedMeter(Meter):
     def __init__(self, folder: Path) -> None:
         settings = json.loads((folder / "settings").read_text())
         super().__init__(settings["limit"])
-        self.folder, self.dynamics = folder, _dynamics(Link(**settings["link"]))
+        self.folder, self.dynamics = folder, settings["dynamics"]
         with (folder / "counts").open("r+b") as file:
             self._cells = memoryview(mmap.mmap(file.fileno(), 0)).cast("q")
         self._by_lane = np.frombuffer(self._cells, np.int64).reshape(_FIELDS, _LANES)
@@ -156,18 +160,18 @@ class SharedMeter(Meter):
         return None
 
 
-def shared_meter(link: Link) -> SharedMeter | None:
+def shared_meter(link: CountedLink) -> SharedMeter | None:
     """The meter of the run that this process belongs to, if that run is on `link`."""
     meter = _joined(os.environ.get(_VARIABLE))
     return meter if meter is not None and meter.dynamics == _dynamics(link) else None
 
 
 @contextmanager
-def counting(link: Link, limit: int | None) -> Iterator[SharedMeter]:
+def counting(link: CountedLink, limit: int | None) -> Iterator[SharedMeter]:
     """Give one meter to every environment of `link` that is made from now on."""
     global _current
     with tempfile.TemporaryDirectory(prefix="aoi-gym-", ignore_cleanup_errors=True) as folder:
-        settings = {"link": link_settings(link), "limit": limit}
+        settings = {"dynamics": _dynamics(link), "limit": limit}
         Path(folder, "settings").write_text(json.dumps(settings))
         Path(folder, "counts").write_bytes(bytes(8 * _FIELDS * _LANES))
         meter = _current = SharedMeter(Path(folder))
@@ -181,9 +185,9 @@ def counting(link: Link, limit: int | None) -> Iterator[SharedMeter]:
             os.environ.pop(_VARIABLE, None)
 
 
-def _dynamics(link: Link) -> Link:
+def _dynamics(link: CountedLink) -> str:
     """Another cost on the same link gives the same experience."""
-    return replace(link, power=1, deadline=None, send_cost=0)
+    return repr(link.without_costs())
 
 
 def _joined(folder: str | None) -> SharedMeter | None:

@@ -1,6 +1,7 @@
 """Showing the latest slots of a run as text, as an image or in a window."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,19 +14,23 @@ from aoi_gym.support.checks import one_of
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 10}
 _TEXT_SLOTS, _TEXT_ROWS = 72, 8
 _MARKS = {"delivered": "D", "preempted": "P", "skipped": "S", "in flight": "?"}
+TEXT_LEGEND = "arrivals: " + ", ".join(f"{mark} {fate}" for fate, mark in _MARKS.items())
 
 
 def checked_render_mode(mode: str | None) -> str | None:
     return None if mode is None else one_of("render_mode", mode, RENDER_METADATA["render_modes"])
 
 
-class Recording:
-    """Keeps the latest slots. Matplotlib is only loaded once a picture is asked for."""
+class Screen:
+    """Shows a run in a render mode. Matplotlib is only loaded once a picture is asked for."""
 
-    def __init__(self, link: Link, mode: str | None) -> None:
-        self.link, self._mode = link, mode
-        self._window = int(min(max(4 * typical_epoch(link), _TEXT_SLOTS), 2_000))
-        self.slots: deque[Slot] = deque(maxlen=self._window)
+    _height = 3.2  # in inches
+
+    def __init__(self, mode: str | None, epoch: float) -> None:
+        """It keeps a few times the typical `epoch` in view."""
+        self._mode = mode
+        self._window = int(min(max(4 * epoch, _TEXT_SLOTS), 2_000))
+        self.slots: deque[Any] = deque(maxlen=self._window)
         self._count = 0
         self._figure: Any = None
 
@@ -38,9 +43,9 @@ class Recording:
         if self._mode == "human":
             self.render()
 
-    def add(self, age: int, arrived: bool, started: bool, delivered: bool) -> None:
+    def _add(self, slot: object) -> None:
         self._count += 1
-        self.slots.append(Slot(self._count, age, arrived, started, delivered))
+        self.slots.append(slot)
         if self._mode == "human":
             self.render()
 
@@ -51,12 +56,12 @@ class Recording:
             self._figure = self._new_figure()
         canvas = self._figure.canvas
         if self._mode == "rgb_array":
-            self._draw()
+            self._redraw()
             return np.array(canvas.buffer_rgba())[..., :3].copy()
         if canvas.required_interactive_framework is None:  # no display
             print(self._text())
         else:
-            self._draw()
+            self._redraw()
             canvas.start_event_loop(1 / RENDER_METADATA["render_fps"])
         return None
 
@@ -74,34 +79,65 @@ class Recording:
         if self._mode == "human":
             from matplotlib import pyplot
 
-            figure = pyplot.figure(figsize=(8, 3.2), dpi=100)
+            figure = pyplot.figure(figsize=(8, self._height), dpi=100)
             if figure.canvas.required_interactive_framework is not None:
                 pyplot.show(block=False)
         else:
-            figure = FigureCanvasAgg(Figure(figsize=(8, 3.2), dpi=100)).figure
-        figure.add_axes((0.08, 0.15, 0.9, 0.66))
+            figure = FigureCanvasAgg(Figure(figsize=(8, self._height), dpi=100)).figure
+        self._add_axes(figure)
         return figure
 
-    def _draw(self) -> None:
-        from aoi_gym.drawing.sawtooth import draw_sawtooth
-
-        axes = self._figure.axes[0]
-        axes.clear()
-        draw_sawtooth(axes, self.slots, self.link.deadline)
+    def _redraw(self) -> None:
+        for axes in self._figure.axes:
+            axes.clear()
+        self._draw(self._figure)
         first = max(self._count - self._window, 0)
-        axes.set_xlim(first, first + self._window + 1)
-        self._figure.suptitle(brief(self.link), fontsize="medium")
+        for axes in self._figure.axes:
+            axes.set_xlim(first, first + self._window + 1)
         self._figure.canvas.draw()
 
+    def _add_axes(self, figure: Any) -> None:
+        raise NotImplementedError
+
+    def _draw(self, figure: Any) -> None:
+        raise NotImplementedError
+
     def _text(self) -> str:
-        slots = list(self.slots)[-_TEXT_SLOTS:]
-        age = slots[-1].age if slots else self.link.max_size
-        top = max((slot.age for slot in slots), default=age)
-        lines = [f"{brief(self.link)}: slot {self._count}, age {age}"]
-        for row in range(_TEXT_ROWS, 0, -1):
-            bars = ("#" if slot.age * _TEXT_ROWS > (row - 0.5) * top else " " for slot in slots)
-            lines.append(f"{top if row == _TEXT_ROWS else '':>6} |{''.join(bars)}".rstrip())
-        marks = {arrival.slot: _MARKS[arrival.fate] for arrival in arrivals(self.slots)}
-        lines.append(f"{0:>6} +" + "".join(marks.get(slot.number, "-") for slot in slots))
-        lines.append("arrivals: " + ", ".join(f"{mark} {fate}" for fate, mark in _MARKS.items()))
-        return "\n".join(lines) + "\n"
+        raise NotImplementedError
+
+
+class Recording(Screen):
+    """The latest slots of a link with one source."""
+
+    def __init__(self, link: Link, mode: str | None) -> None:
+        super().__init__(mode, typical_epoch(link))
+        self.link = link
+
+    def add(self, age: int, arrived: bool, started: bool, delivered: bool) -> None:
+        self._add(Slot(self._count + 1, age, arrived, started, delivered))
+
+    def _add_axes(self, figure: Any) -> None:
+        figure.add_axes((0.08, 0.15, 0.9, 0.66))
+
+    def _draw(self, figure: Any) -> None:
+        from aoi_gym.drawing.sawtooth import draw_sawtooth
+
+        draw_sawtooth(figure.axes[0], self.slots, self.link.deadline)
+        figure.suptitle(brief(self.link), fontsize="medium")
+
+    def _text(self) -> str:
+        age = self.slots[-1].age if self.slots else self.link.max_size
+        title = f"{brief(self.link)}: slot {self._count}, age {age}"
+        return "\n".join([title, *text_sawtooth(self.slots, age), TEXT_LEGEND]) + "\n"
+
+
+def text_sawtooth(slots: Sequence[Slot], age: int, rows: int = _TEXT_ROWS) -> list[str]:
+    """The lines for the last of `slots`. `age` is today's, for a run that has none yet."""
+    shown = list(slots)[-_TEXT_SLOTS:]
+    top = max((slot.age for slot in shown), default=age)
+    lines = []
+    for row in range(rows, 0, -1):
+        bars = ("#" if slot.age * rows > (row - 0.5) * top else " " for slot in shown)
+        lines.append(f"{top if row == rows else '':>6} |{''.join(bars)}".rstrip())
+    marks = {arrival.slot: _MARKS[arrival.fate] for arrival in arrivals(slots)}
+    return [*lines, f"{0:>6} +" + "".join(marks.get(slot.number, "-") for slot in shown)]

@@ -5,30 +5,25 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from aoi_gym.arrivals import arrival_table
-from aoi_gym.envs.actions import checked_actions
 from aoi_gym.envs.batches import DenseBatch, SparseBatch, fastest_batch
+from aoi_gym.envs.episodes import NativeVectorEnv, Step
 from aoi_gym.envs.holder import LinkHolder
-from aoi_gym.envs.infos import batch_info, reset_mask, with_final
+from aoi_gym.envs.infos import batch_info
 from aoi_gym.envs.listeners import Decision, Play
-from aoi_gym.envs.rendering import RENDER_METADATA, Recording, checked_render_mode
-from aoi_gym.envs.settings import link_of, warn_of_unknown, with_config
-from aoi_gym.envs.types import Info, Options
+from aoi_gym.envs.rendering import Recording
+from aoi_gym.envs.settings import link_of, with_config
+from aoi_gym.envs.types import Info
 from aoi_gym.link import DEFAULT_P
 from aoi_gym.observations import observation_space
 from aoi_gym.slot import State
-from aoi_gym.support.arrays import Array, Bools, Ints
-from aoi_gym.support.checks import as_typed, one_of, whole_number
-
-MAX_ENVS = 50_000_000
-_Step = tuple[Array, Array, Array, Array, Info]
-_MODES = {"next-step": AutoresetMode.NEXT_STEP, "same-step": AutoresetMode.SAME_STEP}
+from aoi_gym.support.arrays import Array, Bools
 
 
-class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
+class AoISkipSwitchVectorEnv(NativeVectorEnv, LinkHolder):
     """`num_envs` independent copies of `AoISkipSwitchEnv`, stepped as arrays.
 
     The copies share one link and one random generator. A single copy repeats the scalar
@@ -40,8 +35,7 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
     "next-step", "same-step" or that `gymnasium.vector.AutoresetMode`.
     """
 
-    metadata: dict[str, Any] = {**RENDER_METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
-    _recordings: Sequence[Recording] = ()  # Gymnasium 1.1 closes even a half-built environment
+    _recordings: Sequence[Recording]
 
     def __init__(
         self,
@@ -77,92 +71,28 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
         )
         self.single_action_space = gymnasium.spaces.Discrete(2)
         LinkHolder.__init__(self, link_of(given), self.single_action_space)
-        self.num_envs = whole_number("num_envs", as_typed(given.get("num_envs", 1)), 1, MAX_ENVS)
-        limit = as_typed(given["max_episode_steps"])
-        self.max_episode_steps = (
-            None if limit in (None, -1) else whole_number("max_episode_steps", limit, 1)
-        )
-        self.metadata = {**self.metadata, "autoreset_mode": _read_mode(given["autoreset_mode"])}
-        self.render_mode = mode = checked_render_mode(given["render_mode"])
-        self.action_space = gymnasium.spaces.MultiDiscrete(np.full(self.num_envs, 2))
+        self._set_up(given)
+        mode = self.render_mode
         self._recordings = [Recording(self._link, mode) for _ in range(self.num_envs * bool(mode))]
-        self._clock: int | None = None  # until the first reset
-        self._own_clocks: Ints | None = None  # once some links were reset without the others
         self._flags = np.zeros((5, self.num_envs), dtype=bool)  # a step copies them all at once
         self._flags[2:] = True
         self._batch: DenseBatch | SparseBatch
         self._adopt_link(keep_flights=True)
 
-    def reset(
-        self, *, seed: int | Sequence[Any] | None = None, options: Options | None = None
-    ) -> tuple[Array, Info]:
-        """Start runs. `seed` is one, or a list with one for each link.
-
-        `options={"reset_mask": booleans}` restarts only those links.
-        """
-        links = reset_mask(options, self.num_envs)
-        warn_of_unknown(options or {}, known=["reset_mask"])
-        if self._clock is None and not links.all():
-            raise gymnasium.error.ResetNeeded("reset all the links before a partial reset_mask")
-        self._seed(seed)
-        if links.all():
+    def _restart(self, links: Bools) -> tuple[Array, Info]:
+        if not links.all():
+            self.dense_batch().restart_some(self.np_random, links)
+        else:
             if self.wrapper_notes.has_decision_steps:  # which move the links one by one
                 self._batch = DenseBatch(self._link, self.num_envs, np.int64)
             else:
                 self._batch = fastest_batch(self._link, self.num_envs, self.max_episode_steps)
             self._batch.restart(self.np_random)
-            self._clock, self._own_clocks = 0, None
-        else:
-            if self._own_clocks is None:
-                self._own_clocks = np.full(self.num_envs, self._clock)
-            self._own_clocks[links] = 0
-            self.dense_batch().restart_some(self.np_random, links)
-        for recording, restarts in zip(self._recordings, links, strict=False):
-            if restarts:
-                recording.restart()
-        self.tell_listeners(Play(starts=int(links.sum())))
         age = self._link.max_size * links
         info = batch_info(links, age=age, delivered=self._none(), preempted=self._none())
         return self._batch.observe(), info
 
-    def step(self, actions: Array) -> _Step:
-        """Play one slot on every link, with one of `actions` for each."""
-        actions = checked_actions(actions, self.num_envs)
-        if self._clock is None:
-            raise gymnasium.error.ResetNeeded("call reset() before step()")
-        if self._own_clocks is not None:
-            return self._step_apart(actions, self._own_clocks)
-        if self._clock == self.max_episode_steps:
-            observations, info = self.reset()
-            return observations, np.zeros(self.num_envs), self._none(), self._none(), info
-        observations, rewards, terminated, truncated, info = self._slot(actions)
-        self._clock += 1
-        if self._clock == self.max_episode_steps:
-            truncated[:] = True
-            if self.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP:
-                first_observations, first_info = self.reset()
-                info = with_final(first_info, observations, info, truncated)
-                observations = first_observations
-        return observations, rewards, terminated, truncated, info
-
-    def _step_apart(self, actions: Array, clocks: Ints) -> _Step:
-        """The same, where each link has its own clock."""
-        waiting = np.asarray(clocks == self.max_episode_steps)  # for a next-step reset
-        observations, rewards, terminated, truncated, info = self._slot(actions, ~waiting)
-        clocks += 1
-        truncated |= clocks == self.max_episode_steps
-        rewards[waiting] = 0
-        same_step = self.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP
-        restarts = truncated if same_step else waiting
-        if restarts.any():
-            firsts, first_info = self.reset(options={"reset_mask": restarts})
-            merged = {key: np.where(restarts, first_info[key], info[key]) for key in info}
-            info = with_final(merged, observations, info, truncated) if same_step else merged
-            observations = firsts
-        return observations, rewards, terminated, truncated, info
-
-    def _slot(self, actions: Array, playing: Bools | slice = slice(None)) -> _Step:
-        """Only the slot of the links that are `playing` counts; the others are about to restart."""
+    def _slot(self, actions: Array, playing: Bools | slice = slice(None)) -> Step:
         decisions = [self._decision(actions, playing)] if self.notes_decisions() else []
         arrivals = self._batch.state.arrival_size.tolist() if self._recordings else ()
         age, delivered, preempted, rewards = self._batch.step(self.np_random, actions)
@@ -197,16 +127,6 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
             counts = playing[links]
             links, states = links[counts], states.at(counts)
         return Decision(states, actions[links].astype(bool), links)
-
-    def _seed(self, seed: Any) -> None:
-        if np.ndim(seed) == 0:
-            super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-            return
-        if len(seed) != self.num_envs:
-            raise ValueError(f"expected one seed, or a list of {self.num_envs}, not of {len(seed)}")
-        given = [whole_number("each seed", one, 0) for one in seed if one is not None]
-        if given:
-            self.np_random = np.random.default_rng(given)
 
     def _upgrade_from_0_1(self) -> None:
         self._marked_space, self._own_clocks = self.single_action_space, None
@@ -251,24 +171,3 @@ class AoISkipSwitchVectorEnv(VectorEnv[Array, Array, Array], LinkHolder):
         """(num_envs, 2): which of [skip, switch] is allowed. A switch needs an arrival."""
         arrived = self._none() if self._clock is None else self._batch.state.arrival_size > 0
         return np.column_stack([~self._none(), arrived])
-
-    def stop_rendering(self) -> None:
-        self._recordings = ()
-
-    def render(self) -> tuple[Any, ...] | None:
-        frames = tuple(recording.render() for recording in self._recordings)
-        return None if self.render_mode in (None, "human") else frames
-
-    def close_extras(self, **kwargs: object) -> None:
-        for recording in self._recordings:
-            recording.close()
-
-    def _none(self) -> Bools:
-        return np.zeros(self.num_envs, dtype=bool)
-
-
-def _read_mode(mode: AutoresetMode | str) -> AutoresetMode:
-    for known in _MODES.values():
-        if mode in (known, known.value):
-            return known
-    return _MODES[one_of("autoreset_mode", str(mode).replace("_", "-").lower(), _MODES)]

@@ -1,31 +1,34 @@
 """Baseline policies, and `tabulate` to make a policy of a function or a trained model."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from aoi_gym.policies.rules import always_switch, myopic, random, shortest_remaining, start_at_age
+from aoi_gym.policies.rules import always_switch, shortest_remaining, start_at_age
 from aoi_gym.policies.start_age import best_start_age
 from aoi_gym.policies.thresholds import best_single_threshold, published, threshold
 from aoi_gym.states.limits import reading_limits
+from aoi_gym.support.exports import lazy_exports
 
 if TYPE_CHECKING:
+    from aoi_gym.dispatch.baselines import myopic, random
     from aoi_gym.reading.tabulation import tabulate
-else:
-
-    def __getattr__(name: str) -> Any:
-        if name == "tabulate":  # it lives on a higher floor, which stands on this package
-            from aoi_gym.reading.tabulation import tabulate
-
-            return tabulate
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-    def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
-
+    from aoi_gym.shared.policies.index import index
+    from aoi_gym.shared.policies.rules import whittle
+else:  # these live on higher floors, which stand on this package
+    __getattr__, __dir__ = lazy_exports(
+        globals(),
+        {
+            "dispatch.baselines": ["myopic", "random"],
+            "reading.tabulation": ["tabulate"],
+            "shared.policies.index": ["index"],
+            "shared.policies.rules": ["whittle"],
+        },
+    )
 
 __all__ = [
     "always_switch",
     "best_single_threshold",
     "best_start_age",
+    "index",
     "myopic",
     "published",
     "random",
@@ -34,4 +37,5 @@ __all__ = [
     "start_at_age",
     "tabulate",
     "threshold",
+    "whittle",
 ]

@@ -1,47 +1,33 @@
 """Policy files: JSON data, never code. docs/policies.md describes the format."""
 
-import os
 from collections.abc import Collection
-from pathlib import Path
 from typing import Any
 
 from aoi_gym.link import LINK_SETTINGS, Link
-from aoi_gym.policies.base import FORMAT, Policy, check_same_link
+from aoi_gym.policies.base import FORMAT, Policy
 from aoi_gym.policies.rules import RulePolicy
 from aoi_gym.policies.table_files import parse_table
 from aoi_gym.policies.thresholds import threshold
-from aoi_gym.support.checks import TooLargeError, one_of
-from aoi_gym.support.storage import check_format, read_json
+from aoi_gym.support.checks import one_of
+from aoi_gym.support.storage import check_format
 
 _KINDS = {"thresholds": (), "rule": ("probability", "start_age"), "table": ("max_elapsed",)}
 _KEYS = ("format", "link", *_KINDS, *(key for keys in _KINDS.values() for key in keys))
 
 
-def load_policy(path: str | os.PathLike[str], link: Link | None = None) -> Policy:
-    """Open the policy file at `path`. If `link` is given, the policy must be for that link."""
-    try:
-        policy = parse_policy(read_json(Path(path).expanduser()))
-        if link is not None:
-            check_same_link(policy, link)
-    except ValueError as error:
-        kind = TooLargeError if isinstance(error, TooLargeError) else ValueError
-        raise kind(f"{path}: {error}") from None
-    return policy
-
-
 def parse_policy(data: Any) -> Policy:
     if isinstance(data, dict) and "format" not in data:
-        _check_keys(data, "the file", _KEYS, required=["format"])
+        check_keys(data, "the file", _KEYS, required=["format"])
     check_format(data, FORMAT)
-    _check_keys(data, "the file", _KEYS, required=["link"])
+    check_keys(data, "the file", _KEYS, required=["link"])
     has_gaps = isinstance(data["link"], dict) and "gaps" in data["link"]
-    _check_keys(data["link"], "link", LINK_SETTINGS, required=["d"] if has_gaps else ["p", "d"])
+    check_keys(data["link"], "link", LINK_SETTINGS, required=["d"] if has_gaps else ["p", "d"])
     link = Link(**data["link"])
     kinds = [kind for kind in _KINDS if kind in data]
     if len(kinds) != 1:
         raise ValueError(f"the file must have exactly one of the keys {', '.join(_KINDS)}")
     kind = kinds[0]
-    _check_keys(data, f"a file with {kind}", ("format", "link", kind, *_KINDS[kind]))
+    check_keys(data, f"a file with {kind}", ("format", "link", kind, *_KINDS[kind]))
     if kind == "thresholds":
         return threshold(link, data[kind])
     if kind == "table":
@@ -52,7 +38,7 @@ def parse_policy(data: Any) -> Policy:
     return RulePolicy(link, data[kind], chance, data.get("start_age", 0))
 
 
-def _check_keys(
+def check_keys(
     data: object, place: str, allowed: Collection[str], required: Collection[str] = ()
 ) -> None:
     if not isinstance(data, dict):

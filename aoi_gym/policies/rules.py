@@ -59,7 +59,6 @@ class RulePolicy(Policy):
 
 
 def myopic(link: Link) -> Policy:
-    """The policy for `link` that starts when idle, and never preempts."""
     return RulePolicy(link, "myopic")
 
 
@@ -74,7 +73,6 @@ def shortest_remaining(link: Link) -> Policy:
 
 
 def random(link: Link, probability: float = 0.5) -> Policy:
-    """The policy for `link` that switches with a fixed `probability`, idle or busy."""
     return RulePolicy(link, "random", probability)
 
 

@@ -61,15 +61,7 @@ def normalisers(stack: Stack) -> list[Any]:
 def check_fit(model: object, stack: Stack, has_env: bool) -> None:
     """The checks that hold for any wrappers. `model` may be a function, which has no evidence."""
     link = stack.base.link
-    for layer in normalisers(stack):
-        # Without an observation to compare, only the amount of data can speak for the statistics.
-        is_checkable = getattr(model, "_last_obs", None) is not None
-        least = 0 if is_checkable else min(_expected_count(model, layer) / 2, _LEAST_FROZEN_COUNT)
-        if _count(layer) < max(least, 1):
-            raise ValueError(
-                f"this {type(layer).__name__} has seen next to no data, so it is not the one from "
-                "training; load the saved statistics, as with VecNormalize.load(path, vec_env)"
-            )
+    check_normalisers(model, stack)
     for kind in ("observation", "action"):
         space, offered = getattr(model, f"{kind}_space", None), stack.space(kind)
         if not isinstance(space, gymnasium.Space) or space == offered:
@@ -82,6 +74,19 @@ def check_fit(model: object, stack: Stack, has_env: bool) -> None:
             )
     if was_asked_when_idle(model) and is_for_decisions(stack.top):
         raise ValueError(f"the model was trained without DecisionSteps, but env has it; {PASS_ENV}")
+
+
+def check_normalisers(model: object, stack: Stack) -> None:
+    """Any normaliser in the stack must be one from the model's training."""
+    for layer in normalisers(stack):
+        # Without an observation to compare, only the amount of data can speak for the statistics.
+        is_checkable = getattr(model, "_last_obs", None) is not None
+        least = 0 if is_checkable else min(_expected_count(model, layer) / 2, _LEAST_FROZEN_COUNT)
+        if _count(layer) < max(least, 1):
+            raise ValueError(
+                f"this {type(layer).__name__} has seen next to no data, so it is not the one from "
+                "training; load the saved statistics, as with VecNormalize.load(path, vec_env)"
+            )
     has_vec_normalize = any("norm_obs" in vars(layer) for layer in normalisers(stack))
     if has_vec_normalize and _steps(model) and getattr(model, "_last_original_obs", 0) is None:
         raise ValueError(f"the model was trained without VecNormalize, but env has it; {PASS_ENV}")

@@ -18,10 +18,10 @@ import gymnasium
 from gymnasium.vector import SyncVectorEnv, VectorEnv, VectorWrapper
 from gymnasium.wrappers import TimeLimit
 
-from aoi_gym.envs.holder import LinkHolder
+from aoi_gym.envs.base import BaseEnv
+from aoi_gym.envs.episodes import NativeVectorEnv
 from aoi_gym.envs.types import Env, Space, UsersEnv
-from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
-from aoi_gym.link import LINK_SETTINGS, Link
+from aoi_gym.link import LINK_SETTINGS
 from aoi_gym.reading.copies import patch, swap_in_copies
 from aoi_gym.wrappers import CenterReward, DecisionSteps, VectorCenterReward, VectorDecisionSteps
 from aoi_gym.wrappers.below import wrappers_of
@@ -60,10 +60,10 @@ class Stack:
         for layer in chain.from_iterable(self.paths):
             if isinstance(layer, TimeLimit):
                 patch(self.undo, layer, "_max_episode_steps", math.inf)
-            if isinstance(layer, AoISkipSwitchVectorEnv):
+            if isinstance(layer, NativeVectorEnv):
                 patch(self.undo, layer, "max_episode_steps", None)
 
-    def check_link(self, link: Link, every_copy: bool, advice: str = "") -> None:
+    def check_link(self, link: object, every_copy: bool, advice: str = "") -> None:
         for *wrappers, base in self.paths if every_copy else self.paths[:1]:
             if base.link != link:
                 raise ValueError(f"the environment has the link {base.link}, not {link}{advice}")
@@ -123,7 +123,7 @@ def _inner_name(layer: object) -> str | None:
 
 
 def _paths(layer: Any) -> list[list[Any]]:
-    if isinstance(layer, LinkHolder):
+    if isinstance(layer, BaseEnv):
         return [[layer]]
     name = _inner_name(layer)
     if name is None:
@@ -163,7 +163,7 @@ def _freeze(layer: object, undo: ExitStack) -> None:
 
 def _prepare_for_trial(layer: Any) -> None:
     """Make a copy show every slot to a probe, draw and count nothing, and allow any reset."""
-    if isinstance(layer, LinkHolder):
+    if isinstance(layer, BaseEnv):
         layer.listeners = []
         layer.stop_rendering()
     if isinstance(layer, DecisionSteps):
@@ -172,11 +172,11 @@ def _prepare_for_trial(layer: Any) -> None:
         layer.allow_early_resets = True
 
 
-def _check_no_stray_setting(wrapper: object, base: LinkHolder) -> None:
+def _check_no_stray_setting(wrapper: object, base: Any) -> None:
     """`env.p = ...`, like SB3's `set_attr`, only reaches the outermost wrapper."""
     is_stock = library_of(wrapper) in ("gymnasium", "stable_baselines3", "sb3_contrib")
     for name in ("link", *LINK_SETTINGS) if is_stock else ():
-        if name in vars(wrapper) and vars(wrapper)[name] != getattr(base, name):
+        if name in vars(wrapper) and vars(wrapper)[name] != getattr(base, name, None):
             raise ValueError(
                 f"{name} was set on the wrapper {type(wrapper).__name__}, where it has no effect: "
                 f"the environment ran {base.link}. Set it on env.unwrapped, or with "

@@ -109,17 +109,6 @@ def gap_closed(cost: float, optimal_cost: float, myopic_cost: float) -> float | 
 def score(
     link: Link, policy: object, *, env: UsersEnv | None = None, deterministic: bool = True
 ) -> Score:
-    """Score a stationary policy exactly, by solving its Markov chain.
-
-    Args:
-        link: The link to score on.
-        policy: A `Policy`; a function from (n, k) observations to n switch probabilities, or from
-            one to one; a model with `predict`, or that method; a torch module; or a Q-table over
-            `DiscreteObservation`. All but the first are read up to `policies.reading_limits(link)`,
-            and further where they spend time at higher ages.
-        env: The wrapped environment that the policy acts in. A model's own is the default.
-        deterministic: Whether a model takes its best action, or draws from its distribution.
-    """
     return score_of(read_policy(link, policy, env=env, deterministic=deterministic))
 
 

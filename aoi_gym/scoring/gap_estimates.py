@@ -13,35 +13,51 @@ from aoi_gym.support.checks import NotConvergedError, TooLargeError
 from aoi_gym.support.intervals import rare_event_interval
 
 
-class GapEstimator:
-    """Prices the decisions of a simulation, and keeps what the interval needs of them."""
+class RegretInterval:
+    """Keeps what the interval of a simulation's mean regret needs of its decisions."""
 
-    def __init__(self, losses: Losses, gap: float) -> None:
-        self._losses, self._gap = losses, gap
+    def __init__(self, gap: float) -> None:
+        """`gap` is what myopic loses in a slot, in the long run."""
+        self._gap = gap
         self._largest_loss = self._myopic_regret = 0.0
         self._myopic_mistakes = 0
 
-    def loss_of(self, decision: Decision) -> Numbers:
-        """One for each of its links."""
-        state, switched, links = decision
-        savings = self._losses.saving(state) if links is None else self._losses.savings(state)
-        losses = loss(savings, switched)
+    def note(self, losses: Numbers, myopic_losses: Numbers) -> None:
+        """Of some decisions: what the policy lost, and what myopic would have lost there."""
         self._largest_loss = np.max(losses, initial=self._largest_loss)
-        myopic_losses = loss(savings, state.elapsed == 0)
         self._myopic_regret += np.sum(myopic_losses)
         self._myopic_mistakes += int(np.count_nonzero(myopic_losses))
-        return losses
 
-    def estimate(
-        self, means: Floats, slots: int, confidence: float
-    ) -> tuple[float, tuple[float, float]]:
+    def interval(self, means: Floats, slots: int, confidence: float) -> tuple[float, float]:
         """From the regret per slot of independent batches, which have so many `slots` in all."""
         if self._myopic_mistakes:
             usual_mistake = self._myopic_regret / self._myopic_mistakes
         else:  # the run is too short to tell this policy from myopic
             usual_mistake = self._gap * slots
         one_mistake = max(self._largest_loss, usual_mistake)
-        least, most = rare_event_interval(means, one_mistake / slots, confidence)
+        return rare_event_interval(means, one_mistake / slots, confidence)
+
+
+class GapEstimator(RegretInterval):
+    """Prices the decisions of a simulation on a link of one source."""
+
+    def __init__(self, losses: Losses, gap: float) -> None:
+        super().__init__(gap)
+        self._losses = losses
+
+    def loss_of(self, decision: Decision) -> Numbers:
+        """One for each of its links."""
+        state, switched, links = decision
+        savings = self._losses.saving(state) if links is None else self._losses.savings(state)
+        losses = loss(savings, switched)
+        self.note(losses, loss(savings, state.elapsed == 0))
+        return losses
+
+    def estimate(
+        self, means: Floats, slots: int, confidence: float
+    ) -> tuple[float, tuple[float, float]]:
+        """The gap closed and its interval; the arguments are those of `interval`."""
+        least, most = self.interval(means, slots, confidence)
         return 1 - float(means.mean()) / self._gap, (1 - most / self._gap, 1 - least / self._gap)
 
 

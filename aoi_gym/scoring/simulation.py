@@ -34,7 +34,7 @@ from aoi_gym.support.checks import probability, whole_number
 from aoi_gym.support.intervals import half_width
 
 MAX_SLOTS = 10**11
-_MIN_BATCHES = 20
+MIN_BATCHES = 20
 _WARM_UP_DELIVERIES = 20
 _FEWEST_EPOCHS = 100  # in an episode, whose end hides about one epoch's regret
 
@@ -69,6 +69,25 @@ class Estimate:
     gap_closed_interval: tuple[float, float] | None = None
 
 
+class Sampling(NamedTuple):
+    """The arguments of `aoi_gym.simulate` with these names, checked."""
+
+    slots: int
+    runs: int
+    seed: int | None
+    confidence: float
+
+
+def checked_sampling(slots: int, runs: int, seed: object, confidence: float) -> Sampling:
+    slots = whole_number("slots", slots, MIN_BATCHES, MAX_SLOTS)
+    return Sampling(
+        slots=slots,
+        runs=min(whole_number("runs", runs, 1), slots),
+        seed=_whole_seed(seed),
+        confidence=probability("confidence", confidence, zero=False, one=False),
+    )
+
+
 def simulate(
     link: Link,
     policy: object,
@@ -81,29 +100,9 @@ def simulate(
     deterministic: bool = True,
     with_regret: bool = True,
 ) -> Estimate:
-    """Estimate the AoI of a policy, which may have memory, and the gap that it closes.
-
-    `score` is exact where it applies. The slots are shared among `runs` independent runs, each
-    after a warm-up that is not counted. The policy is called once a slot with one observation for
-    each run, and `predict` gets its own state back.
-
-    Args:
-        link: The link to run.
-        policy: As in `score`, and so is `deterministic`.
-        slots: Those that are counted, over all runs.
-        runs: The number of independent runs.
-        seed: Seeds the runs, and for this call the global generators.
-        confidence: Of the intervals.
-        env: A wrapped Gymnasium environment or a Stable-Baselines3 `VecEnv`. It is run as it is, as
-            one run with its time limit, which covers wrappers with memory such as a frame stack.
-            Its running statistics are left alone.
-        with_regret: Whether to estimate `gap_closed`, for which the link must be solved.
-    """
     checked_link(link)
-    agent, whole_seed = agent_for(policy, deterministic), _whole_seed(seed)
-    slots = whole_number("slots", slots, _MIN_BATCHES, MAX_SLOTS)
-    runs = min(whole_number("runs", runs, 1), slots)
-    confidence = probability("confidence", confidence, zero=False, one=False)
+    agent = agent_for(policy, deterministic)
+    slots, runs, whole_seed, confidence = checked_sampling(slots, runs, seed, confidence)
     if isinstance(agent.source, Policy):
         check_same_link(agent.source, link)
     recheck = RunCheck(agent)
@@ -117,7 +116,7 @@ def simulate(
             stack = held.enter_context(opened(env, as_copy=False))
             gap = gap_estimator(link) if with_regret and stack.base.draws_arrivals else None
             steps, runs = _own_steps(stack, agent, recheck, gap, whole_seed), 1
-        blocks = math.ceil(_MIN_BATCHES / runs)
+        blocks = math.ceil(MIN_BATCHES / runs)
         length = math.ceil(slots / runs / blocks)
         _warm_up(steps, most_slots=max(5 * length * blocks, 10_000))
         batches = [_take(steps, length) for _ in range(blocks)]
@@ -126,7 +125,7 @@ def simulate(
     ages, costs, regrets = np.hstack([batch.means for batch in batches])
     counted = runs * sum(batch.slots for batch in batches)
     if gap is not None:
-        _check_episodes(link, counted, sum(batch.starts for batch in batches))
+        check_episodes(typical_epoch(link), counted, sum(batch.starts for batch in batches))
     aoi, interval = _interval(ages, confidence, length * blocks)
     cost, cost_interval = _interval(costs, confidence, length * blocks)
     closed, closed_interval = gap.estimate(regrets, counted, confidence) if gap else (None, None)
@@ -141,13 +140,13 @@ def simulate(
     )
 
 
-def _check_episodes(link: Link, slots: int, starts: int) -> None:
-    if slots < (starts - 1) * _FEWEST_EPOCHS * typical_epoch(link):
+def check_episodes(epoch: float, slots: int, starts: int) -> None:
+    if slots < (starts - 1) * _FEWEST_EPOCHS * epoch:
         warnings.warn(
             f"the environment restarts its link about every {slots / starts:,.0f} slots, which "
             "biases the estimates, and gap_closed most; make it with max_episode_steps=-1",
             ShortEpisodesWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
 
 
@@ -196,7 +195,7 @@ def _warm_up(steps: _Steps, most_slots: int) -> None:
             f"a run made only {deliveries:.1f} deliveries in {slots:,} slots of warm-up, so the "
             "estimate and its interval are too low; use more slots or fewer runs",
             FewDeliveriesWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
 
 

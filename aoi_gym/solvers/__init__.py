@@ -18,19 +18,6 @@ def solve(
     *,
     max_send_rate: float | None = None,
 ) -> Solution:
-    """Find the policy with the least long-run average cost, which by default is the AoI.
-
-    Args:
-        link: The link to solve.
-        method: "auto" (the fastest exact one), "vi" or "policy-iteration"; on the paper's link
-            also "renewal" or "structured-vi".
-        max_age: Solve the paper's truncation at this age instead of the real link.
-        max_send_rate: The largest share of slots to spend sending, in (0, 1].
-
-    Raises:
-        TooLargeError: The link is past a size limit.
-        NotConvergedError: The method could not prove its answer.
-    """
     checked_link(link)
     one_of("method", method, METHODS)
     if max_send_rate is not None:

@@ -5,6 +5,7 @@ from typing import Any
 from gymnasium.vector import VectorEnv
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
+from aoi_gym.envs.base import BaseEnv
 from aoi_gym.envs.holder import LinkHolder
 from aoi_gym.envs.settings import LinkSettings
 from aoi_gym.envs.types import Env, Envs, Info, Space
@@ -38,6 +39,8 @@ class Onlooker:
 def base_of(env: Env | Envs, wrapper: str) -> LinkHolder:
     """The aoi-gym environment below all wrappers. `wrapper` names who needs it."""
     base = env.unwrapped
+    if isinstance(base, BaseEnv) and not isinstance(base, LinkHolder):
+        raise ValueError(f"{wrapper} needs a link of one source, and does not work on a shared one")
     if not isinstance(base, LinkHolder):
         advice = (
             "; to wrap each copy of a looping one, as of a trace, use "

@@ -24,22 +24,38 @@ _Numbering = Numbering  # the name in pickles made by 0.1
 _SPANS_SHOWN = 6  # typical epochs of age, and mean durations of elapsed time
 
 
-class _Scaling:
-    def __init__(self, link: Link) -> None:
-        size, longest_gap = link.max_size, len(arrival_table(link))
-        spans = by_column(
-            link, [typical_epoch(link), mean_duration(link), 1, size, size], longest_gap
-        )
-        lowest = by_column(link, [link.min_size, 0, 0, 0, 0], 0)
+class Scaling:
+    """Maps each column's span, from its lowest value, to [-1, 1], and clips it at its `reach`."""
+
+    def __init__(self, lowest: Array, spans: Array, reach: Array) -> None:
         self._gain = (2 / spans).astype(np.float32)
         self._offset = (-1 - 2 * lowest / spans).astype(np.float32)
-        top = 2 * _SPANS_SHOWN - 1
-        self._high = by_column(link, [top, top, 1, 1, 1], 1).astype(np.float32)
+        self._high = (2 * reach - 1).astype(np.float32)
         self.space: Space = Box(-np.ones_like(self._high), self._high)
 
     def __call__(self, observations: Array) -> Array:
         scaled: Array = observations * self._gain + self._offset
-        return np.minimum(np.maximum(scaled, -1, out=scaled), self._high, out=scaled)
+        np.minimum(np.maximum(scaled, -1, out=scaled), self._high, out=scaled)
+        return scaled
+
+
+def column_ranges(link: Link, epoch: float) -> list[list[float]]:
+    """The arguments of `Scaling` for the first five columns, where deliveries are `epoch` apart."""
+    return [
+        [link.min_size, 0, 0, 0, 0],
+        [epoch, mean_duration(link), 1, link.max_size, link.max_size],
+        [_SPANS_SHOWN, _SPANS_SHOWN, 1, 1, 1],
+    ]
+
+
+class _Scaling(Scaling):
+    def __init__(self, link: Link) -> None:
+        lowest, spans, reach = column_ranges(link, typical_epoch(link))
+        super().__init__(
+            by_column(link, lowest, quiet=0),
+            by_column(link, spans, quiet=len(arrival_table(link))),
+            by_column(link, reach, quiet=1),
+        )
 
 
 class _FollowedScaling:
@@ -139,7 +155,7 @@ class DiscreteObservation(
 class VectorEncoding(VectorWrapper, PassesLink):
     """Gymnasium's own base class for this refuses same-step autoreset."""
 
-    def __init__(self, env: Envs, encoding: _FollowedScaling | Numbering) -> None:
+    def __init__(self, env: Envs, encoding: Scaling | _FollowedScaling | Numbering) -> None:
         super().__init__(env)
         self.encode = encoding
         self.single_observation_space = encoding.space

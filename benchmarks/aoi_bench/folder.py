@@ -80,7 +80,7 @@ def read_record(path: Path) -> Record | None:
 def _is_whole(record: Record, folder: Path) -> bool:
     if not record.keys() >= _REQUIRED:
         return False
-    if record.get("estimate"):  # a policy with memory has no file
+    if record["policy_sha256"] is None:  # no file holds a policy with memory, or a shared model
         return True
     policy = folder / "policy.json"
     text = policy.read_text(encoding="utf-8", errors="replace") if policy.is_file() else ""
@@ -122,7 +122,7 @@ def check_report_replaceable(out: Path, overwrite: bool) -> None:
 def all_runs(out: Path) -> list[Record]:
     """Every whole run of a leaderboard's folder, with `policy` as a path relative to it."""
     return [
-        {**record, "policy": None if record.get("estimate") else _policy_path(out, folder)}
+        {**record, "policy": record["policy_sha256"] and _policy_path(out, folder)}
         for folder in sorted(out.glob(_RUN_FOLDERS))
         if (record := read_record(folder / "run.json")) and _is_whole(record, folder)
     ]

@@ -14,6 +14,7 @@ from aoi_bench.records import (
     range_of,
     regret_share,
     unranked_because,
+    yardsticks,
 )
 from aoi_bench.standings import Standing
 from aoi_bench.statistics import interquartile_mean, interval_of_ranges
@@ -40,7 +41,7 @@ class Measure(NamedTuple):
 
 def _gaps_closed(run: Record) -> tuple[float | None, ...]:
     least, most = range_of(run, "cost")
-    optimal, myopic = cost_of(run, "optimal_"), cost_of(run, "myopic_")
+    optimal, myopic = yardsticks(run)
     return tuple(gap_closed(cost, optimal, myopic) for cost in (cost_of(run), most, least))
 
 
@@ -80,11 +81,12 @@ class Overall:
 
 
 def overalls(standings: list[Standing]) -> list[Overall]:
-    """Only scenarios with a gap count, and only budgets that have several of them.
+    """Only scenarios of one source with a gap count, and only budgets that have several of them.
 
     A ranking by regret needs a learner that has one.
     """
-    with_gap = [s for s in standings if gap_closed(0, s.optimal_cost, s.myopic_cost) is not None]
+    single = [standing for standing in standings if not standing.is_shared]
+    with_gap = [s for s in single if gap_closed(0, s.optimal_cost, s.myopic_cost) is not None]
     budgets = sorted({standing.budget for standing in with_gap}, key=lambda budget: budget or 0)
     groups = [[standing for standing in with_gap if standing.budget == b] for b in budgets]
     groups = [group for group in groups if len(group) > 1]

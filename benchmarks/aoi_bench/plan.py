@@ -7,8 +7,8 @@ from typing import NamedTuple
 from aoi_agents import catalog
 from aoi_bench.entries import BASELINES, Entry, read_entry
 from aoi_bench.runs import Job
-from aoi_bench.scenarios import SCENARIOS, scenario_name
-from aoi_gym import Link
+from aoi_bench.scenarios import NAMED_LINKS, SCENARIOS, SHARED_SCENARIOS, scenario_name
+from aoi_gym.shared.link import AnyLink
 from aoi_gym.support.checks import one_of, whole_number
 
 MAX_SEEDS = 1_000
@@ -34,13 +34,14 @@ SUITES = {
         5,
         (4_096, 16_384, 65_536, 262_144),
     ),
+    "shared": Suite(tuple(SHARED_SCENARIOS), _TUNED, 3, (65_536, 262_144, 1_048_576)),
 }
 
 
 def plan(
     suite_name: str,
     agents: Sequence[str],
-    links: Sequence[Link],
+    links: Sequence[AnyLink],
     seeds: int | None,
     steps: int | None,
     slots: Sequence[int] = (),
@@ -49,14 +50,14 @@ def plan(
     suite = SUITES[one_of("suite", suite_name, SUITES)]
     seed_count = whole_number("--seeds", suite.seeds if seeds is None else seeds, 1, MAX_SEEDS)
     scenarios = {scenario_name(link): link for link in links}
-    scenarios = scenarios or {name: SCENARIOS[name] for name in suite.scenarios}
+    scenarios = scenarios or {name: NAMED_LINKS[name] for name in suite.scenarios}
     budgets = tuple(dict.fromkeys(slots)) or (suite.slots if steps is None else (None,))
     jobs = []
     for entry in map(read_entry, dict.fromkeys(agents or suite.agents)):
         own = {name: link for name, link in scenarios.items() if entry.applies_to(link)}
         count = seed_count
         if agents and not own:
-            raise ValueError(_misfit(entry, list(scenarios)))
+            raise ValueError(_misfit(entry, scenarios))
         if not agents and entry.source in _STOCK:
             own = {name: link for name, link in own.items() if name in _STOCK_SCENARIOS}
             count = min(count, _STOCK_SEEDS)
@@ -79,11 +80,16 @@ def without_missing_extra(jobs: list[Job], note: Callable[[str], None]) -> list[
     return others
 
 
-def _misfit(entry: Entry, scenarios: list[str]) -> str:
+def _misfit(entry: Entry, scenarios: dict[str, AnyLink]) -> str:
     home = {
         "published": "the scenario paper",
         "best-threshold": "the paper's kind of link",
         "best-start-age": "links with a --send-cost",
+        "optimal": "links that can be solved",
+        "index": "shared links",
+        "whittle": "shared links with d=1, a cost of the age, and p=1 or no loss",
     }
-    own = f"the link {entry.policy.link}" if entry.policy else home[entry.source]
+    own = home.get(entry.source, "links of one source")
+    if entry.policy is not None:
+        own = f"the link {entry.policy.link}"
     return f"{entry.name} is for {own}, not for {' or '.join(scenarios)}; see --scenarios and --p"

@@ -4,8 +4,9 @@ import math
 from dataclasses import asdict
 from typing import Any, TypeAlias
 
-from aoi_gym import Link, Mistake, Score, TooLargeError
+from aoi_gym import Mistake, Score, TooLargeError
 from aoi_gym.scoring.exact import gap_closed
+from aoi_gym.shared.link import AnyLink, SharedLink
 
 FORMAT = 1
 OVERDRAFT = 0.05  # the share by which a run may exceed its slots and still be ranked
@@ -14,10 +15,13 @@ Record: TypeAlias = dict[str, Any]
 
 def finite(record: Record) -> Record:
     """The record with null for each number that strict JSON cannot hold."""
-    return {
-        key: None if isinstance(value, float) and not math.isfinite(value) else value
-        for key, value in record.items()
-    }
+    return {key: _finite(value) for key, value in record.items()}
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, tuple):  # such as the ages of a shared link
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def aoi_of(record: Record) -> float:
@@ -27,6 +31,16 @@ def aoi_of(record: Record) -> float:
 def cost_of(record: Record, whose: str = "") -> float:
     """`whose` is "", "optimal_" or "myopic_". A record of 0.1 has the AoI as its only cost."""
     return _number(record.get(f"{whose}cost", record[f"{whose}aoi"]))
+
+
+def is_shared(record: Record) -> bool:
+    return "sources" in record["link"]
+
+
+def yardsticks(record: Record) -> tuple[float, float]:
+    """The costs at which gap closed is 1 and 0: the optimum's, or else the index policy's."""
+    index = record.get("index")
+    return index["cost"] if index else cost_of(record, "optimal_"), cost_of(record, "myopic_")
 
 
 def range_of(record: Record, measure: str) -> tuple[float, float]:
@@ -41,11 +55,11 @@ def range_of(record: Record, measure: str) -> tuple[float, float]:
 def regret_share(record: Record) -> float | None:
     """The regret over what myopic would lose in as many slots; for a fixed policy, in the long run.
 
-    None where myopic is optimal, or the regret was not recorded.
+    None where myopic is optimal, on a shared link, and where the regret was not recorded.
     """
-    optimal, myopic = cost_of(record, "optimal_"), cost_of(record, "myopic_")
+    optimal, myopic = yardsticks(record)
     closed = gap_closed(cost_of(record), optimal, myopic)
-    if closed is None:
+    if closed is None or is_shared(record):
         return None
     if record["seed"] is None:
         return 1 - closed
@@ -79,8 +93,8 @@ def unranked_because(runs: list[Record]) -> str | None:
     return "experience not counted" if any(map(experience_doubt, runs)) else None
 
 
-def cost_name(link: Link) -> str:
-    return "AoI" if link.cost_is_aoi else "cost"
+def cost_name(link: AnyLink) -> str:
+    return "AoI" if link.cost_is_aoi and not isinstance(link, SharedLink) else "cost"
 
 
 def _number(value: float | None) -> float:

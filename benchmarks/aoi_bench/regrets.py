@@ -3,17 +3,20 @@
 import numpy as np
 
 from aoi_bench.records import Record
-from aoi_gym import Link, TooLargeError
+from aoi_gym import SharedLink, TooLargeError
 from aoi_gym.envs.meters import SharedMeter
 from aoi_gym.scoring.losses import loss, losses_of
+from aoi_gym.shared.link import AnyLink
 from aoi_gym.slot import typical_epoch
 
 _FIRST_POINT = 64  # slots; the curve has a point at each doubling, and one at the end
 _FEWEST_EPOCHS = 2  # from each start; a link that is restarted sooner meets few real decisions
 
 
-def regret_fields(link: Link, meter: SharedMeter, slots: int) -> Record:
-    """`regret` is None if no slot was played, or the link is too large."""
+def regret_fields(link: AnyLink, meter: SharedMeter, slots: int) -> Record:
+    """`regret` is None if no slot was played, or the link is shared or too large."""
+    if isinstance(link, SharedLink):
+        return {"regret": None, "regret_curve": []}
     points = [2**power for power in range(slots.bit_length()) if _FIRST_POINT <= 2**power < slots]
     by_stretch = np.zeros(len(points) + 1)
     try:

@@ -11,21 +11,21 @@ from contextlib import chdir, contextmanager, nullcontext, redirect_stdout
 from dataclasses import asdict, dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import aoi_gym
-from aoi_agents.task import MAX_SEED, Task, Unreadable
+from aoi_agents.task import MAX_SEED, Task, Unread, Unreadable
 from aoi_bench.entries import Entry, printable
 from aoi_bench.estimates import estimated_fields
 from aoi_bench.records import Record, finite, listed_mistakes, mistake_records, regret_share
 from aoi_bench.regrets import regret_fields
 from aoi_bench.seeding import seed_everything
-from aoi_gym import Link
+from aoi_gym import SharedLink
 from aoi_gym.chains.sweep.layout import SWEEP
-from aoi_gym.link import link_settings
 from aoi_gym.policies.base import policy_text
 from aoi_gym.reading.tabulation import Reading
 from aoi_gym.scoring.exact import optimum_of, score_of
+from aoi_gym.shared.link import AnyLink, settings_of
 from aoi_gym.states.limits import Caps, check_size, reading_limits
 from aoi_gym.support.checks import whole_number
 
@@ -39,7 +39,7 @@ ShowUsed = Callable[[int], object]  # is told now and then how much of the budge
 class Job:
     entry: Entry
     scenario: str
-    link: Link
+    link: AnyLink
     seed: int | None  # None for a fixed policy
     steps: int | None = None  # in place of the learner's own budget
     slots: int | None = None  # the same, in experience
@@ -71,14 +71,14 @@ class Job:
             "agent": self.entry.name,
             "scenario": self.scenario,
             "seed": self.seed,
-            "link": link_settings(self.link),
+            "link": settings_of(self.link),
             "settings": settings,
         }
 
 
 class Finished(NamedTuple):
     record: Record
-    policy_text: str | None  # None where the score is an estimate
+    policy_text: str | None  # None where no file can hold the policy
 
 
 class Failed(NamedTuple):
@@ -139,10 +139,15 @@ def _run(job: Job, show_used: ShowUsed | None) -> Finished:
     return Finished(record | finite({"regret_share": regret_share(record)}), text)
 
 
-def _scored(job: Job, reading: Reading | Unreadable) -> tuple[Record, str | None]:
+def _scored(job: Job, reading: Reading | Unreadable | Unread) -> tuple[Record, str | None]:
     """The fields of its score, and its policy file."""
+    link: Any = job.link  # of the kind that the reading is for
+    if isinstance(reading, Unread):
+        from aoi_bench.shared_scores import shared_fields
+
+        return shared_fields(link, reading, job.seed or 0)
     if isinstance(reading, Unreadable):
-        return {**estimated_fields(job.link, reading, job.seed or 0), "mistakes": None}, None
+        return {**estimated_fields(link, reading, job.seed or 0), "mistakes": None}, None
     score = score_of(reading)
     mistakes = mistake_records(listed_mistakes(score, 5))
     return {**asdict(score), "estimate": None, "mistakes": mistakes}, policy_text(reading.policy)
@@ -172,6 +177,11 @@ def _point(steps: int, slots: int, scores: Record) -> Record:
 
 def check_scorable(job: Job) -> None:
     """Refuse a link that is too large before any training is spent on it."""
+    if isinstance(job.link, SharedLink):
+        from aoi_bench.shared_scores import check_measurable
+
+        check_measurable(job.link)
+        return
     SWEEP.expect(math.inf)
     optimum_of(job.link)
     gives_thresholds = job.entry.source in ("plug-in", "thompson") and job.link.is_paper_link

@@ -1,7 +1,10 @@
 """The named links."""
 
-from aoi_gym import Link
+import zlib
+
+from aoi_gym import Link, SharedLink
 from aoi_gym.envs import REGISTERED
+from aoi_gym.shared.link import PAIR, AnyLink
 
 SCENARIOS = {
     "paper": REGISTERED["AoISkipSwitch-v0"],
@@ -16,8 +19,27 @@ SCENARIOS = {
     "battery": REGISTERED["AoISkipSwitchBattery-v0"],
     "deadline": REGISTERED["AoISkipSwitchDeadline-v0"],
 }
+_FLEET = [
+    (Link(p=0.5, d=1, success=0.9), 1),
+    (Link(p=0.3, d=2), 4),
+    (Link(p=0.2, d=4, success=0.8), 1),
+    (Link(p=0.1, d=8), 2),
+]
+SHARED_SCENARIOS = {
+    "pair": PAIR,
+    "trio": SharedLink([Link(p=0.7, d=1), Link(p=0.6, d=2), Link(p=0.5, d=5)], weights=[1, 3, 1]),
+    "fleet": SharedLink(*zip(*(source for source in _FLEET for _ in range(2)), strict=True)),
+}
+NAMED_LINKS: dict[str, AnyLink] = {**SCENARIOS, **SHARED_SCENARIOS}
 
 
-def scenario_name(link: Link) -> str:
+def scenario_name(link: AnyLink) -> str:
     """The link's name if it has one, and otherwise its settings."""
-    return next((name for name, known in SCENARIOS.items() if known == link), str(link))
+    for name, known in NAMED_LINKS.items():
+        if known == link:
+            return name
+    if isinstance(link, Link):
+        return str(link)
+    # Its own text may be cut short, and two scenarios must never share a name.
+    checksum = zlib.crc32(repr(link).encode())
+    return f"{len(link.sources)}-sources-{checksum:08x}"

@@ -15,11 +15,12 @@ from aoi_bench.records import (
     range_of,
     regret_share,
     unranked_because,
+    yardsticks,
 )
-from aoi_bench.scenarios import SCENARIOS
+from aoi_bench.scenarios import NAMED_LINKS
 from aoi_bench.statistics import interquartile_mean, interval_of_ranges
-from aoi_gym import Link
 from aoi_gym.scoring.exact import excess, gap_closed
+from aoi_gym.shared.link import AnyLink, SharedLink, link_from
 
 
 @dataclass(frozen=True)
@@ -57,16 +58,29 @@ class Row:
 class Standing:
     scenario: str
     budget: int | None  # in slots
-    link: Link
-    optimal_cost: float
+    link: AnyLink
+    optimal_cost: float  # or the index policy's, on a shared link that cannot be solved
     myopic_cost: float
     rows: list[Row]  # best first, and then the unranked
     runs: dict[str, list[Record]]  # by agent, in order of seed
 
+    @property
+    def is_shared(self) -> bool:
+        return isinstance(self.link, SharedLink)
+
+    @property
+    def any_run(self) -> Record:
+        """For what all the runs have in common, such as a shared link's `index` and bound."""
+        return next(iter(self.runs.values()))[0]
+
+    @property
+    def compared_with(self) -> str:
+        return "index" if self.any_run.get("index") else "optimum"
+
 
 def standings(records: list[Record]) -> list[Standing]:
     """A fixed policy has no budget, and so stands beside the learners of each."""
-    grouped: dict[str, list[Record]] = {name: [] for name in SCENARIOS}
+    grouped: dict[str, list[Record]] = {name: [] for name in NAMED_LINKS}
     for record in sorted(records, key=lambda record: (record["agent"], record["seed"] or 0)):
         grouped.setdefault(record["scenario"], []).append(record)
     found = []
@@ -78,10 +92,8 @@ def standings(records: list[Record]) -> list[Standing]:
                 if run["seed"] is None or budget_of(run) == budget:
                     runs.setdefault(run["agent"], []).append(run)
             rows = sorted(map(_row, runs.values()), key=_rank)
-            yardsticks = cost_of(own[0], "optimal_"), cost_of(own[0], "myopic_")
-            found.append(
-                Standing(scenario, budget, Link(**own[0]["link"]), *yardsticks, rows, runs)
-            )
+            link = link_from(own[0]["link"])
+            found.append(Standing(scenario, budget, link, *yardsticks(own[0]), rows, runs))
     return found
 
 
@@ -91,7 +103,7 @@ def _rank(row: Row) -> tuple[bool, float, float, bool]:
 
 
 def _row(runs: list[Record]) -> Row:
-    optimal, myopic = cost_of(runs[0], "optimal_"), cost_of(runs[0], "myopic_")
+    optimal, myopic = yardsticks(runs[0])
 
     def gap(cost: float | None) -> float | None:
         return None if cost is None else gap_closed(cost, optimal, myopic)

@@ -41,7 +41,7 @@ class ExactScoreCallback(BaseCallback):
         self._log(self.num_timesteps, self._score())
 
     def _score(self) -> aoi_gym.Score:
-        link = self.training_env.get_attr("link", indices=0)[0]
+        link: aoi_gym.Link = self.training_env.get_attr("link", indices=0)[0]
         return aoi_gym.score(link, self.model, env=self._env)
 
     def _log(self, steps: int, score: aoi_gym.Score) -> None:

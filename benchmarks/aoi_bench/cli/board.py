@@ -1,12 +1,13 @@
 """Bringing a results folder up to date with a list of jobs, and showing it."""
 
+import textwrap
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from typer import Exit
 
-from aoi_bench.cli.terminal import note, print_table, progress_bar, working
+from aoi_bench.cli.terminal import WIDTH, note, print_table, progress_bar, working
 from aoi_bench.cluster import run_on_cluster
 from aoi_bench.folder import (
     all_runs,
@@ -57,7 +58,8 @@ def run_and_report(
         print_table(cells.overall_headings(table), rows, ("scenarios", "seeds", "slots"))
         print(*cells.rank_notes(table.rows), "", sep="\n")
     for standing in ranked:
-        print(f"{cells.title(standing)}: {cells.subtitle(standing)}")
+        heading = f"{cells.title(standing)}: {cells.subtitle(standing)}"
+        print(textwrap.fill(heading, WIDTH) if standing.is_shared else heading)
         rows = (_briefly(cells.cells(row, standing)) for row in standing.rows)
         print_table(cells.headings(standing), rows, ("steps", "seconds", "seeds", "slots"))
         print(*cells.rank_notes(standing.rows), *cells.run_notes(standing), "", sep="\n")

@@ -17,7 +17,7 @@ MAX_JOBS = 1_024
 @options.with_link_options()
 def leaderboard(
     settings: options.LinkSettings,
-    suite: Annotated[str, Option(help="quick, full or efficiency.")] = "quick",
+    suite: Annotated[str, Option(help="quick, full, efficiency or shared.")] = "quick",
     agents: Annotated[
         list[str] | None,
         Option(help="Names, MODULE:FUNCTION or policy files, with commas between them."),

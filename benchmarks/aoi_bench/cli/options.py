@@ -1,6 +1,7 @@
 """Options that several commands take."""
 
 import inspect
+import re
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -8,8 +9,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from aoi_bench.scenarios import SCENARIOS
-from aoi_gym import Link
+from aoi_bench.scenarios import NAMED_LINKS
+from aoi_gym import Link, SharedLink
+from aoi_gym.shared.link import AnyLink
 from aoi_gym.support.checks import one_of
 
 
@@ -19,7 +21,7 @@ def path_option(help: str) -> Any:
 
 
 _LINK = "Link"
-_LINK_OPTIONS = {
+_LINK_OPTIONS: dict[str, tuple[Any, str]] = {
     "p": (float, "Arrival rate (default 0.07)."),
     "d": (str, "Size (default 10), or sizes as 2:0.5,12:0.5."),
     "success": (float, "Chance that a slot gets a unit through."),
@@ -28,10 +30,15 @@ _LINK_OPTIONS = {
     "power": (float, "A slot costs its age to this power."),
     "deadline": (int, "A slot costs 1 if its age is above this, and otherwise 0."),
     "send_cost": (float, "The price of a slot of sending."),
+    "source": (
+        list[str],
+        "One source of a shared link, as p=0.2,d=8,weight=2; repeat it for each. It also takes "
+        "success, and power or deadline.",
+    ),
 }
 LinkSettings = dict[str, Any]
 Scenario = Annotated[
-    str | None, Option(help=f"A named link: {', '.join(SCENARIOS)}.", rich_help_panel=_LINK)
+    str | None, Option(help=f"A named link: {', '.join(NAMED_LINKS)}.", rich_help_panel=_LINK)
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Plot = Annotated[Path | None, path_option("Draw the policy to this .png, .pdf or .svg file.")]
@@ -56,7 +63,9 @@ def with_link_options(*names: str) -> Callable[[Callable[..., None]], Callable[.
         @wraps(command)
         def run(**arguments: Any) -> None:
             values = {name: arguments.pop(name) for name in names or _LINK_OPTIONS}
-            given = {name: _read_setting(name, v) for name, v in values.items() if v is not None}
+            given = {
+                name: _read_setting(name, v) for name, v in values.items() if v not in (None, [])
+            }
             command(settings=given, **arguments)
 
         run.__signature__ = inspect.Signature(own)  # type: ignore[attr-defined]
@@ -66,19 +75,38 @@ def with_link_options(*names: str) -> Callable[[Callable[..., None]], Callable[.
     return decorate
 
 
-def chosen_link(scenario: str | None, given: LinkSettings) -> Link | None:
+def chosen_link(scenario: str | None, given: LinkSettings) -> AnyLink | None:
     """The link that the options name, or None if none of them is given."""
-    if scenario is None:
+    first = next(iter(given), "").replace("_", "-")
+    if scenario is not None:
+        if given:
+            raise ValueError(f"give either --scenario or --{first}, not both")
+        return named_link(scenario)
+    if "source" not in given:
         return Link(**given) if given else None
-    if given:
-        raise ValueError(
-            f"give either --scenario or --{next(iter(given)).replace('_', '-')}, not both"
-        )
-    return named_link(scenario)
+    if len(given) > 1:
+        raise ValueError(f"give either --source or --{first}, not both; each source has its own")
+    sources = list(map(_read_source, given["source"]))
+    return SharedLink(sources, weights=[source.pop("weight", 1) for source in sources])
 
 
-def named_link(scenario: str) -> Link:
-    return SCENARIOS[one_of("scenario", scenario, SCENARIOS)]
+def named_link(scenario: str) -> AnyLink:
+    return NAMED_LINKS[one_of("scenario", scenario, NAMED_LINKS)]
+
+
+def _read_source(text: str) -> LinkSettings:
+    settings: LinkSettings = {}
+    names = [*(name for name in _LINK_OPTIONS if name != "source"), "weight"]
+    # The commas of d=2:0.5,12:0.5 are followed by no name.
+    for part in re.split(r",\s*(?=[A-Za-z_-]+\s*=)", text.strip().removesuffix(",")):
+        name, has_value, value = (word.strip() for word in part.partition("="))
+        if not has_value:
+            raise ValueError(f"--source must be like p=0.2,d=8,weight=2, not {text!r}")
+        name = one_of("setting in --source:", name.replace("-", "_"), names)
+        if name in settings:
+            raise ValueError(f"--source {text} gives {name} twice; repeat --source for each source")
+        settings[name] = _read_setting(name, value) if name in ("d", "gaps") else value
+    return settings
 
 
 def _read_setting(name: str, text: Any) -> Any:

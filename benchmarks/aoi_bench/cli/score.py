@@ -3,13 +3,14 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 from typer import Argument, Option
 
 import aoi_gym
 from aoi_bench.cli import options
 from aoi_bench.cli.figures import check_plot_path, save_maps
+from aoi_bench.cli.shared import check_no_plot, score_shared
 from aoi_bench.cli.terminal import print_fields, print_table, working
 from aoi_bench.records import Record, cost_name, finite, listed_mistakes, mistake_records
 from aoi_gym.link import brief, link_settings
@@ -30,6 +31,15 @@ def score(
 ) -> None:
     """Score a policy file exactly. If a link is given, the file must be for it."""
     link, policy = options.chosen_link(scenario, settings), aoi_gym.load_policy(file)
+    if isinstance(policy, aoi_gym.SharedPolicy) or isinstance(link, aoi_gym.SharedLink):
+        if link not in (None, policy.link):
+            raise ValueError(
+                f"{file} is for the link {policy.link}, not for {link}; a policy is only carried "
+                "over between links of one source"
+            )
+        check_no_plot(plot)
+        score_shared(cast(aoi_gym.SharedPolicy, policy), file, as_json)
+        return
     if link is not None and not any_link:
         check_same_link(policy, link, f"--any-link carries {file} over")
     policy = policy.on(link or policy.link)

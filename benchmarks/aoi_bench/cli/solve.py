@@ -10,6 +10,7 @@ from typer import Option
 import aoi_gym
 from aoi_bench.cli import options
 from aoi_bench.cli.figures import check_plot_path, save_maps
+from aoi_bench.cli.shared import check_no_plot, solve_shared
 from aoi_bench.cli.terminal import print_fields, working
 from aoi_bench.records import cost_name, finite
 from aoi_gym.link import brief, link_settings
@@ -33,6 +34,11 @@ def solve(
 ) -> None:
     """Find the optimal policy of a link."""
     link = options.chosen_link(scenario, settings) or aoi_gym.Link()
+    if isinstance(link, aoi_gym.SharedLink):
+        check_no_plot(plot)
+        arguments = {"method": method, "max_age": max_age, "max_send_rate": max_send_rate}
+        solve_shared(link, save, as_json, **arguments)
+        return
     check_plot_path(plot)
     with working("Solving"):
         best = aoi_gym.solve(link, method, max_age, max_send_rate=max_send_rate)

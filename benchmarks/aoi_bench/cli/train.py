@@ -6,8 +6,10 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from aoi_agents import LEARNERS
+from aoi_agents.catalog import SHARED_LEARNERS
 from aoi_bench.cli import options
 from aoi_bench.cli.score import print_score
+from aoi_bench.cli.shared import print_shared_score
 from aoi_bench.cli.terminal import note, print_fields, progress_bar
 from aoi_bench.entries import read_entry
 from aoi_bench.folder import check_replaceable, locked, reusable_run, save_run
@@ -16,8 +18,12 @@ from aoi_bench.plan import without_missing_extra
 from aoi_bench.records import Record, cost_name, range_of
 from aoi_bench.runs import Failed, Finished, Job, check_scorable
 from aoi_bench.scenarios import scenario_name
-from aoi_gym import Link
+from aoi_gym import Link, SharedLink
 from aoi_gym.link import brief
+
+_NO_FILE = (
+    "No policy file can hold this policy. In Python, aoi_agents.train returns a built-in model."
+)
 
 
 @options.with_link_options()
@@ -36,6 +42,11 @@ def train(
     job = Job(read_entry(agent), scenario_name(link), link, seed, steps, slots)
     if not job.entry.learns:
         raise ValueError(f"{agent} is a fixed policy; the learners are {', '.join(LEARNERS)}")
+    if not job.entry.applies_to(link):
+        raise ValueError(
+            f"{agent} needs a link of one source; a shared one has {', '.join(SHARED_LEARNERS)} "
+            "and MODULE:FUNCTION"
+        )
     check_scorable(job)
     without_missing_extra([job], note)
     with locked(out):
@@ -50,7 +61,11 @@ def train(
             record = result.record
         else:
             note(f"{out} already holds this run.")
-    if record.get("estimate"):
+    if isinstance(link, SharedLink):
+        print_shared_score(link, record)
+        has_file = (out / "policy.json").exists()
+        note(f"The policy is in {out / 'policy.json'}" if has_file else _NO_FILE)
+    elif record.get("estimate"):
         _print_estimate(record, link)
         note(f"There is no policy file, and no exact score: {record['estimate']['because']}")
     else:

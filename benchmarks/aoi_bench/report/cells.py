@@ -9,13 +9,21 @@ from aoi_bench.overall import REGRET, Overall, OverallRow
 from aoi_bench.records import Record, cost_name, cost_of, experience_doubt
 from aoi_bench.standings import Row, Standing
 from aoi_gym.scoring.exact import excess
+from aoi_gym.shared.starving import named
 
-METHOD = (
+_METHOD = (
     "Every score is exact, unless it is marked ~ as an estimate. AoI or cost, excess, gap closed "
     "and regret are interquartile means over seeds; gap closed is 1 at the optimum and 0 at "
     "myopic. The bootstrap interval and the worst seed are in gap closed, or in excess where "
     "myopic is optimal. Regret is what was lost while learning, as a share of what myopic would "
     "lose in as many slots. Steps, slots and seconds are means per run."
+)
+_SHARED_METHOD = (
+    "On a shared link the cost is the weighted sum over the sources. Every score is exact, unless "
+    "it is marked ~ as an estimate. Cost, excess and gap closed are interquartile means over "
+    "seeds; gap closed is 0 at myopic, and 1 at the optimum or, where there is none, at the index "
+    "policy. The interval is in gap closed, and covers both the seeds and the error of their "
+    "estimates. Steps, slots and seconds are means per run."
 )
 _GAP_METHOD = (
     "The overall gap closed is the interquartile mean over all scenarios with a gap and all seeds. "
@@ -39,9 +47,16 @@ class Cell(NamedTuple):
 _BLANK = Cell("-")
 
 
+def method(standings: Sequence[Standing]) -> str:
+    texts = (_SHARED_METHOD if standing.is_shared else _METHOD for standing in standings)
+    return " ".join(dict.fromkeys(texts)) or _METHOD
+
+
 def headings(standing: Standing) -> tuple[str, ...]:
-    scores = cost_name(standing.link), "excess", "gap closed", "95% interval", "worst seed"
-    return "agent", *scores, "regret", "seeds", "steps", "slots", "seconds"
+    over = "over index" if standing.compared_with == "index" else "excess"
+    scores = cost_name(standing.link), over, "gap closed", "95% interval", "worst seed"
+    regret = [] if standing.is_shared else ["regret"]
+    return "agent", *scores, *regret, "seeds", "steps", "slots", "seconds"
 
 
 def cells(row: Row, standing: Standing) -> list[Cell]:
@@ -60,15 +75,17 @@ def cells(row: Row, standing: Standing) -> list[Cell]:
         ]
         low, high = reversed(ends) if has_gap else ends
         interval = Cell(f"{low.text} to {high.text}", low.key)
-    learned, regret = row.worst_seed is not None, row.regret_share
+    learned, share = row.worst_seed is not None, row.regret_share
+    regret = _BLANK if share is None else Cell(regret_percent(share), share)
+    is_rough = about and standing.is_shared
     return [
         Cell(_with_fault(row), brief=row.agent),
-        Cell(about + number(row.cost, 5), row.cost),
-        Cell(about + percent(row.excess), row.excess),
+        Cell(about + number(row.cost, 2 if is_rough else 5), row.cost),
+        Cell(about + percent(row.excess, 2 if is_rough else 4), row.excess),
         measure(row.cost, row.gap_closed, about) if has_gap else _BLANK,
         interval,
         measure(row.worst_cost, row.worst_gap_closed, about) if learned else _BLANK,
-        _BLANK if regret is None else Cell(regret_percent(regret), regret),
+        *([] if standing.is_shared else [regret]),
         Cell(str(row.seeds), row.seeds) if learned else _BLANK,
         Cell(count(row.steps), row.steps) if learned else _BLANK,
         Cell(count(row.slots), row.slots) if learned else _BLANK,
@@ -127,7 +144,22 @@ def title(standing: Standing) -> str:
 
 def subtitle(standing: Standing) -> str:
     optimum, myopic = number(standing.optimal_cost, 5), number(standing.myopic_cost, 5)
-    return f"{standing.link}; optimum {optimum}, myopic {myopic}"
+    if not standing.is_shared:
+        return f"{standing.link}; optimum {optimum}, myopic {myopic}"
+    bound, index = number(standing.any_run["lower_bound"], 2), standing.any_run["index"]
+    if index is None:
+        return (
+            f"{standing.link}. Exact: optimum {optimum}, myopic {myopic}, lower bound {bound}. "
+            "Rows marked ~ are estimates, from the regret in a simulation; the others are exact."
+        )
+    rough_myopic = number(standing.myopic_cost, 2)
+    low, high = (number(end, 2) for end in index["cost_interval"])
+    return (
+        f"{standing.link}. Too large to solve. Exact: lower bound {bound}. Estimates: index policy "
+        f"~{number(index['cost'], 2)} ({low} to {high}), myopic ~{rough_myopic}. "
+        "Every row is an estimate, paired with the index policy on the same arrivals. Gap closed "
+        "runs from myopic to the index policy, and may exceed 1."
+    )
 
 
 def rank_notes(rows: Sequence[Row | OverallRow]) -> list[str]:
@@ -142,15 +174,20 @@ def run_notes(standing: Standing) -> list[str]:
     notes = [
         f"{row.agent} is estimated (~) from a simulation, since its policy has memory or draws."
         for row in standing.rows
-        if row.estimated_seeds
+        if row.estimated_seeds and not standing.is_shared
     ]
     for run in chain.from_iterable(standing.runs.values()):
         if cost_of(run) == math.inf:
             notes.append(f"{_run_name(run)} scores infinity: {run['reason']}.")
+        elif run.get("starved") and run["reason"]:
+            notes.append(f"{_run_name(run)} has an infinite AoI: {run['reason']}.")
         if doubt := experience_doubt(run):
             notes.append(f"{_run_name(run)} may have had more experience than is shown: {doubt}.")
         if (run.get("estimate") or {}).get("hardly_delivers"):
-            notes.append(f"{_run_name(run)} hardly delivers, and may be far worse than is shown.")
+            whose = f" {named(run['starved'])}" if run.get("starved") else ""
+            notes.append(
+                f"{_run_name(run)} hardly delivers{whose}, and may be far worse than is shown."
+            )
     return notes
 
 
@@ -173,8 +210,8 @@ def _gap(closed: float) -> str:
     return number(closed, 4 if abs(closed) < 1_000 else 0)
 
 
-def percent(share: float) -> str:
-    return number(100 * share, 4 if share < 1 else 1) + ("" if math.isinf(share) else "%")
+def percent(share: float, decimals: int = 4) -> str:
+    return number(100 * share, decimals if share < 1 else 1) + ("" if math.isinf(share) else "%")
 
 
 def regret_percent(share: float) -> str:

@@ -10,7 +10,7 @@ from aoi_bench.overall import REGRET, Overall, headline
 from aoi_bench.records import Record, cost_name
 from aoi_bench.report import cells, charts, curves
 from aoi_bench.standings import Standing
-from aoi_gym import load_policy
+from aoi_gym import Link, load_policy
 from aoi_gym.policies.maps import map_layout
 from aoi_gym.scoring.exact import optimum_of
 
@@ -31,13 +31,15 @@ def page_text(
         overalls=[_overall(list(own)) for _, own in groupby(overalls, lambda o: o.measure)],
         sections=[_section(out, list(own)) for _, own in groupby(standings, lambda s: s.scenario)],
         failures=[cells.failure_note(failure) for failure in failures],
-        method=cells.METHOD,
+        method=cells.method(standings),
         charts=charts,
     )
 
 
 def _headline_first(tables: list[_Table]) -> list[_Table]:
     budget = headline([table.budget for table in tables])
+    if isinstance(tables[0], Standing) and tables[0].is_shared:
+        budget = tables[-1].budget
     return sorted(tables, key=lambda table: table.budget != budget)
 
 
@@ -60,13 +62,7 @@ def _section(out: Path, standings: list[Standing]) -> dict[str, Any]:
     """One scenario: a table for each budget, and the curves and maps of the headline one."""
     tables = _headline_first(standings)
     standing = tables[0]
-    # A map shows the first seed, never the best one.
-    firsts = [standing.runs[row.agent][0] for row in standing.rows if row.agent != "optimal"]
-    firsts = [run for run in firsts if run["policy"] is not None]
-    by_rank = zip_longest(*(run["mistakes"] or [] for run in firsts))
-    wanted = [charts.state_of(mistake) for rank in by_rank for mistake in rank if mistake]
-    frame = charts.MapFrame(map_layout(standing.link, wanted))
-    return {
+    section = {
         "name": standing.scenario,
         "subtitle": cells.subtitle(standing),
         "cost": cost_name(standing.link),
@@ -76,14 +72,31 @@ def _section(out: Path, standings: list[Standing]) -> dict[str, Any]:
             for s in tables
         ],
         "budget": standing.budget,
+        "compared_with": standing.compared_with,
         "efficiency": curves.scenario_efficiency(standings) if len(standings) > 1 else None,
         "regret": curves.regret(standing),
+        "curves": [],
+        "maps": [],
+    }
+    if isinstance(standing.link, Link):
+        section |= _curves_and_maps(out, standing, standing.link)
+    return section
+
+
+def _curves_and_maps(out: Path, standing: Standing, link: Link) -> dict[str, Any]:
+    # A map shows the first seed, never the best one.
+    firsts = [standing.runs[row.agent][0] for row in standing.rows if row.agent != "optimal"]
+    firsts = [run for run in firsts if run["policy"] is not None]
+    by_rank = zip_longest(*(run["mistakes"] or [] for run in firsts))
+    wanted = [charts.state_of(mistake) for rank in by_rank for mistake in rank if mistake]
+    frame = charts.MapFrame(map_layout(link, wanted))
+    return {
         "curves": [
             (row.agent, curves.learning(standing, row.agent))
             for row in standing.rows
             if row.worst_seed is not None
         ],
         "frame": frame,
-        "optimum": frame.shapes(optimum_of(standing.link).policy),
+        "optimum": frame.shapes(optimum_of(link).policy),
         "maps": [(run, frame.shapes(load_policy(out / run["policy"]))) for run in firsts],
     }

@@ -38,7 +38,7 @@ def csv_text(standings: list[Standing], failures: list[Record]) -> str:
     text = io.StringIO()
     names = [field.name for field in fields(Row)]
     newer = names.index("unranked_because")  # those come last, so older columns keep their places
-    columns = ["scenario", *names[:newer], "budget", "error", *names[newer:]]
+    columns = ["scenario", *names[:newer], "budget", "error", *names[newer:], "compared_with"]
     writer = csv.DictWriter(text, columns, extrasaction="ignore")
     writer.writeheader()
     for row in [*_summary(standings), *failures]:
@@ -49,7 +49,7 @@ def csv_text(standings: list[Standing], failures: list[Record]) -> str:
 def markdown_text(
     overalls: list[Overall], standings: list[Standing], failures: list[Record]
 ) -> str:
-    lines = ["# aoi-gym leaderboard", "", cells.METHOD]
+    lines = ["# aoi-gym leaderboard", "", cells.method(standings)]
     for method in dict.fromkeys(map(cells.overall_method, overalls)):
         lines += ["", method]
     for overall in overalls:
@@ -80,7 +80,12 @@ def _overall_rows(overalls: list[Overall], measure: Measure) -> list[Record]:
 
 def _summary(standings: list[Standing]) -> list[Record]:
     return [
-        {"scenario": s.scenario, **asdict(row), "budget": s.budget}
+        {
+            "scenario": s.scenario,
+            **asdict(row),
+            "budget": s.budget,
+            "compared_with": s.compared_with,
+        }
         for s in standings
         for row in s.rows
     ]

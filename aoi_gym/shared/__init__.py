@@ -1,0 +1,1 @@
+"""Several sources on one link. docs/shared.md is its manual, and has its equations."""

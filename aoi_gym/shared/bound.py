@@ -1,0 +1,85 @@
+"""A lower bound on the optimal cost, for any number of sources."""
+
+from collections import Counter
+from functools import lru_cache
+from typing import NamedTuple
+
+from aoi_gym.link import Link
+from aoi_gym.shared.caps import elapsed_cap, slots_to_refresh
+from aoi_gym.shared.link import SharedLink, checked_shared, typical_epochs
+from aoi_gym.shared.priced import PRICED, RISK, PricedSource
+from aoi_gym.states.flights import flight_count
+from aoi_gym.support.checks import TooLargeError
+from aoi_gym.support.progress import report
+
+MAX_WORK = 2e9  # ages times flights times sizes, summed over the sources that differ
+MAX_AGE = 20_000_000
+_PASSES = 50  # over all prices, roughly
+
+
+class Relaxation(NamedTuple):
+    """The best price, the bound that it gives, and each kind of source with its weight."""
+
+    price: float
+    bound: float
+    sources: dict[tuple[Link, float], PricedSource]
+
+
+def lower_bound(link: SharedLink) -> float:
+    """A cost that no policy can beat on the shared `link`, for any number of sources.
+
+    Each source gets a link of its own, and pays a price for each slot of sending. The bound is
+    a floor and not a target: the optimum is often 5% to 25% higher.
+    """
+    return relaxation(checked_shared(link)).bound
+
+
+@lru_cache(maxsize=4)
+def relaxation(link: SharedLink) -> Relaxation:
+    from scipy.optimize import minimize_scalar
+
+    PRICED.expect(_PASSES * _checked_work(link))
+    counts = Counter(link.weighted_sources)
+    sources = {kind: PricedSource(*kind) for kind in counts}
+    bounds: dict[float, float] = {}
+
+    def bound_at(price: float) -> float:
+        total = -price
+        for done, (kind, count) in enumerate(counts.items()):
+            report(f"the bound at price {len(bounds) + 1}", done, len(counts))
+            total += count * sources[kind].gain(price)
+        bounds[price] = total
+        return total
+
+    # The bound is concave in the price, so its peak lies before the first fall.
+    low, middle, high = 0.0, 0.0, bound_at(0.0) / 2 or min(link.weights)
+    while bound_at(high) > bounds[middle]:
+        low, middle, high = middle, high, 3 * high
+    minimize_scalar(
+        lambda price: -bound_at(float(price)),
+        bounds=(low, high),
+        method="bounded",
+        options={"xatol": 1e-5 * high},
+    )
+    price = max(bounds, key=bounds.__getitem__)
+    return Relaxation(price, float(bounds[price]), sources)
+
+
+def _checked_work(link: SharedLink) -> float:
+    work = 0.0
+    kinds = dict(zip(link.weighted_sources, typical_epochs(link), strict=True))
+    for (source, _), epoch in kinds.items():
+        ages = (source.deadline or 2 * epoch) + 2 * slots_to_refresh(source, RISK)
+        if ages > MAX_AGE:
+            raise TooLargeError(
+                f"the source {source} is too slow for the bound and the index policy: its ages "
+                f"reach {ages:.2g}, and the limit is {MAX_AGE:,}"
+            )
+        work += ages * flight_count(source, elapsed_cap(source, RISK)) * len(source.sizes)
+    if work > MAX_WORK:
+        raise TooLargeError(
+            "this link is too large for the bound and the index policy: the ages of its different "
+            f"sources, times their flights and sizes, come to {work:.2g}, and the limit is "
+            f"{MAX_WORK:.0g}"
+        )
+    return work

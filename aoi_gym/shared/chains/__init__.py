@@ -1,0 +1,1 @@
+"""The exact long run of a policy on a shared link."""

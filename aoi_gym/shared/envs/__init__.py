@@ -1,0 +1,1 @@
+"""The Gymnasium environments of a shared link, and their wrappers."""

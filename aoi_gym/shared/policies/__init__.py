@@ -1,0 +1,1 @@
+"""Policies for a shared link, and their files."""

@@ -1,0 +1,1 @@
+"""Exact scores and simulated estimates on a shared link."""

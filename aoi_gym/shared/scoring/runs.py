@@ -1,0 +1,107 @@
+"""Running a policy on a shared link, slot by slot, in our environment or in the user's."""
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from aoi_gym.envs.listeners import Listener, Play
+from aoi_gym.envs.types import UsersEnv
+from aoi_gym.reading import provenance
+from aoi_gym.reading.batches import Batch
+from aoi_gym.reading.copies import patch
+from aoi_gym.reading.driver import Driver
+from aoi_gym.reading.forms import agent_for
+from aoi_gym.reading.stack import PASS_ENV, Stack, opened
+from aoi_gym.shared.envs.batch import PlayedSlot, SharedPlay, stacked
+from aoi_gym.shared.envs.vector import AoISkipSwitchSharedVectorEnv
+from aoi_gym.shared.link import SharedLink
+from aoi_gym.shared.observations import observation_space, read_states
+from aoi_gym.shared.policies.base import SharedPolicy
+from aoi_gym.shared.scoring.functions import ask, model_of
+from aoi_gym.support.arrays import Array
+
+
+class Runs:
+    """An endless series of slots, each with a row for every one of `count` runs."""
+
+    def __init__(self, stack: Stack, policy: Any, deterministic: bool, seed: int | None) -> None:
+        self._stack, self._driver = stack, Driver(stack, raw=False)
+        self._policy, self._model = policy, model_of(policy)
+        self._coins = np.random.default_rng(seed).spawn(1)[0]
+        if self._model is not None:
+            self._agent = agent_for(policy, deterministic)
+        # Slots are heard at the links, because a wrapper may play several in one step.
+        self._heard = [_Heard() for _ in stack.paths]
+        for (*_, base), heard in zip(stack.paths, self._heard, strict=True):
+            patch(stack.undo, base, "listeners", [*base.listeners, heard])
+        self.count = self._driver.count
+        self._shown = self._driver.reset(seed)
+
+    def __next__(self) -> PlayedSlot:
+        while not all(heard.slots for heard in self._heard):
+            self._shown = self._driver.step(self._actions(self._shown))
+        return stacked([heard.slots.popleft() for heard in self._heard])
+
+    def _actions(self, shown: Batch) -> Array:
+        if self._model is None:
+            return ask(self._policy, shown)
+        if isinstance(self._model, SharedPolicy):
+            return self._model.actions(read_states(self._model.link, shown), self._coins)
+        masks = self._driver.masks() if self._agent.takes_masks else None
+        answer = self._agent.ask(shown, masks, self._driver.starts)
+        if len(self._stack.base.link.sources) == 1:  # where a model may give a switch probability
+            return np.asarray(self._coins.random(self.count) < answer.reshape(self.count))
+        return answer
+
+
+class _Heard(Listener):
+    def __init__(self) -> None:
+        self.slots: deque[PlayedSlot] = deque()
+
+    def hear(self, play: Play) -> None:
+        if isinstance(play, SharedPlay) and play.slot is not None:
+            self.slots.append(play.slot)
+
+
+@contextmanager
+def environment_for(
+    link: SharedLink, policy: Any, env: UsersEnv | None, runs: int
+) -> Iterator[Stack]:
+    """`env`; else a copy of the model's own; else `runs` plain links. None has a time limit."""
+    model, is_given = model_of(policy), env is not None
+    own = None if is_given else provenance.own_env(model)
+    if own is not None:
+        env = own
+    elif env is None:
+        env = AoISkipSwitchSharedVectorEnv(runs, link)
+        env.listeners.clear()  # this is no learner's experience
+    with opened(env, as_copy=own is not None) as stack:
+        advice = "" if is_given else "; pass env=, with the model's wrappers on that link"
+        stack.check_link(link, every_copy=True, advice=advice)
+        if isinstance(model, SharedPolicy):
+            if stack.space("observation") != observation_space(link):
+                raise ValueError("this policy needs raw observations; leave out env")
+        elif not provenance.is_training_env(model, env):
+            _check_fit(model, stack)
+        stack.lift_time_limits()
+        yield stack
+
+
+def _check_fit(model: object, stack: Stack) -> None:
+    """As far as a saved model shows what it was trained behind."""
+    provenance.check_normalisers(model, stack)
+    for kind in ("observation", "action"):
+        space, offered = getattr(model, f"{kind}_space", None), stack.space(kind)
+        if space is not None and space != offered:
+            raise ValueError(f"the model has another {kind} space than the environment; {PASS_ENV}")
+    is_raw = stack.space("observation") == observation_space(stack.base.link)
+    latest = getattr(model, "_last_obs", None)
+    if latest is None or not is_raw or provenance.normalisers(stack):
+        return
+    if (latest % 1).any() or (latest < 0).any():
+        raise ValueError(
+            f"the observations saved in the model are not raw, as behind VecNormalize; {PASS_ENV}"
+        )
