@@ -146,8 +146,9 @@ class PricedSource:
         """An age that it hardly ever reaches, or from which its penalty stays the same."""
         if self.source.deadline:
             return self.source.deadline + 1
-        wait = worth_waiting(self._priced, price * self.source.max_size / self.source.success)
-        return math.ceil(1.25 * wait) + self._tail + 1
+        sending = self.source.max_size / self.source.success
+        wait = worth_waiting(self._priced, price * sending)
+        return math.ceil(1.25 * wait + 2 * sending) + self._tail + 1
 
     def gain(self, price: float) -> float:
         """A lower bound on its least average cost, with the price. It is tight to about 1e-7."""

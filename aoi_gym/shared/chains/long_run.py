@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from aoi_gym.chains.elimination import recurrent_classes
 from aoi_gym.shared.chains.chain import Chain
 from aoi_gym.support.arrays import Bools, Floats, Ints
 from aoi_gym.support.checks import NotConvergedError
@@ -13,6 +14,7 @@ from aoi_gym.support.progress import report
 
 MAX_STEPS = 1_000_000
 MAX_WORK = 1e11  # steps times edges
+_FEW_STATES = 1_000  # these are eliminated, which does not mind how slowly a chain mixes
 _SETTLED = 1e-13  # the probability that still moves in a step
 _LAZINESS = 0.2  # so that a periodic chain settles too
 
@@ -55,6 +57,9 @@ def steps_allowed(chain: Chain) -> int:
 def long_run_shares(chain: Chain, classes: Classes) -> Floats:
     """The share of slots that a run spends in each state."""
     is_recurrent = classes.is_closed[classes.of_state]
+    if len(chain) <= _FEW_STATES:
+        fates, visits = recurrent_classes(flow(chain).T.toarray())
+        return np.asarray((visits / visits.sum(axis=0)) @ fates[0] * is_recurrent)
     shares = np.zeros(len(chain))
     # With one closed class it does not matter how long a run takes to get there.
     shares[is_recurrent.argmax() if classes.is_closed.sum() == 1 else 0] = 1

@@ -21,8 +21,9 @@ from aoi_gym.support.checks import NotConvergedError, TooLargeError
 from aoi_gym.support.intervals import half_width
 
 _EPOCHS_IN_A_RUN = 50  # of the slowest source, at least, unless there is only one run
-_WARM_UP_EPOCHS = 10
+_WARM_UP_DELIVERIES = 10
 _FEWEST_DELIVERIES = 20  # of each source, over all runs
+_STARVING = 25  # an age of so many times between deliveries
 Interval = tuple[float, float]
 
 
@@ -92,8 +93,7 @@ def simulate(
         comparison = _comparison(link, runs.count) if with_regret else Comparison()
         blocks = math.ceil(MIN_BATCHES / runs.count)
         length = math.ceil(sampling.slots / runs.count / blocks)
-        warm_up = min(math.ceil(_WARM_UP_EPOCHS * epoch), max(5 * sampling.slots, 10_000))
-        play(runs, warm_up, comparison)
+        _warm_up(runs, comparison, epoch, most_slots=max(2 * blocks * length, 2_000))
         stretches = [play(runs, length, comparison) for _ in range(blocks)]
     counted = runs.count * blocks * length
     check_episodes(epoch, counted, sum(stretch.starts for stretch in stretches))
@@ -122,6 +122,16 @@ def simulate(
     if link.cost_is_aoi:
         return replace(estimate, aoi=estimate.cost, interval=estimate.cost_interval)
     return estimate
+
+
+def _warm_up(runs: Runs, comparison: Comparison, epoch: float, most_slots: int) -> None:
+    """Until the average run has delivered every source a few times."""
+    step = min(math.ceil(_WARM_UP_DELIVERIES * epoch), most_slots)
+    deliveries = np.zeros(1)
+    for _ in range(most_slots // step):
+        deliveries = deliveries + play(runs, step, comparison).deliveries.mean(axis=0)
+        if deliveries.min() >= _WARM_UP_DELIVERIES:
+            return
 
 
 def _comparison(link: SharedLink, runs: int) -> Comparison:
@@ -182,8 +192,10 @@ def _starved(link: SharedLink, stretches: list[Stretch], length: int) -> tuple[i
     """Those that were seldom delivered, or that some run has not delivered for a long time."""
     deliveries = np.sum([stretch.deliveries for stretch in stretches], axis=(0, 1))
     epochs = np.array(typical_epochs(link))
-    too_old = np.clip(length / 4, 20 * epochs, 100 * epochs)
-    is_starved = (deliveries < _FEWEST_DELIVERIES) | (stretches[-1].last_age > too_old).any(axis=0)
+    last_age = stretches[-1].last_age
+    apart = length * len(last_age) / np.maximum(deliveries, 1)
+    too_old = np.maximum(_STARVING * epochs, np.minimum(_STARVING * apart, length / 2))
+    is_starved = (deliveries < _FEWEST_DELIVERIES) | (last_age > too_old).any(axis=0)
     starved = tuple((np.flatnonzero(is_starved) + 1).tolist())
     if starved:
         warnings.warn(
