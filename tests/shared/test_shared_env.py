@@ -1,0 +1,188 @@
+"""The shared link and its environments, against the single link and a plain restatement."""
+
+import pickle
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from hypothesis import given
+from hypothesis import strategies as st
+from stable_baselines3.common.env_checker import check_env as sb3_check_env
+
+import aoi_gym
+from aoi_bench.scenarios import SHARED_SCENARIOS
+from aoi_gym import Link, SharedLink, TooLargeError, policies, wrappers
+from aoi_gym.link import link_settings
+from shared_helpers import MIXED, SHARED_ID, cost_of, plain_slot, shared_links
+
+ONE = Link(0.4, {1: 0.3, 4: 0.7}, 0.7, power=1.5)
+
+
+@pytest.mark.parametrize(
+    ("sources", "weights", "message"),
+    [
+        ([Link(), Link(gaps={3: 1})], None, "source 2: gaps only works on a link of its own"),
+        ([{"burstiness": 0.5}], None, "source 1: burstiness only works"),
+        ([{"send_cost": 1}], None, "source 1: send_cost only works"),
+        ([{"p": 2}], None, "source 1: p must be"),
+        ([{"sucess": 1}], None, "did you mean 'success'"),
+        ([{"weight": 2}], None, "goes into weights"),
+        ([3], None, "must be an aoi_gym.Link or a dict"),
+        ([], None, "sources is empty"),
+        ({"p": 0.2}, None, "sources must be a list"),
+        (Link(), None, "sources must be a list"),
+        ([Link()], [1, 2], "one weight for each of the 1 sources, not 2"),
+        ([Link()], 2, "weights must be a list"),
+        ([Link()], [0], "weight must be positive"),
+        ([Link()], [float("nan")], "weight must be a finite number"),
+        (iter(Link, None), None, "limit of 1,000 sources"),
+    ],
+)
+def test_bad_settings_are_refused(sources, weights, message):
+    with pytest.raises(ValueError, match=message):
+        SharedLink(sources, weights)
+
+
+def test_a_link_is_a_frozen_value_and_the_default_is_pair():
+    typed = SharedLink([{"p": "0.2", "d": 2}, Link(0.2, 8)], np.array([1, 2]))
+    assert {typed, pickle.loads(pickle.dumps(typed))} == {gym.make(SHARED_ID).unwrapped.link}
+    assert typed == SHARED_SCENARIOS["pair"]
+    assert gym.make(SHARED_ID, sources=[{}, {}]).unwrapped.link.weights == (1, 1)
+    with pytest.raises(AttributeError):
+        typed.weights = 1, 1
+
+
+@pytest.mark.parametrize("link", [ONE, Link(0.3, 4), Link(1, 1, 0.5, deadline=2)], ids=str)
+def test_one_source_repeats_the_single_environment(link):
+    single = gym.make("AoISkipSwitch-v0", **link_settings(link))
+    shared = gym.make(SHARED_ID, sources=[link])
+    single.reset(seed=3), shared.reset(seed=3)
+    for action in np.random.default_rng(0).choice(2, 500, p=[0.7, 0.3]):
+        (seen, reward, *_, info), (shown, cost, *_, told) = single.step(action), shared.step(action)
+        assert (seen.tolist(), reward) == (shown[: len(seen)].tolist(), pytest.approx(cost))
+        assert info == told
+
+
+@given(shared_links(), st.integers(0, 100))
+def test_every_slot_follows_the_rule_and_the_vector_repeats_the_scalar(link, seed):
+    env, envs = gym.make(SHARED_ID, sources=link), gym.make_vec(SHARED_ID, 1, sources=link)
+    shown, _ = env.reset(seed=seed)
+    assert envs.reset(seed=seed)[0].tolist() == [shown.tolist()]
+    assert shown[::5].tolist() == [source.max_size for source in link.sources]
+    for action in np.random.default_rng(seed).integers(len(link.sources) + 1, size=40):
+        assert env.unwrapped.action_masks().tolist() == [True, *(shown[2::5] > 0)]
+        assert envs.action_masks().tolist() == [env.unwrapped.action_masks().tolist()]
+        rows = shown.reshape(-1, 5).astype(int)
+        flight = next(((k, e, r) for k, (_, e, _, r, _) in enumerate(rows) if r), None)
+        ends = plain_slot(link, tuple(rows[:, 0]), flight, rows[:, 4], action)
+        shown, reward, *_, info = env.step(action)
+        rows = shown.reshape(-1, 5).astype(int)
+        flight = next(((k, e, r) for k, (_, e, _, r, _) in enumerate(rows) if r), None)
+        assert (tuple(rows[:, 0]), flight) in [end[1:] for end in ends]
+        assert -reward == pytest.approx(cost_of(link, rows[:, 0]))
+        assert env.observation_space.contains(shown)
+        batch, rewards, *_, infos = envs.step([action])
+        assert (batch[0].tolist(), rewards[0]) == (shown.tolist(), reward)
+        assert all(np.array_equal(infos[key][0], value) for key, value in info.items())
+
+
+def test_arrivals_have_their_chances_whatever_the_policy():
+    seen = []
+    for action in (0, 1):
+        envs = gym.make_vec(SHARED_ID, 4_000, sources=MIXED)
+        envs.reset(seed=0)
+        seen.append(np.vstack([envs.step(np.full(4_000, action))[0][:, 4::5] for _ in range(10)]))
+    assert np.array_equal(*seen)
+    for sizes, source in zip(seen[0].T, MIXED.sources, strict=True):
+        for size, share in source.sizes.items():
+            assert (sizes == size).mean() == pytest.approx(source.p * share, abs=0.01)
+    assert abs(np.corrcoef(seen[0].T > 0)[0, 1]) < 0.02
+
+
+@pytest.mark.parametrize("wrap", [lambda env: env.unwrapped, wrappers.for_learning])
+def test_both_checkers_pass(wrap):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", ".*is different from the unwrapped")
+        check_env(wrap(gym.make(SHARED_ID, sources=MIXED)), skip_render_check=True)
+        sb3_check_env(wrap(gym.make(SHARED_ID)))
+
+
+@pytest.mark.parametrize("action", [3, -1, 0.5, True, "1", [1, 2], float("nan")])
+def test_a_bad_action_is_refused(action):
+    env, envs = gym.make(SHARED_ID), gym.make_vec(SHARED_ID, 2)
+    env.reset(), envs.reset()
+    with pytest.raises(ValueError, match="from 1 to 2"):
+        env.step(action)
+    with pytest.raises(ValueError, match="from 1 to 2|expected 2 actions"):
+        envs.step([action, action])
+
+
+@pytest.mark.parametrize("mode", ["next-step", "same-step"])
+def test_links_that_were_reset_apart_keep_their_own_clocks(mode):
+    envs = gym.make_vec(SHARED_ID, 3, max_episode_steps=4, autoreset_mode=mode)
+    envs.reset(seed=0)
+    envs.step([0, 0, 0])
+    envs.reset(options={"reset_mask": np.array([False, True, False])})
+    steps = [envs.step([0, 0, 0]) for _ in range(4)]
+    assert [step[3].tolist() for step in steps[2:]] == [[True, False, True], [False, True, False]]
+    _, _, _, _, info = steps[3 if mode == "next-step" else 2]
+    assert info["age"].tolist() == [[2, 8], [6, 12] if mode == "next-step" else [5, 11], [2, 8]]
+
+
+def test_for_learning_is_the_same_on_both_and_centres_the_reward():
+    env = wrappers.for_learning(gym.make(SHARED_ID, sources=MIXED))
+    envs = wrappers.for_learning(gym.make_vec(SHARED_ID, 1, sources=MIXED))
+    env.reset(seed=0), envs.reset(seed=0)
+    rewards = []
+    for action in np.random.default_rng(0).choice(4, 600, p=[0.55, 0.15, 0.15, 0.15]):
+        (shown, reward, *_), (batch, own, *_) = env.step(action), envs.step([action])
+        assert (shown.tolist(), reward) == (batch[0].tolist(), pytest.approx(own[0]))
+        rewards.append(reward)
+    assert abs(np.mean(rewards[200:])) < np.std(rewards[200:]) / 2
+    with pytest.raises(ValueError, match="needs raw observations"):
+        wrappers.for_learning(env)
+
+
+def test_what_needs_one_source_says_so():
+    link = SHARED_SCENARIOS["pair"]
+    for wrap in (wrappers.DecisionSteps, wrappers.DiscreteObservation, aoi_gym.RecordRegret):
+        with pytest.raises(ValueError, match="one source"):
+            wrap(gym.make(SHARED_ID))
+    for function in (policies.always_switch, lambda link: aoi_gym.to_matrices(link, 9)):
+        with pytest.raises(ValueError, match="one source"):
+            function(link)
+    for function in (policies.index, policies.whittle, aoi_gym.lower_bound):
+        with pytest.raises(ValueError, match=r"SharedLink\(\[link\]\)"):
+            function(Link())
+
+
+def test_a_thousand_sources_run():
+    link = SharedLink([Link(0.5, 2), Link(0.1, {1: 0.5, 3: 0.5}, 0.9)] * 500)
+    envs = gym.make_vec(SHARED_ID, 3, sources=link)
+    shown, _ = envs.reset(seed=0)
+    for _ in range(10):
+        shown, rewards, *_, info = envs.step(policies.myopic(link)(shown))
+    assert shown.shape == (3, 5_000) and np.array_equal(-rewards, info["age"].sum(axis=1))
+    assert set(shown[:, 9::10].ravel()) == {0, 1, 3}
+    with pytest.raises(TooLargeError, match="num_envs"):
+        gym.make_vec(SHARED_ID, 10**6, sources=link)
+
+
+def test_each_source_has_its_sawtooth():
+    link = SharedLink([Link(1, 2), Link(1, 3)])
+    text, picture = (
+        gym.make(SHARED_ID, sources=link, render_mode=m) for m in ("ansi", "rgb_array")
+    )
+    for env in (text, picture):
+        env.reset()
+        for action in (2, 1, 0, 2):
+            env.step(action)
+    axes = [line.strip() for line in text.render().splitlines() if "+" in line]
+    assert axes == ["0 +SDSS", "0 +PSS?"]
+    assert picture.render().shape == (320, 800, 3)
+    crowd = gym.make_vec(SHARED_ID, 2, sources=[{}] * 20, render_mode="rgb_array")
+    crowd.reset(), crowd.step([0, 1])
+    assert [frame.shape for frame in crowd.render()] == [(320, 800, 3)] * 2

@@ -1,0 +1,187 @@
+"""Exact scores and estimates on shared links, against each other and against second methods."""
+
+import math
+from itertools import count
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3 import PPO
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import VecNormalize
+
+from aoi_agents.sb3 import NativeVecEnv
+from aoi_gym import Link, SharedLink, lower_bound, policies, score, simulate, solve, wrappers
+from shared_helpers import CROWD, SHARED_ID, SMALL, plain_gain
+
+LOSSY = SharedLink([Link(0.9, {1: 0.5, 2: 0.5}), Link(1, 2, 0.98, power=1.5)], [2, 1])
+
+
+def oldest_first(shown):
+    """It also lets an update that is much older preempt."""
+    ages = shown[:, ::5] * shown[:, 2::5]
+    in_flight = (shown[:, ::5] * (shown[:, 3::5] > 0)).max(axis=1)
+    return (ages.argmax(axis=1) + 1) * (ages.max(axis=1) > 2 * in_flight)
+
+
+def inside(value, interval):
+    return interval[0] <= value <= interval[1]
+
+
+@pytest.mark.parametrize(("link", "cap"), [(SMALL, 40), (LOSSY, 22)], ids=["small", "lossy"])
+def test_a_function_scores_as_by_plain_value_iteration(link, cap):
+    expected = plain_gain(link, cap, max_elapsed=7, policy=oldest_first)
+    assert score(link, oldest_first).cost == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize("make", [policies.myopic, policies.index, lambda link: solve(link).policy])
+def test_our_policy_scores_the_same_as_a_function(make):
+    policy = make(SMALL)
+    as_function, own = vars(score(SMALL, lambda shown: policy(shown))), vars(score(SMALL, policy))
+    for key in ("cost", "ages", "send_rate", "delivery_rate", "preemption_rate"):
+        assert as_function[key] == pytest.approx(own[key], rel=1e-8)
+
+
+@pytest.mark.parametrize("cost", [{}, {"power": 0.5}, {"power": 2}, {"deadline": 30}], ids=str)
+@pytest.mark.parametrize("size", [3, 16])
+def test_one_source_scores_as_the_single_link_even_with_a_long_tail(cost, size):
+    """With d = 16 a delivery takes about a million slots."""
+    source = Link(0.6, size, **cost)
+    link = SharedLink([source])
+    for ours, theirs in [
+        (policies.random(link), policies.random(source)),
+        (lambda shown: shown[:, 2], policies.always_switch(source)),
+    ]:
+        shared, single = score(link, ours), score(source, theirs)
+        for key in ("cost", "aoi", "send_rate", "delivery_rate", "preemption_rate"):
+            assert getattr(shared, key) == pytest.approx(getattr(single, key), rel=1e-7)
+
+
+def test_a_function_is_followed_to_the_ages_at_which_it_acts():
+    link = SharedLink([Link(1, 1), Link(1, 1)])
+    scored = score(link, lambda shown: 1 + (shown[:, 5] >= 500))
+    assert scored.ages == pytest.approx((1 + 1 / 500, 501 / 2))
+
+
+def test_starving_scores_infinity_even_if_it_only_starts_far_out():
+    never = score(SMALL, lambda shown: np.ones(len(shown)))
+    assert (never.cost, never.gap_closed, never.starved) == (math.inf, -math.inf, (2,))
+    assert never.ages == (pytest.approx(1 / 0.7), math.inf) and "source 2" in never.reason
+
+    def gives_up(shown):
+        actions = oldest_first(shown)
+        return actions * ~((actions == 1) & (shown[:, 0] > 5_000))
+
+    assert score(SMALL, gives_up).starved == (1,)
+
+
+def test_a_finite_score_of_a_starving_policy_comes_with_a_warning():
+    link = SharedLink([Link(0.5, 1), Link(0.5, 2, deadline=5)], [1, 3])
+    with pytest.warns(RuntimeWarning, match="starves source 2") as caught:
+        assert score(link, lambda shown: shown[:, 2]).cost == pytest.approx(2 + 3)
+    assert caught[0].filename == __file__
+    for link in (SMALL, CROWD):
+        with pytest.warns(RuntimeWarning, match="hardly delivered") as caught:
+            assert 2 in simulate(link, lambda shown: shown[:, 2], slots=1_000).starved
+        assert caught[0].filename == __file__
+
+
+def test_a_trap_that_only_some_runs_meet_is_noticed():
+    def gives_up(shown):
+        actions = oldest_first(shown)
+        return actions * ~((actions == 1) & (shown[:, 0] > 12))
+
+    with pytest.warns(RuntimeWarning, match="hardly delivered source 1 "):
+        assert simulate(SMALL, gives_up, slots=100_000).starved == (1,)
+
+
+@pytest.mark.parametrize(
+    ("policy", "message"),
+    [
+        (lambda shown: np.random.default_rng().integers(3, size=len(shown)), "draws, has memory"),
+        (lambda shown, calls=count(): np.full(len(shown), next(calls) % 3), "draws, has memory"),
+        (lambda shown: shown[:, :3], "return n actions, but answered"),
+        (lambda shown: 1 if shown[2] else 0, r"lambda xs: \[f\(x\) for x in xs\]"),
+        (lambda shown: shown[:, 0] > 3, "from 1 to 2, not of type bool"),
+        (lambda shown: np.full(len(shown), 0.5), "from 1 to 2, but action 0 is 0.5"),
+        (lambda shown: (shown[:, 2], None), "returned a tuple"),
+        (solve(SMALL), "pass its .policy"),
+        (policies.myopic(Link()), "the policy is for"),
+    ],
+)
+def test_an_unclear_policy_is_refused(policy, message):
+    with pytest.raises(ValueError, match=message):
+        score(SMALL, policy)
+
+
+@pytest.mark.parametrize("policy", [oldest_first, policies.random(LOSSY, 0.4)])
+def test_the_interval_from_regret_holds_the_exact_score(policy):
+    exact = score(LOSSY, policy)
+    estimate = simulate(LOSSY, policy, slots=60_000, confidence=0.999)
+    plain = simulate(LOSSY, policy, slots=60_000, confidence=0.999, with_regret=False)
+    assert (estimate.compared_with, plain.compared_with, estimate.starved) == ("optimum", None, ())
+    assert inside(exact.cost, estimate.cost_interval) and inside(exact.cost, plain.cost_interval)
+    assert inside(exact.gap_closed, estimate.gap_closed_interval)
+    assert inside(exact.aoi, estimate.interval)
+
+
+def test_the_optimum_has_no_regret_and_a_narrow_interval():
+    best = solve(SMALL)
+    estimate = simulate(SMALL, best.policy, slots=40_000)
+    plain = simulate(SMALL, best.policy, slots=40_000, with_regret=False)
+    assert estimate.gap_closed == pytest.approx(1, abs=1e-6)
+    assert np.ptp(estimate.cost_interval) < np.ptp(plain.cost_interval) / 20
+
+
+def test_beyond_the_optimum_a_policy_is_paired_with_the_index_policy():
+    link = SharedLink([*CROWD.sources[1:], Link(0.6, 1, 0.7)], CROWD.weights[::-1])
+    own, myopic, other = (
+        simulate(link, policy, slots=15_000)
+        for policy in (policies.index(link), policies.myopic(link), oldest_first)
+    )
+    assert (own.compared_with, own.optimal_cost) == ("index", None)
+    assert (own.gap_closed, own.over_index, own.over_index_interval) == (1, 0, (0, 0))
+    assert myopic.gap_closed == pytest.approx(0, abs=1e-12)
+    assert (other.index_cost, other.myopic_cost) == pytest.approx((own.cost, myopic.cost))
+    assert own.lower_bound == lower_bound(link) < own.cost_interval[0]
+    closed = (myopic.cost - other.cost) / (myopic.cost - own.cost)
+    assert other.gap_closed == pytest.approx(closed) and inside(closed, other.gap_closed_interval)
+
+
+def test_a_model_runs_in_its_own_environment_and_leaves_it_as_it_was(tmp_path):
+    def make():
+        envs = gym.make_vec(SHARED_ID, 20, sources=SMALL, autoreset_mode="same-step")
+        return wrappers.for_learning(envs)
+
+    model = PPO("MlpPolicy", NativeVecEnv(envs := make()), n_steps=16, seed=0, device="cpu")
+    model.learn(1)
+    options = {"slots": 4_000, "deterministic": False}
+    generator = envs.np_random.bit_generator.state
+    own = simulate(SMALL, model, **options)
+    assert envs.np_random.bit_generator.state == generator
+    with pytest.raises(ValueError, match="simulate"):
+        score(SMALL, model)
+    with pytest.raises(ValueError, match="the environment has the link"):
+        simulate(LOSSY, model)
+    model.save(tmp_path / "model")
+    loaded = PPO.load(tmp_path / "model", device="cpu")
+    with pytest.raises(ValueError, match="another observation space.*pass env="):
+        simulate(SMALL, loaded)
+    assert simulate(SMALL, loaded, env=make(), **options) == own
+
+
+def test_a_model_is_not_run_without_its_normaliser(tmp_path):
+    envs = VecNormalize(make_vec_env(lambda: gym.make(SHARED_ID, sources=SMALL), 2))
+    PPO("MlpPolicy", envs, n_steps=32, device="cpu").learn(1).save(tmp_path / "model")
+    loaded = PPO.load(tmp_path / "model", device="cpu")
+    with pytest.raises(ValueError, match="VecNormalize"):
+        simulate(SMALL, loaded)
+    assert simulate(SMALL, loaded, env=envs, slots=400, deterministic=False).slots == 400
+
+
+def test_a_time_limit_is_lifted_and_wrappers_with_memory_work():
+    env = gym.make(SHARED_ID, sources=SMALL, max_episode_steps=5)
+    stacked = gym.wrappers.FrameStackObservation(env, 2)
+    estimate = simulate(SMALL, lambda shown: oldest_first(shown[:, -1]), env=stacked, slots=3_000)
+    assert inside(score(SMALL, oldest_first).cost, estimate.cost_interval)
+    assert env._max_episode_steps == 5
