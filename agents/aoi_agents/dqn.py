@@ -18,24 +18,26 @@ class Settings(TunedSettings):
     target_interval: int  # steps between copies to the target network
     exploring_share: float  # of the budget, over which epsilon falls from 1
     final_epsilon: float
+    remembered_share: float = 1.0  # of the budget; old rewards were centred on an old average
     return_steps: int = 1  # rewards that are summed before the target network takes over
 
 
 @one_thread()
 def train(task: Task) -> Policy | Any:
     settings = Settings(**scaled(task.settings, task.steps))
+    remembered = int((task.slots or task.steps) * settings.remembered_share)
     model = DQN(
         PerSourceDQNPolicy if is_shared(task) else "MlpPolicy",
         tuned_env(task, settings),
         learning_rate=falling(settings.learning_rate, task),
-        buffer_size=min(max(task.slots or task.steps, settings.envs), 1_000_000),
+        buffer_size=min(max(remembered, settings.envs), 1_000_000),
         learning_starts=settings.batch_size,
         batch_size=settings.batch_size,
         gamma=settings.gamma,
         train_freq=1,
         gradient_steps=settings.gradient_steps,
         n_steps=settings.return_steps,
-        target_update_interval=settings.target_interval,
+        target_update_interval=max(settings.target_interval, settings.envs),
         exploration_fraction=settings.exploring_share,
         exploration_final_eps=settings.final_epsilon,
         policy_kwargs=network(settings, task),

@@ -97,6 +97,8 @@ def _checked_source(source: object) -> Link:
     if isinstance(source, Mapping):
         if "weight" in source:
             raise ValueError("its weight goes into weights=[...], beside sources")
+        if source.get("gaps") is not None:  # before a Link can object to it for another reason
+            raise _single_only_error("gaps")
         source = Link(**{one_of("setting", key, LINK_SETTINGS): source[key] for key in source})
     if not isinstance(source, Link):
         raise ValueError(
@@ -104,11 +106,15 @@ def _checked_source(source: object) -> Link:
         )
     for name in _SINGLE_ONLY:
         if getattr(source, name):
-            raise ValueError(
-                f"{name} only works on a link of its own; a source of a shared link takes p, d, "
-                "success, and power or deadline"
-            )
+            raise _single_only_error(name)
     return source
+
+
+def _single_only_error(name: str) -> ValueError:
+    return ValueError(
+        f"{name} only works on a link of its own; a source of a shared link takes p, d, success, "
+        "and power or deadline"
+    )
 
 
 def _checked_weight(weight: object) -> float:

@@ -30,7 +30,8 @@ from aoi_gym.shared.starving import StarvedSourceWarning
 from aoi_gym.support.checks import NeedsSimulationError, NotConvergedError, TooLargeError
 
 # A policy is asked once a slot about all the links of its environment, so few links are slow.
-SLOTS, SLOTS_FOR_EACH_LINK, RUNS = 1_000_000, 100_000, 250
+SLOTS_FOR_EACH_LINK, FEWEST_SLOTS, MOST_SLOTS = 20_000, 100_000, 1_000_000
+RUNS = 250  # for a policy with no environment of its own
 _FIRST_SEED = 2**32  # beyond those of training, so that a policy meets arrivals that are new to it
 
 
@@ -59,7 +60,7 @@ def shared_fields(link: SharedLink, answer: Unread, seed: int) -> tuple[Record, 
 def _simulated(link: SharedLink, policy: Any, env: Any, seed: int) -> SharedEstimate:
     runs_in = own_env(model_of(policy)) if env is None else env
     links = RUNS if runs_in is None else getattr(runs_in, "num_envs", 1)
-    slots = min(SLOTS, links * SLOTS_FOR_EACH_LINK)
+    slots = min(max(links * SLOTS_FOR_EACH_LINK, FEWEST_SLOTS), MOST_SLOTS)
     return simulate(link, policy, env=env, slots=slots, runs=RUNS, seed=_FIRST_SEED + seed)
 
 

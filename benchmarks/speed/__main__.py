@@ -9,7 +9,7 @@ import typer
 
 from aoi_bench.runs import versions
 from aoi_gym.support.checks import one_of
-from speed import environments, first_answers, growth, large, learning, solvers, traces
+from speed import environments, first_answers, growth, large, learning, shared, solvers, traces
 
 GROUPS = {
     "first-answers": first_answers.results,
@@ -18,6 +18,7 @@ GROUPS = {
     "environments": environments.results,
     "learning": learning.results,
     "traces": traces.results,
+    "shared": shared.results,
     "growth": growth.results,
 }
 

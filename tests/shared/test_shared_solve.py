@@ -57,8 +57,7 @@ def test_kadotas_model_and_whittles_index():
     assert (whittle.cost, lower_bound(KADOTA)) == pytest.approx((20.377, 19.1587), abs=5e-4)
     shown = np.zeros((2, 10))
     shown[:, [2, 4, 7, 9]] = 1
-    shown[:, ::5] = [[3, 2], [4, 2]]  # whose indices are 8 and 7.7, and then 12.7 and 7.7
-    shown[0, 0] = 2  # 4.3
+    shown[:, ::5] = [[2, 2], [3, 2]]  # whose indices are 4.3 and 7.7, and then 8 and 7.7
     assert policies.whittle(HSU)(shown).tolist() == [2, 1]
     for source in (Link(1, 2), Link(0.5, 1, 0.5), Link(1, 1, power=2)):
         with pytest.raises(ValueError, match="source 2 has .*policies.index"):

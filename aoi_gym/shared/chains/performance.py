@@ -74,7 +74,7 @@ class LongRun:
             ages=tuple(ages.tolist()),
             delivery_rate=float(frequency[edges.delivered > 0].sum()),
             preemption_rate=float(frequency[was_busy & starts].sum()),
-            send_rate=float(frequency[was_busy | starts].sum()),
+            send_rate=min(float(frequency[was_busy | starts].sum()), 1.0),
             starved=tuple(index + 1 for index in self.starved),
         )
 

@@ -105,11 +105,11 @@ def _read_source(text: str) -> LinkSettings:
         name = one_of("setting in --source:", name.replace("-", "_"), names)
         if name in settings:
             raise ValueError(f"--source {text} gives {name} twice; repeat --source for each source")
-        settings[name] = _read_setting(name, value) if name in ("d", "gaps") else value
+        settings[name] = _read_setting(name, value, "in --source, ") if name == "d" else value
     return settings
 
 
-def _read_setting(name: str, text: Any) -> Any:
+def _read_setting(name: str, text: Any, prefix: str = "--") -> Any:
     if not isinstance(text, str):
         return text
     kind = "size" if name == "d" else "gap"
@@ -118,8 +118,8 @@ def _read_setting(name: str, text: Any) -> Any:
         shares = {float(slots): float(chance) for slots, chance in pairs}
     except ValueError:
         raise ValueError(
-            f"--{name} must be a whole number, or {kind}s such as 2:0.5,12:0.5, not {text!r}"
+            f"{prefix}{name} must be a whole number, or {kind}s such as 2:0.5,12:0.5, not {text!r}"
         ) from None
     if len(shares) < len(pairs):
-        raise ValueError(f"--{name} lists a {kind} twice in {text!r}")
+        raise ValueError(f"{prefix}{name} lists a {kind} twice in {text!r}")
     return float(text) if name == "d" and ":" not in text else shares
