@@ -42,8 +42,9 @@ bench: .venv/.bench
 results: .venv/.run
 	$(BIN)/aoi-gym leaderboard --suite full
 	$(BIN)/aoi-gym leaderboard --suite efficiency
+	$(BIN)/aoi-gym leaderboard --suite shared
 	$(BIN)/python benchmarks/ablation.py
-	$(BIN)/python benchmarks/publish.py runs/full runs/efficiency runs/ablation
+	$(BIN)/python benchmarks/publish.py runs/full runs/efficiency runs/shared runs/ablation
 
 lesson: .venv/.run
 	$(BIN)/aoi-gym lesson --out docs/lesson.html

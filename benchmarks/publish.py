@@ -20,27 +20,32 @@ _COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#8a6d00", "#9463d8"
 _MARKERS = "os^DvP"
 
 
-def main(full: Path, efficiency: Path, ablation: Path) -> None:
-    """Publish the folders of the two suites and of benchmarks/ablation.py."""
-    folders = {full: RESULTS, efficiency: RESULTS / "efficiency", ablation: RESULTS / "ablation"}
+def main(full: Path, efficiency: Path, shared: Path, ablation: Path) -> None:
+    """Publish the folders of the three suites and of benchmarks/ablation.py."""
+    others = {efficiency: "efficiency", shared: "shared", ablation: "ablation"}
+    folders = {full: RESULTS} | {source: RESULTS / name for source, name in others.items()}
     boards = {source: json.loads((source / "leaderboard.json").read_bytes()) for source in folders}
     if any(board["failures"] for board in boards.values()):
         raise typer.BadParameter("some runs failed; finish them first")
     shutil.rmtree(RESULTS, ignore_errors=True)
     for source, target in folders.items():
-        page = [] if source == ablation else ["index.html"]
-        for name in ["leaderboard.json", "leaderboard.csv", "leaderboard.md", *page]:
-            _copy(source / name, target / name)
-        with zipfile.ZipFile(target / "policies.zip", "w") as archive:
-            for name in sorted(run["policy"] for run in boards[source]["runs"]):
-                # With no date in it, the same policies make the same archive.
-                archive.writestr(
-                    zipfile.ZipInfo(name), (source / name).read_bytes(), zipfile.ZIP_DEFLATED, 9
-                )
+        _publish(source, target, boards[source], with_page=source != ablation)
     for run in boards[full]["runs"]:
         if run["agent"] in ("dqn", "ppo") and run["seed"] == 0:
             _copy(full / run["policy"], TRAINED / run["agent"] / f"{run['scenario']}.json")
     _draw_efficiency(boards[efficiency], ROOT / "docs" / "efficiency.png")
+
+
+def _publish(source: Path, target: Path, board: dict[str, Any], with_page: bool) -> None:
+    page = ["index.html"] if with_page else []
+    for name in ["leaderboard.json", "leaderboard.csv", "leaderboard.md", *page]:
+        _copy(source / name, target / name)
+    with zipfile.ZipFile(target / "policies.zip", "w") as archive:
+        for name in sorted(run["policy"] for run in board["runs"] if run["policy"]):
+            # With no date in it, the same policies make the same archive.
+            archive.writestr(
+                zipfile.ZipInfo(name), (source / name).read_bytes(), zipfile.ZIP_DEFLATED, 9
+            )
 
 
 def _copy(source: Path, target: Path) -> None:

@@ -17,7 +17,7 @@ def for_learning(env: Env | Envs) -> Env | Envs:
 
     On a link with one size and no loss or gaps, episodes end at deliveries: train with gamma = 1.
     On other links they run on: train with a gamma from 0.75 to 0.95, or 0.97 with a price.
-    On a shared link every slot stays a step: train with a gamma of about 0.95.
+    On a shared link every slot stays a step: train with a gamma near 0.99.
 
     Args:
         env: An aoi-gym environment with raw observations, scalar or the native vector one.
