@@ -34,9 +34,9 @@ def steps(env):
 
 def behaviour(thing):
     """Numbers that show an object to be whole."""
-    if isinstance(thing, aoi_gym.Policy):
+    if isinstance(thing, getattr(aoi_gym, "SharedPolicy", aoi_gym.Policy) | aoi_gym.Policy):
         return [aoi_gym.score(thing.link, thing).aoi]
-    if isinstance(thing, Link):
+    if isinstance(thing, getattr(aoi_gym, "SharedLink", Link) | Link):
         return [aoi_gym.score(thing, policies.myopic(thing)).aoi]
     if isinstance(thing, aoi_gym.Solution):
         return [thing.aoi, *behaviour(thing.policy)]
@@ -80,6 +80,16 @@ def public_objects():
             *(trace, link, aoi_gym.replay(link, policies.myopic(link), trace)),
             *(aoi_gym.fit, aoi_gym.load_trace, started(gym.make("AoISkipSwitchPeriodic-v0"))),
             started(gym.make("AoISkipSwitchTrace-v0", trace=trace, start=0)),
+        ]
+    if hasattr(aoi_gym, "SharedLink"):
+        shared = aoi_gym.SharedLink([Link(0.9, 1), Link(0.9, 2, 0.9)], [1, 2])
+        best, myopic = aoi_gym.solve(shared), policies.myopic(shared)
+        options = {"id": "AoISkipSwitchShared-v0", "sources": shared}
+        things["shared"] = [
+            *(shared, best, best.policy, myopic, policies.index(shared), policies.random(shared)),
+            *(aoi_gym.score(shared, myopic), aoi_gym.simulate(shared, myopic, slots=2_000)),
+            started(wrappers.for_learning(gym.make(**options))),
+            started(wrappers.for_learning(gym.make_vec(**options, num_envs=3))),
         ]
     return things
 

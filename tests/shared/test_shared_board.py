@@ -1,0 +1,131 @@
+"""Shared links on the command line and the leaderboard."""
+
+import csv
+import json
+
+import pytest
+
+import aoi_agents
+from aoi_bench import shared_scores
+from aoi_bench.plan import plan
+from aoi_bench.runs import execute
+from aoi_gym import Link, SharedLink, policies, score, simulate, solve
+from helpers import board
+from shared_helpers import CROWD, SMALL
+
+SMALL_OPTIONS = "--source", "p=0.7,d=1", "--source", "p=0.6, d=3, weight=2"
+LEARNERS = """
+import gymnasium as gym
+
+def first_only(task):
+    env = gym.make("AoISkipSwitchShared-v0", sources=task.link.sources)
+    env.reset(seed=0)
+    for _ in range(task.steps):
+        env.step(0)
+    task.record(None)
+    return lambda shown: shown[:, 2]
+"""
+
+
+@pytest.fixture
+def short_estimates(monkeypatch):
+    for name in ("FEWEST_SLOTS", "MOST_SLOTS"):
+        monkeypatch.setattr(shared_scores, name, 10_000)
+    yield
+    shared_scores._myopic_beside_index.cache_clear()
+
+
+def test_solve_saves_what_score_opens(cli):
+    status, out, _ = cli("solve", *SMALL_OPTIONS, "--save", "best.json", "--json")
+    assert (status, json.loads(out)["cost"]) == (0, solve(SMALL).cost)
+    assert json.loads(cli("score", "best.json", "--json")[1])["gap_closed"] == pytest.approx(1)
+    assert f"{solve(SMALL).ages[1]:.6f}" in cli("score", "best.json", *SMALL_OPTIONS)[1]
+    _, out, _ = cli("solve", "--source", "p=1,d=1:0.5,2:0.5,deadline=2,weight=3", "--json")
+    link = {"sources": [{"p": 1, "d": {"1": 0.5, "2": 0.5}, "deadline": 2}], "weights": [3]}
+    assert json.loads(out)["link"] == link
+
+
+def test_the_command_warns_of_a_starved_source(cli):
+    status, out, err = cli(
+        "solve", "--source", "p=1,d=1,weight=9", "--source", "p=1,d=4,deadline=4"
+    )
+    assert status == 0 and " inf" in out and "Warning: the optimum starves source 2" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("solve --scenario fleet", "aoi-gym leaderboard --agents index,myopic"),
+        ("solve --source p=0.2,gaps=3", "gaps only works on a link of its own"),
+        ("solve --source p=0.2,send-cost=3", "send_cost only works"),
+        ("solve --source 0.2", "must be like p=0.2,d=8,weight=2"),
+        ("solve --source p=0.2,d=x", "in --source, d must be"),
+        ("solve --source p=0.2,p=0.3", "gives p twice"),
+        ("solve --source p=0.2,wieght=2", "did you mean 'weight'"),
+        ("solve --source p=0.2 --d 3", "either --source or --d"),
+        ("solve --source p=0.2 --scenario pair", "either --scenario or --source"),
+        ("solve --scenario pair --plot best.png", "--plot draws the policy of one source"),
+        ("train q-learning --scenario pair --out out", "needs a link of one source"),
+        ("leaderboard --agents optimal --scenarios fleet", "links that can be solved"),
+        ("leaderboard --agents index", "index is for shared links"),
+    ],
+)
+def test_a_mistake_gets_one_line(cli, arguments, message):
+    status, out, err = cli(*arguments.split())
+    assert (status, out, err.count("\n")) == (2, "", 1) and message in err
+
+
+def test_the_suite():
+    jobs = plan("shared", [], [], None, None)
+    fixed = {(job.scenario, job.entry.name) for job in jobs if job.seed is None}
+    assert ("trio", "optimal") in fixed and len(fixed) == 4 + 4 + 3
+    assert len(jobs) - len(fixed) == 3 * 2 * 3 * 3
+
+
+def test_a_board_says_what_is_exact_and_leaves_the_overall_ranking_alone(
+    cli, tmp_path, short_estimates
+):
+    (tmp_path / "own_shared.py").write_text(LEARNERS)
+    common = "leaderboard", "--seeds", 1, "--jobs", 1, "--out", "out", "--slots", 50
+    assert cli(*common, "--scenarios", "paper,short", "--agents", "myopic,optimal")[0] == 0
+    overall = board(tmp_path / "out")["overall"]
+    assert cli(*common, *SMALL_OPTIONS, "--agents", "index,own_shared:first_only")[0] == 0
+    crowd = [
+        f"--source=p={source.p},d={source.d},weight={weight}"
+        for source, weight in zip(CROWD.sources, reversed(CROWD.weights), strict=True)
+    ]
+    status, out, _ = cli(*common, *crowd, "--agents", "index,myopic,random")
+    found = board(tmp_path / "out")
+    assert status == 0 and found["overall"] == overall
+    runs = {(run["scenario"].partition("-")[0], run["agent"]): run for run in found["runs"]}
+
+    exact, starving = runs["2", "index"], runs["2", "own_shared:first_only"]
+    assert (exact["cost"], exact["estimate"]) == (score(SMALL, policies.index(SMALL)).cost, None)
+    assert (starving["cost"], starving["ages"][1], starving["policy"]) == (None, None, None)
+    assert starving["slots"] == 50 and "scores infinity: it starves source 2" in out
+    closed = [runs["12", name]["gap_closed"] for name in ("index", "myopic", "random")]
+    assert closed[:2] == pytest.approx([1, 0], abs=1e-9) and closed[2] < -1
+    assert runs["12", "index"]["estimate"] and runs["12", "index"]["optimal_cost"] is None
+
+    for name in ("leaderboard.md", "index.html"):
+        text = (tmp_path / "out" / name).read_text()
+        assert "Exact: optimum" in text and "Every row is an estimate" in text
+    with (tmp_path / "out" / "leaderboard.csv").open() as file:
+        kinds = {(row["compared_with"], row["estimated_seeds"]) for row in csv.DictReader(file)}
+    assert kinds == {("optimum", "0"), ("index", "1")}
+
+
+def test_ppo_learns_to_beat_myopic_within_its_budget(short_estimates):
+    (job,) = plan("shared", ["ppo"], [SMALL], 1, None, [8_192])
+    record, policy_text = execute(job)
+    assert record["slots"] <= 8_192 and policy_text is None
+    assert record["gap_closed"] > 0.5 and record["estimate"]["slots"] >= 10_000
+
+
+def test_dqn_learns_whom_to_serve():
+    link = SharedLink([Link(1, 1), Link(1, 1)], [1, 8])
+    model = aoi_agents.train("dqn", link, slots=3_000)
+    first, second = simulate(link, model, slots=4_000).ages
+    assert second < 1.5 < first < 5
+    with pytest.raises(ValueError, match="plug-in needs a link of one source"):
+        aoi_agents.train("plug-in", link)
