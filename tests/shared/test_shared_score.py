@@ -15,6 +15,7 @@ from aoi_gym import Link, SharedLink, lower_bound, policies, score, simulate, so
 from shared_helpers import CROWD, SHARED_ID, SMALL, plain_gain
 
 LOSSY = SharedLink([Link(0.9, {1: 0.5, 2: 0.5}), Link(1, 2, 0.98, power=1.5)], [2, 1])
+CALLS = count()
 
 
 def oldest_first(shown):
@@ -99,7 +100,7 @@ def test_a_trap_that_only_some_runs_meet_is_noticed():
     ("policy", "message"),
     [
         (lambda shown: np.random.default_rng().integers(3, size=len(shown)), "draws, has memory"),
-        (lambda shown, calls=count(): np.full(len(shown), next(calls) % 3), "draws, has memory"),
+        (lambda shown: np.full(len(shown), next(CALLS) % 3), "draws, has memory"),
         (lambda shown: shown[:, :3], "return n actions, but answered"),
         (lambda shown: 1 if shown[2] else 0, r"lambda xs: \[f\(x\) for x in xs\]"),
         (lambda shown: shown[:, 0] > 3, "from 1 to 2, not of type bool"),

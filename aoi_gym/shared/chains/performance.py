@@ -54,7 +54,7 @@ class LongRun:
         """Each source's part of the true cost, and its mean age."""
         costs, ages = [], []
         for index, (source, weight) in enumerate(self._link.weighted_sources):
-            is_starving = self._classes.starves[:, self._classes.of_state][index]
+            is_starving = self._classes.starves[index].take(self._classes.of_state)
             found = ages_of(self.chain, self.shares * ~is_starving, index)
             cost, age = found.mean_penalty(source), found.mean_penalty(source.without_costs())
             if index in self.starved:
