@@ -237,11 +237,9 @@ def _checked_shares(kind: str, name: str, given: object, highest: int) -> _Share
 
 
 def checked_link(link: object) -> Link:
-    if hasattr(link, "sources"):
-        raise ValueError("this needs a Link of one source, and does not work on a SharedLink")
     if not isinstance(link, Link):
         raise ValueError(
-            f"link must be an aoi_gym.Link, not {type(link).__name__}; "
+            f"link must be an aoi_gym.Link, of one source, not {type(link).__name__}; "
             "an environment's is env.unwrapped.link"
         )
     return link

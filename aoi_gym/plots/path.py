@@ -6,7 +6,7 @@ from aoi_gym.drawing.history import Slot
 from aoi_gym.drawing.sawtooth import draw_sawtooth
 from aoi_gym.drawing.style import axes_or_new
 from aoi_gym.envs.scalar import AoISkipSwitchEnv
-from aoi_gym.link import Link, link_settings
+from aoi_gym.link import Link, checked_link, link_settings
 from aoi_gym.policies.base import Policy
 from aoi_gym.reading.tabulation import tabulate
 from aoi_gym.support.checks import whole_number
@@ -30,7 +30,8 @@ def sample_path(
 
 
 def run_slots(link: Link, policy: object, slots: int, seed: int) -> list[Slot]:
-    return play_slots(AoISkipSwitchEnv(link_settings(link)), tabulate(link, policy), slots, seed)
+    env = AoISkipSwitchEnv(link_settings(checked_link(link)))
+    return play_slots(env, tabulate(link, policy), slots, seed)
 
 
 def play_slots(env: AoISkipSwitchEnv, table: Policy, slots: int, seed: int) -> list[Slot]:

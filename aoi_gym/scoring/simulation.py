@@ -31,7 +31,7 @@ from aoi_gym.scoring.gap_estimates import GapEstimator, gap_estimator
 from aoi_gym.slot import typical_epoch
 from aoi_gym.support.arrays import Array, Floats, Numbers
 from aoi_gym.support.checks import probability, whole_number
-from aoi_gym.support.intervals import half_width
+from aoi_gym.support.intervals import half_width, unseen_share
 
 MAX_SLOTS = 10**11
 MIN_BATCHES = 20
@@ -127,14 +127,17 @@ def simulate(
     if gap is not None:
         check_episodes(typical_epoch(link), counted, sum(batch.starts for batch in batches))
     aoi, interval = _interval(ages, confidence, length * blocks)
-    cost, cost_interval = _interval(costs, confidence, length * blocks)
+    cost, (low, high) = _interval(costs, confidence, length * blocks)
+    if link.deadline:  # the run may have met few spells of lateness, or none
+        unseen = unseen_share(typical_epoch(link) / counted, confidence)
+        high = cost + math.hypot(high - cost, unseen)
     closed, closed_interval = gap.estimate(regrets, counted, confidence) if gap else (None, None)
     return Estimate(
         aoi=aoi,
         interval=interval,
         slots=counted,
         cost=cost,
-        cost_interval=cost_interval,
+        cost_interval=(low, high),
         gap_closed=closed,
         gap_closed_interval=closed_interval,
     )

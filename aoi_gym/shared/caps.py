@@ -69,11 +69,11 @@ def state_count(link: SharedLink, caps: Caps) -> int:
 
 
 def count_states(link: SharedLink) -> int:
-    """About how many states value iteration needs to solve the shared `link` within 1e-6.
+    """The states with which `solve` starts on the shared `link`. It takes up to 20 million.
 
-    It is found at once, for any number of sources. `solve` takes up to 20 million.
+    This is found at once, for any number of sources. `solve` adds more where its bounds need them.
     """
-    return state_count(checked_shared(link), caps_for(link, TOLERANCE))
+    return state_count(checked_shared(link), caps_for(link, first_tolerance(link)))
 
 
 def fits(link: SharedLink, caps: Caps) -> bool:

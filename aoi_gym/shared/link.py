@@ -13,7 +13,8 @@ from aoi_gym.support.checks import TooLargeError, as_typed, one_of, real_number
 
 MAX_SOURCES = 1_000
 MIN_WEIGHT, MAX_WEIGHT = 1e-12, 1e12
-_SINGLE_ONLY = ("gaps", "burstiness", "send_cost")
+SINGLE_ONLY = ("gaps", "burstiness", "send_cost")
+SOURCE_SETTINGS = tuple(name for name in LINK_SETTINGS if name not in SINGLE_ONLY)
 _SOURCES_NAMED = 8  # kinds of source, in a link's text
 _EXAMPLE = '[{"p": 0.2, "d": 2}, {"p": 0.2, "d": 8}]'
 
@@ -70,6 +71,11 @@ class SharedLink:
         """Whether a slot costs just the weighted sum of the ages: no power or deadline."""
         return all(source.cost_is_aoi for source in self.sources)
 
+    @property
+    def is_paper_link(self) -> bool:
+        """Never, so that a learner which asks this of its link also runs here."""
+        return False
+
     def without_costs(self) -> "SharedLink":
         """The link with the same dynamics on which a slot costs the sum of the ages."""
         return SharedLink(source.without_costs() for source in self.sources)
@@ -99,12 +105,14 @@ def _checked_source(source: object) -> Link:
             raise ValueError("its weight goes into weights=[...], beside sources")
         if source.get("gaps") is not None:  # before a Link can object to it for another reason
             raise _single_only_error("gaps")
-        source = Link(**{one_of("setting", key, LINK_SETTINGS): source[key] for key in source})
+        for key in source.keys() - SINGLE_ONLY:
+            one_of("setting", key, SOURCE_SETTINGS)
+        source = Link(**source)
     if not isinstance(source, Link):
         raise ValueError(
             f"it must be an aoi_gym.Link or a dict of its settings, not {type(source).__name__}"
         )
-    for name in _SINGLE_ONLY:
+    for name in SINGLE_ONLY:
         if getattr(source, name):
             raise _single_only_error(name)
     return source

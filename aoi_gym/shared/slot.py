@@ -70,6 +70,13 @@ class Sources:
         """Of each link's slot that ends at these ages."""
         return np.asarray(self.penalties(age).sum(axis=1))
 
+    def endings(self, state: State, actions: Ints) -> list[tuple[np.bool_, Floats]]:
+        """That the slot's unit gets through and that it does not, each with its chances."""
+        started = number_of(started_by(actions, state.arrival_size))
+        sender = np.where(started > 0, started, number_of(state.remaining > 0))
+        success = np.append(1, self.success)[sender]
+        return [(np.True_, success), (np.False_, 1 - success)]
+
     def draw_arrivals(self, rng: np.random.Generator, links: int) -> Ints:
         """Their sizes, or 0. One draw decides whether an update arrives and, rescaled, its size."""
         draws = rng.random((links, len(self.p)))

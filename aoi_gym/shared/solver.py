@@ -20,9 +20,8 @@ from aoi_gym.support.arrays import Floats
 from aoi_gym.support.checks import NotConvergedError
 
 _ROUNDING = 1e-11
-_NOTHING = (
-    1e-12  # of the weights; a share of late slots can be 0, so bounds are not always relative
-)
+# Of the weights. A share of late slots can be 0, so the bounds cannot always be relative.
+_NOTHING = 1e-12
 _MOST_ROUNDS = 12
 _ADVICE = "lower_bound(link) and policies.index(link) work for any number of sources"
 
@@ -118,7 +117,7 @@ def _next_caps(run: LongRun, costs: Floats, tolerance: float, allowed: float) ->
     for index, source in enumerate(grid.link.sources):
         shrink = min(each / 2 / lost[index], 1) if lost[index] > each else 1
         if shrink < 1 and not source.deadline:
-            at_cap = run.shares[run.states.age[:, index] == ages[index]].sum()
+            at_cap = run.shares[run.is_at_cap(index)].sum()
             is_starved = math.isinf(lost[index])
             ages[index] = 2 * ages[index] if is_starved else run.age_cap_for(index, at_cap * shrink)
         elapsed.append(run.elapsed_cap_for(index, tolerance / 100 * min(shrink or 1, 1)))

@@ -132,7 +132,9 @@ def iterate(grid: Grid, values: Floats, tolerance: float, nothing: float) -> Val
             return Values(values, (low, high), sweep)
         report(f"sweep {sweep:,} over {grid.size:,} states")
     raise NotConvergedError(
-        f"value iteration did not settle in {MAX_SWEEPS:,} sweeps; the gain is from {low} to {high}"
+        f"value iteration did not settle in {MAX_SWEEPS:,} sweeps, as when weights are so unequal "
+        f"that a source waits for thousands of slots. The optimal cost is at least {low}; "
+        "lower_bound(link) and policies.index(link) still work"
     )
 
 

@@ -13,6 +13,11 @@ def half_width(means: Floats, confidence: float) -> float:
     return float(stdtrit(len(means) - 1, 0.5 + confidence / 2) * error)
 
 
+def unseen_share(one_event: float, confidence: float) -> float:
+    """The most that events which a run never met may add to a mean, if one adds `one_event`."""
+    return -math.log((1 - confidence) / 2) * one_event
+
+
 def rare_event_interval(means: Floats, one_event: float, confidence: float) -> tuple[float, float]:
     """For a mean that is never negative, and may rest on a few events or none.
 

@@ -69,8 +69,8 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
         is_direct = len(self._onlookers) == len(wrappers_of(env))
         if not isinstance(base, AoISkipSwitchVectorEnv) or not is_direct or env.render_mode:
             raise ValueError(
-                "VectorDecisionSteps must sit directly on the native vector environment, with no "
-                "render_mode; otherwise put DecisionSteps on each scalar environment"
+                "VectorDecisionSteps must sit directly on the native vector environment of one "
+                "source, with no render_mode; otherwise put DecisionSteps on each scalar one"
             )
         check_episodes(base, end_at_delivery)
         self.single_action_space = for_decisions(env.single_action_space)

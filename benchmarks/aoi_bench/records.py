@@ -38,9 +38,13 @@ def is_shared(record: Record) -> bool:
 
 
 def yardsticks(record: Record) -> tuple[float, float]:
-    """The costs at which gap closed is 1 and 0: the optimum's, or else the index policy's."""
-    index = record.get("index")
-    return index["cost"] if index else cost_of(record, "optimal_"), cost_of(record, "myopic_")
+    """The costs at which gap closed is 1 and 0: the optimum's, or else the index policy's.
+
+    They are the same, so that there is no gap, where myopic's cost is infinite or unknown.
+    """
+    index, myopic = record.get("index"), cost_of(record, "myopic_")
+    best = index["cost"] if index else cost_of(record, "optimal_")
+    return best, myopic if math.isfinite(myopic) else best
 
 
 def range_of(record: Record, measure: str) -> tuple[float, float]:

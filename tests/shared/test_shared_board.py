@@ -9,7 +9,7 @@ import aoi_agents
 from aoi_bench import shared_scores
 from aoi_bench.plan import plan
 from aoi_bench.runs import execute
-from aoi_gym import Link, SharedLink, policies, score, simulate, solve
+from aoi_gym import Link, SharedLink, TooLargeError, policies, score, simulate, solve
 from helpers import board
 from shared_helpers import CROWD, SMALL
 
@@ -113,6 +113,18 @@ def test_a_board_says_what_is_exact_and_leaves_the_overall_ranking_alone(
     with (tmp_path / "out" / "leaderboard.csv").open() as file:
         kinds = {(row["compared_with"], row["estimated_seeds"]) for row in csv.DictReader(file)}
     assert kinds == {("optimum", "0"), ("index", "1")}
+
+
+def test_a_board_without_an_exact_myopic_has_no_gap(cli, tmp_path, monkeypatch):
+    def too_large(link):
+        raise TooLargeError
+
+    monkeypatch.setattr("aoi_gym.shared.scoring.exact._myopic_of", too_large)
+    sources = "--source", "p=1,d=1,success=0.99", "--source", "p=1,d=1,weight=3"
+    status, out, _ = cli("leaderboard", *sources, "--agents", "whittle", "--jobs", 1, "--out", "o")
+    (row,) = board(tmp_path / "o")["summary"]
+    assert status == 0 and row["gap_closed"] is None and 0 <= row["excess"] < 0.05
+    assert "so there is no gap closed" in " ".join(out.split())
 
 
 def test_ppo_learns_to_beat_myopic_within_its_budget(short_estimates):

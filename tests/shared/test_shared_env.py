@@ -13,7 +13,7 @@ from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 import aoi_gym
 from aoi_bench.scenarios import SHARED_SCENARIOS
-from aoi_gym import Link, SharedLink, TooLargeError, policies, wrappers
+from aoi_gym import Link, SharedLink, TooLargeError, plots, policies, wrappers
 from aoi_gym.link import link_settings
 from shared_helpers import MIXED, SHARED_ID, cost_of, plain_slot, shared_links
 
@@ -151,12 +151,32 @@ def test_what_needs_one_source_says_so():
     for wrap in (wrappers.DecisionSteps, wrappers.DiscreteObservation, aoi_gym.RecordRegret):
         with pytest.raises(ValueError, match="one source"):
             wrap(gym.make(SHARED_ID))
-    for function in (policies.always_switch, lambda link: aoi_gym.to_matrices(link, 9)):
+    with pytest.raises(ValueError, match="one source"):
+        wrappers.VectorDecisionSteps(gym.make_vec(SHARED_ID, 2))
+    for function in (
+        policies.always_switch,
+        lambda link: aoi_gym.to_matrices(link, 9),
+        lambda link: plots.sample_path(link, policies.myopic(link)),
+    ):
         with pytest.raises(ValueError, match="one source"):
             function(link)
     for function in (policies.index, policies.whittle, aoi_gym.lower_bound):
         with pytest.raises(ValueError, match=r"SharedLink\(\[link\]\)"):
             function(Link())
+
+
+@pytest.mark.parametrize("name", ["link", "sources", "weights"])
+def test_the_link_cannot_be_changed(name):
+    for env in (gym.make(SHARED_ID).unwrapped, gym.make_vec(SHARED_ID, 2)):
+        with pytest.raises(AttributeError, match="make a new environment"):
+            setattr(env, name, getattr(env, name))
+
+
+def test_the_arguments_may_be_one_mapping_but_not_one_source():
+    env = gym.make(SHARED_ID).unwrapped
+    assert type(env)({"sources": env.sources, "weights": env.weights}).link == env.link
+    with pytest.raises(ValueError, match="sources must be a list"):
+        gym.make(SHARED_ID, sources={"p": 0.2, "d": 2})
 
 
 def test_a_thousand_sources_run():

@@ -76,6 +76,67 @@ def test_starving_scores_infinity_even_if_it_only_starts_far_out():
     assert score(SMALL, gives_up).starved == (1,)
 
 
+@pytest.fixture
+def short_search(monkeypatch):
+    monkeypatch.setattr("aoi_gym.shared.chains.settling._MOST_STATES_SEARCHED", 30_000)
+
+
+def when_idle(shown):
+    return oldest_first(shown) * ~shown[:, 3::5].any(axis=1)
+
+
+def test_a_trap_may_need_two_old_sources_or_the_bad_luck_of_another(short_search):
+    both = score(SMALL, lambda shown: when_idle(shown) * (shown[:, ::5].min(axis=1) < 5_000))
+    assert (both.cost, both.starved) == (math.inf, (1, 2))
+
+    def gives_up_at(age):
+        return lambda shown: when_idle(shown) + (when_idle(shown) == 1) * (shown[:, 0] > age)
+
+    behind_losses = SharedLink([Link(1, 1), Link(1, 1, 0.9)])
+    assert score(behind_losses, gives_up_at(25)).starved == (1,)
+    with pytest.raises(ValueError, match="ages of source 1 that are too high to follow"):
+        score(behind_losses, gives_up_at(10**6))
+    # With no luck in it, the first source never grows that old.
+    assert score(SharedLink([Link(1, 1)] * 2), gives_up_at(60)).cost == pytest.approx(3)
+
+
+def test_a_rule_for_two_old_sources_at_once_is_followed():
+    link = SharedLink([Link(1, 1), Link(1, 1)])
+
+    def waits_for_both(shown):
+        first, second = shown[:, ::5].T
+        return np.where(np.minimum(first, second) >= 99, 1, 2 * (first == 1))
+
+    # Each age runs from 1 to 100, and then starts again.
+    assert score(link, waits_for_both).ages[0] == pytest.approx(50.5)
+
+
+def test_far_ages_may_decide_which_source_starves(short_search):
+    def keeps_to_one(shown):
+        """Whichever first gets to the age of 7 is given up."""
+        first, second = shown[:, ::5].T
+        return np.where((first >= 7) | (second >= 7), 1 + (first > second), when_idle(shown))
+
+    def gives_up_on_one(shown):
+        return np.where(shown[:, 0] >= 12, 2, when_idle(shown))
+
+    link = SharedLink([Link(0.5, 1, deadline=2), Link(0.8, 1, deadline=2)])
+    with pytest.warns(RuntimeWarning, match="starves source 1,"):
+        assert score(link, gives_up_on_one).cost == pytest.approx(1 + 0.2**2)
+    with pytest.raises(ValueError, match="whether or which depends on ages"):
+        score(link, keeps_to_one)
+    unlimited = score(link.without_costs(), keeps_to_one)
+    assert unlimited.cost == math.inf and math.isnan(unlimited.send_rate)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_a_run_that_was_never_late_leaves_room_for_lateness(shared):
+    source = Link(0.5, 1, deadline=20)
+    link = SharedLink([source]) if shared else source
+    estimate = simulate(link, policies.myopic(link), slots=5_000, with_regret=False)
+    assert estimate.cost == 0 and inside(0.5**20, estimate.cost_interval)
+
+
 def test_a_finite_score_of_a_starving_policy_comes_with_a_warning():
     link = SharedLink([Link(0.5, 1), Link(0.5, 2, deadline=5)], [1, 3])
     with pytest.warns(RuntimeWarning, match="starves source 2") as caught:

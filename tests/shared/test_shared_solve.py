@@ -21,7 +21,7 @@ from aoi_gym import (
     solve,
 )
 from aoi_gym.shared.caps import Caps
-from aoi_gym.shared.chains.performance import performance
+from aoi_gym.shared.chains.settling import performance
 from aoi_gym.shared.grid import Grid
 from aoi_gym.shared.priced import PricedSource
 from aoi_gym.shared.value_iteration import iterate
@@ -141,8 +141,25 @@ def test_a_large_link_is_refused_and_pointed_onwards(link):
         score(link, policies.myopic(link))
 
 
+@pytest.mark.parametrize(
+    ("sources", "weights"),
+    [
+        ([Link(0.5, 2, power=0.1), Link(0.01, 20, power=4)], None),
+        ([Link(0.5, 1), Link(0.5, 2)], [1e-12, 1e12]),
+    ],
+)
+def test_the_bound_copes_with_costs_of_very_different_scales(sources, weights):
+    link = SharedLink(sources, weights)
+    alone = link.weights[1] * solve(sources[1]).cost
+    assert lower_bound(link) == pytest.approx(alone, rel=1e-4)
+
+
+def test_count_states_is_what_solve_starts_with():
+    assert count_states(SMALL) == solve(SMALL).states
+
+
 def test_what_else_is_refused():
-    with pytest.raises(TooLargeError, match="too slow for the bound"):
+    with pytest.raises(TooLargeError, match="too slow or weighs too little"):
         lower_bound(SharedLink([Link(1e-9)]))
     for arguments in ({"max_age": 40}, {"method": "renewal"}, {"max_send_rate": 0.5}):
         with pytest.raises(ValueError, match="takes no other method"):

@@ -90,9 +90,7 @@ class Chain:
         sizes = np.array([0, *(option.size for option in self._options)])[columns]
         state = state.at(rows)
         state = state._replace(arrival_size=state.arrival_size + sizes[:, None])
-        sender = np.where(actions > 0, actions, number_of(state.remaining > 0))
-        success = np.append(1, self._sources.success)[sender]
-        for is_through, chance in ((np.True_, success), (np.False_, 1 - success)):
+        for is_through, chance in self._sources.endings(state, actions):
             if (can := chance > 0).any():
                 outcome = advance_shared(state.at(can), actions[can], is_through)
                 yield Edges(

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.envs.listeners import Play
-from aoi_gym.link import Settings
-from aoi_gym.shared.link import PAIR, SharedLink
+from aoi_gym.shared.link import SharedLink
 from aoi_gym.shared.slot import Sources, advance_shared
 from aoi_gym.slot import Outcome, State
 from aoi_gym.support.arrays import Bools, Floats, Ints
@@ -74,13 +73,3 @@ def restarted(state: State, first: State, links: Bools) -> State:
     """`state`, with `first` in its place on those `links`."""
     pairs = zip(first[:4], state[:4], strict=True)
     return State(*(np.where(links[:, None], new, old) for new, old in pairs))
-
-
-def link_of(arguments: Settings) -> SharedLink:
-    """The link that an environment's arguments describe."""
-    sources, weights = arguments.get("sources"), arguments["weights"]
-    if sources is None:
-        sources = PAIR
-    if isinstance(sources, SharedLink):
-        return sources if weights is None else SharedLink(sources.sources, weights)
-    return SharedLink(sources, weights)

@@ -12,15 +12,16 @@ from aoi_gym.envs.listeners import Play
 from aoi_gym.envs.rendering import RENDER_METADATA, checked_render_mode
 from aoi_gym.envs.settings import warn_of_unknown, with_config
 from aoi_gym.envs.types import Info, Options
-from aoi_gym.shared.envs.batch import Batch, SharedPlay, link_of
+from aoi_gym.shared.envs.batch import Batch, SharedPlay
 from aoi_gym.shared.envs.rendering import SharedRecording
+from aoi_gym.shared.envs.settings import FixedLink, check_not_one_source, link_of
 from aoi_gym.shared.link import SharedLink
 from aoi_gym.shared.observations import action_masks, observation_space, observe
 from aoi_gym.shared.slot import number_of
 from aoi_gym.support.arrays import Array, Bools
 
 
-class AoISkipSwitchSharedEnv(gymnasium.Env[Array, Any], BaseEnv):
+class AoISkipSwitchSharedEnv(gymnasium.Env[Array, Any], FixedLink, BaseEnv):
     """Several sensors share one slow link with no buffer. Skip, or switch to whose update?
 
     ## Arguments
@@ -50,7 +51,6 @@ class AoISkipSwitchSharedEnv(gymnasium.Env[Array, Any], BaseEnv):
     """
 
     metadata: dict[str, Any] = RENDER_METADATA
-    _link: SharedLink
 
     def __init__(
         self,
@@ -58,6 +58,7 @@ class AoISkipSwitchSharedEnv(gymnasium.Env[Array, Any], BaseEnv):
         weights: Iterable[float] | None = None,
         render_mode: str | None = None,
     ) -> None:
+        check_not_one_source(sources)
         given = with_config({"sources": sources, "weights": weights, "render_mode": render_mode})
         BaseEnv.__init__(self, link_of(given))
         self.observation_space = observation_space(self._link)
@@ -67,10 +68,6 @@ class AoISkipSwitchSharedEnv(gymnasium.Env[Array, Any], BaseEnv):
         self._recording = None if mode is None else SharedRecording(self._link, mode)
         self._batch = Batch(self._link, 1)
         self._has_started = False
-
-    @property
-    def link(self) -> SharedLink:
-        return self._link
 
     def reset(
         self, *, seed: int | None = None, options: Options | None = None

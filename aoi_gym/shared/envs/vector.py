@@ -13,15 +13,16 @@ from aoi_gym.envs.episodes import MAX_ENVS, NativeVectorEnv, Step
 from aoi_gym.envs.infos import batch_info
 from aoi_gym.envs.settings import with_config
 from aoi_gym.envs.types import Info
-from aoi_gym.shared.envs.batch import Batch, SharedPlay, link_of
+from aoi_gym.shared.envs.batch import Batch, SharedPlay
 from aoi_gym.shared.envs.rendering import SharedRecording
+from aoi_gym.shared.envs.settings import FixedLink, link_of
 from aoi_gym.shared.link import SharedLink
 from aoi_gym.shared.observations import action_masks, observation_space, observe
 from aoi_gym.shared.slot import number_of
 from aoi_gym.support.arrays import Array, Bools
 
 
-class AoISkipSwitchSharedVectorEnv(NativeVectorEnv):
+class AoISkipSwitchSharedVectorEnv(FixedLink, NativeVectorEnv):
     """`num_envs` independent copies of `AoISkipSwitchSharedEnv`, stepped as arrays.
 
     The copies share one link and one random generator. A single copy repeats the scalar
@@ -33,7 +34,6 @@ class AoISkipSwitchSharedVectorEnv(NativeVectorEnv):
     `gymnasium.vector.AutoresetMode`.
     """
 
-    _link: SharedLink
     _recordings: Sequence[SharedRecording]
 
     def __init__(
@@ -64,10 +64,6 @@ class AoISkipSwitchSharedVectorEnv(NativeVectorEnv):
         mode = self.render_mode
         self._recordings = [SharedRecording(link, mode) for _ in range(self.num_envs * bool(mode))]
         self._batch = Batch(link, self.num_envs)
-
-    @property
-    def link(self) -> SharedLink:
-        return self._link
 
     def action_masks(self) -> Bools:
         """(num_envs, sources + 1): which actions are allowed. A switch needs an arrival."""

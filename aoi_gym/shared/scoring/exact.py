@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from aoi_gym.scoring.exact import excess, gap_closed
 from aoi_gym.shared.caps import TOLERANCE, caps_for, check_fits
-from aoi_gym.shared.chains.performance import USE_SIMULATE, Performance, performance
+from aoi_gym.shared.chains.performance import Performance
+from aoi_gym.shared.chains.settling import USE_SIMULATE, performance
 from aoi_gym.shared.link import SharedLink
 from aoi_gym.shared.policies.base import SharedPolicy
 from aoi_gym.shared.policies.rules import Myopic
@@ -30,7 +31,8 @@ class SharedScore:
         gap_closed: 1 at the optimum and 0 at myopic; None where myopic is optimal, or its cost is
             infinite or unknown.
         aoi: The sum of weight times mean age, which is `cost` without a power or a deadline.
-        ages: Each source's mean age.
+        ages: Each source's mean age. They and the rates can be nan beside an infinite cost, where
+            far ages decide which sources starve.
         delivery_rate: Deliveries per slot, of all sources.
         preemption_rate: Updates dropped in flight, per slot.
         send_rate: The share of slots spent sending.

@@ -61,7 +61,8 @@ def ask(function: Callable[[Batch], Any], shown: Batch) -> Array:
     except (IndexError, TypeError, ValueError) as error:
         raise ValueError(
             f"{wanted}, but raised {type(error).__name__}: {error}. For a function f of one "
-            "observation, pass lambda xs: [f(x) for x in xs]"
+            "observation, pass lambda xs: [f(x) for x in xs]. A table must clip the ages, which "
+            "reach 2**24"
         ) from error
     if isinstance(answer, tuple) and not all(map(np.isscalar, answer)):
         raise ValueError(f"{wanted}, but returned a tuple; pass the part that holds the actions")

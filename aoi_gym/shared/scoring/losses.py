@@ -6,7 +6,7 @@ next state, less the least that the capped process could have had. Their mean is
 
 import numpy as np
 
-from aoi_gym.shared.slot import Sources, advance_shared, number_of, started_by
+from aoi_gym.shared.slot import Sources, advance_shared
 from aoi_gym.shared.solver import Optimum
 from aoi_gym.slot import State
 from aoi_gym.support.arrays import Floats, Ints
@@ -26,11 +26,8 @@ class Losses:
         return [np.maximum(self._expected(state, own, False) - least, 0) for own in choices]
 
     def _expected(self, state: State, actions: Ints, is_capped: bool) -> Floats:
-        started = number_of(started_by(actions, state.arrival_size))
-        sender = np.where(started > 0, started, number_of(state.remaining > 0))
-        success = np.append(1, self._sources.success)[sender]
         total = np.zeros(len(actions))
-        for is_through, chance in ((np.True_, success), (np.False_, 1 - success)):
+        for is_through, chance in self._sources.endings(state, actions):
             if chance.any():
                 outcome = advance_shared(state, actions, is_through)
                 age = np.minimum(outcome.age, self._grid.highest) if is_capped else outcome.age

@@ -18,7 +18,7 @@ from aoi_gym.shared.scoring.tally import Comparison, Regret, Rivals, Stretch, pl
 from aoi_gym.shared.starving import StarvedSourceWarning, named
 from aoi_gym.support.arrays import Floats
 from aoi_gym.support.checks import NotConvergedError, TooLargeError
-from aoi_gym.support.intervals import half_width
+from aoi_gym.support.intervals import half_width, unseen_share
 
 _EPOCHS_IN_A_RUN = 50  # of the slowest source, at least, unless there is only one run
 _WARM_UP_DELIVERIES = 10
@@ -67,14 +67,16 @@ class _Intervals:
 
     confidence: float
     unfinished: float  # the share of a mean that a cycle can shift it by, in a run with no luck
+    unseen: float  # what spells of lateness may add, of which a run can meet few or none
 
     def reach(self, means: Floats, scale: float) -> float:
-        return half_width(means, self.confidence) + self.unfinished * scale
+        return math.hypot(half_width(means, self.confidence), self.unseen) + self.unfinished * scale
 
     def around(self, means: Floats, scale: float | None = None) -> tuple[float, Interval]:
+        """A difference of two costs comes with their `scale`, and only it can be negative."""
         mean = float(means.mean())
         reach = self.reach(means, mean if scale is None else scale)
-        return mean, (mean - reach, mean + reach)
+        return mean, (max(mean - reach, 0.0) if scale is None else mean - reach, mean + reach)
 
 
 def simulate(
@@ -97,8 +99,7 @@ def simulate(
         stretches = [play(runs, length, comparison) for _ in range(blocks)]
     counted = runs.count * blocks * length
     check_episodes(epoch, counted, sum(stretch.starts for stretch in stretches))
-    is_clockwork = all(source.p == 1 for source in link.sources)
-    intervals = _Intervals(sampling.confidence, is_clockwork * epoch / (blocks * length))
+    intervals = _intervals_for(link, sampling.confidence, runs.count, blocks * length)
 
     costs = np.hstack([stretch.cost for stretch in stretches])
     ages = np.vstack([stretch.ages for stretch in stretches])
@@ -122,6 +123,17 @@ def simulate(
     if link.cost_is_aoi:
         return replace(estimate, aoi=estimate.cost, interval=estimate.cost_interval)
     return estimate
+
+
+def _intervals_for(link: SharedLink, confidence: float, runs: int, length: int) -> _Intervals:
+    epochs = typical_epochs(link)
+    is_clockwork = all(source.p == 1 for source in link.sources)
+    spell = max(
+        weight * epoch * bool(source.deadline)
+        for (source, weight), epoch in zip(link.weighted_sources, epochs, strict=True)
+    )
+    unseen = unseen_share(spell / (runs * length), confidence)
+    return _Intervals(confidence, is_clockwork * max(epochs) / length, unseen)
 
 
 def _warm_up(runs: Runs, comparison: Comparison, epoch: float, most_slots: int) -> None:

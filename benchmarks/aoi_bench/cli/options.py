@@ -11,7 +11,7 @@ from typer import Option
 
 from aoi_bench.scenarios import NAMED_LINKS
 from aoi_gym import Link, SharedLink
-from aoi_gym.shared.link import AnyLink
+from aoi_gym.shared.link import SINGLE_ONLY, SOURCE_SETTINGS, AnyLink
 from aoi_gym.support.checks import one_of
 
 
@@ -96,13 +96,14 @@ def named_link(scenario: str) -> AnyLink:
 
 def _read_source(text: str) -> LinkSettings:
     settings: LinkSettings = {}
-    names = [*(name for name in _LINK_OPTIONS if name != "source"), "weight"]
     # The commas of d=2:0.5,12:0.5 are followed by no name.
     for part in re.split(r",\s*(?=[A-Za-z_-]+\s*=)", text.strip().removesuffix(",")):
         name, has_value, value = (word.strip() for word in part.partition("="))
         if not has_value:
             raise ValueError(f"--source must be like p=0.2,d=8,weight=2, not {text!r}")
-        name = one_of("setting in --source:", name.replace("-", "_"), names)
+        name = name.replace("-", "_")
+        if name not in SINGLE_ONLY:  # which the link refuses, with the reason
+            name = one_of("setting in --source:", name, (*SOURCE_SETTINGS, "weight"))
         if name in settings:
             raise ValueError(f"--source {text} gives {name} twice; repeat --source for each source")
         settings[name] = _read_setting(name, value, "in --source, ") if name == "d" else value

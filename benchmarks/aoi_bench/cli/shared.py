@@ -99,8 +99,13 @@ def print_shared_score(link: SharedLink, record: Record) -> None:
 
 
 def _print_ages(link: SharedLink, record: Record) -> None:
+    def shown(number: int, age: float | None) -> str:
+        if age is not None:
+            return f"{age:.6f}"
+        return "inf" if number in record.get("starved", [number]) else "unknown"
+
     rows = (
-        [f"{number}: {source_text(*source)}", "inf" if age is None else f"{age:.6f}"]
+        [f"{number}: {source_text(*source)}", shown(number, age)]
         for number, (source, age) in enumerate(
             zip(link.weighted_sources, record["ages"], strict=True), start=1
         )

@@ -25,6 +25,7 @@ _SHARED_METHOD = (
     "policy. The interval is in gap closed, and covers both the seeds and the error of their "
     "estimates. Steps, slots and seconds are means per run."
 )
+_NO_MYOPIC = "Myopic's cost is infinite or too large to score, so there is no gap closed"
 _GAP_METHOD = (
     "The overall gap closed is the interquartile mean over all scenarios with a gap and all seeds. "
     "Its bootstrap draws seeds within each scenario. An infinite score counts as the lowest of "
@@ -148,9 +149,12 @@ def subtitle(standing: Standing) -> str:
         return f"{standing.link}; optimum {optimum}, myopic {myopic}"
     bound, index = number(standing.any_run["lower_bound"], 2), standing.any_run["index"]
     if index is None:
+        exact = f"optimum {optimum}, myopic {myopic}, lower bound {bound}"
+        if standing.any_run["myopic_cost"] is None:
+            exact = f"optimum {optimum}, lower bound {bound}. {_NO_MYOPIC}"
         return (
-            f"{standing.link}. Exact: optimum {optimum}, myopic {myopic}, lower bound {bound}. "
-            "Rows marked ~ are estimates, from the regret in a simulation; the others are exact."
+            f"{standing.link}. Exact: {exact}. Any row marked ~ is an estimate, from the regret in "
+            "a simulation; the others are exact."
         )
     rough_myopic = number(standing.myopic_cost, 2)
     low, high = (number(end, 2) for end in index["cost_interval"])
