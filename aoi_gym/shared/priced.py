@@ -151,7 +151,7 @@ class PricedSource:
         return math.ceil(1.25 * wait + 2 * sending) + self._tail + 1
 
     def gain(self, price: float) -> float:
-        """A lower bound on its least average cost, with the price. It is tight to 1e-5 or better."""
+        """A lower bound on its least average cost, with the price. It is tight to about 1e-5."""
         return self._solve(price, self.cap(price), np.zeros(0, dtype=np.int64))[0]
 
     def savings(self, price: float, ages: Ints) -> Floats:
