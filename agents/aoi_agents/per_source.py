@@ -16,7 +16,9 @@ from torch.nn.functional import pad
 
 from aoi_gym.observations import COLUMNS
 
-_ARRIVAL = COLUMNS.index("arrival")
+_ARRIVAL, _REMAINING = COLUMNS.index("arrival"), COLUMNS.index("remaining")
+# A policy that preempts at random never finishes a long update, and so never learns its worth.
+_PREEMPTING = -3.0  # added to the logit of each switch on a busy link; training can outweigh it
 _RULED_OUT = -1e4  # the logit of a switch to a source with no arrival
 
 
@@ -76,7 +78,9 @@ class _LogitsAndValues(PerSource):
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor]:  # type: ignore[override]
         values, advantages, arrived = super().forward(observations)
-        return pad(torch.where(arrived, advantages, _RULED_OUT), (1, 0)), values
+        is_busy = (observations[:, _REMAINING :: len(COLUMNS)] > -1).any(dim=1, keepdim=True)
+        logits = torch.where(arrived, advantages + _PREEMPTING * is_busy, _RULED_OUT)
+        return pad(logits, (1, 0)), values
 
     def forward_actor(self, observations: Tensor) -> Tensor:
         return self.forward(observations)[0]
