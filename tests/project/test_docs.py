@@ -11,6 +11,7 @@ import nbclient
 import nbformat
 import pytest
 
+from aoi_bench.scenarios import SHARED_SCENARIOS
 from aoi_gym import load_policy, policies, score
 from aoi_gym.envs import REGISTERED
 from helpers import NOTEBOOK, ROOT
@@ -136,6 +137,31 @@ def test_the_readme_quotes_the_published_ranking():
         if row["seeds"] or row["agent"] == "shortest-remaining"
     ]
     assert quoted_table("README.md", "Agent")[2:] == expected
+
+
+def largest_shared_runs():
+    rows = [row for row in published("shared", "summary") if row["budget"] == 1_048_576]
+    return {(row["scenario"], row["agent"]): row for row in rows}
+
+
+def test_the_readme_quotes_the_shared_suite():
+    rows = largest_shared_runs()
+    _, _, *quoted = quoted_table("README.md", "Shared link")
+    assert [line[0] for line in quoted] == list(SHARED_SCENARIOS)
+    shown = r"\~{gap_closed:.3f} ({gap_closed_low:.3f} to {gap_closed_high:.3f})"
+    for scenario, _, _, *cells in quoted:
+        assert cells == [shown.format(**rows[scenario, agent]) for agent in ("dqn", "ppo")]
+    assert min(rows["fleet", agent]["gap_closed_low"] for agent in ("dqn", "ppo")) > 1
+
+
+def test_the_notebook_quotes_the_shared_suite():
+    rows = largest_shared_runs()
+    gaps = {
+        agent: [round(rows[scenario, agent]["gap_closed"], 3) for scenario in SHARED_SCENARIOS]
+        for agent in ("dqn", "ppo")
+    }
+    cells = nbformat.read(NOTEBOOK, as_version=4).cells
+    assert any(f"gap_closed = {json.dumps(gaps)}" in cell.source for cell in cells)
 
 
 def test_the_ablation_is_the_published_one():

@@ -3,6 +3,7 @@
 import json
 import zipfile
 from functools import partial
+from itertools import product
 
 import pytest
 
@@ -10,14 +11,14 @@ import aoi_agents
 from aoi_bench.entries import digest
 from aoi_bench.plan import plan
 from aoi_bench.records import cost_of
-from aoi_bench.scenarios import SCENARIOS
+from aoi_bench.scenarios import NAMED_LINKS, SCENARIOS
 from aoi_gym import score
 from aoi_gym.policies.base import policy_text
 from aoi_gym.policies.files import parse_policy
 from helpers import ROOT
 
 RESULTS = ROOT / "benchmarks" / "results"
-FOLDERS = {"full": RESULTS, "efficiency": RESULTS / "efficiency"}
+FOLDERS = {"full": RESULTS, "efficiency": RESULTS / "efficiency", "shared": RESULTS / "shared"}
 BOARDS = {name: json.loads((at / "leaderboard.json").read_text()) for name, at in FOLDERS.items()}
 
 
@@ -34,15 +35,17 @@ def test_they_are_the_suite_with_todays_settings(suite):
     assert sorted(map(as_text, published)) == sorted(map(as_text, wanted))
 
 
-@pytest.mark.parametrize("suite", FOLDERS)
-@pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.parametrize(
+    ("suite", "scenario"), [*product(["full", "efficiency"], SCENARIOS), ("shared", "pair")]
+)
 def test_each_policy_file_earns_its_published_score(suite, scenario):
     for run in BOARDS[suite]["runs"]:
-        if run["scenario"] == scenario:
+        is_model_on_shared_link = suite == "shared" and run["seed"] is not None
+        if run["scenario"] == scenario and not is_model_on_shared_link:
             text = policy_of(suite, run["policy"])
             assert digest(text) == run["policy_sha256"]
             if run["seed"] in (None, 0):
-                cost = score(SCENARIOS[scenario], parse_policy(json.loads(text))).cost
+                cost = score(NAMED_LINKS[scenario], parse_policy(json.loads(text))).cost
                 assert cost == pytest.approx(cost_of(run), rel=1e-9)
 
 

@@ -69,7 +69,7 @@ class LongRun:
     def performance(self, costs: Floats, ages: Floats) -> Performance:
         edges = self.chain.edges
         frequency = self.shares[edges.origin] * edges.chance
-        was_busy, starts = self.states.remaining.any(axis=1)[edges.origin], edges.started > 0
+        was_busy, starts = np.any(self.states.remaining, axis=1)[edges.origin], edges.started > 0
         return Performance(
             cost=float(costs.sum()),
             aoi=float((ages * self._link.weights).sum()),
