@@ -3,16 +3,26 @@
 import numpy as np
 
 from aoi_gym.chains.mdp import Costs, Mdp
-from aoi_gym.solvers.value_iteration import relax, value_iteration
+from aoi_gym.solvers.value_iteration import TOLERANCE, has_settled, relax
 from aoi_gym.support.arrays import Bools, Floats
+from aoi_gym.support.checks import NotConvergedError
+
+_CHECK_TOLERANCE = 2 * TOLERANCE  # the two kinds of sweep round differently
 
 
 def structured_value_iteration(mdp: Mdp, costs: Costs, values: Floats) -> tuple[Floats, int]:
     sweep = StructuredSweep(mdp, costs)
     table, sweeps = relax(mdp, sweep, values[sweep.positions])
-    # The structure is proved for the limit only, so a plain sweep confirms the answer.
-    values, checks = value_iteration(mdp, costs, table[mdp.grid.row, mdp.grid.flight])
-    return values, sweeps + checks
+    values = table[mdp.grid.row, mdp.grid.flight]
+    # The shortcuts are proved for the limit only, so one sweep that takes none checks the answer.
+    growth = mdp.bellman(values, costs) - values
+    if not has_settled(growth, _CHECK_TOLERANCE):
+        raise NotConvergedError(
+            f"the structured sweeps settled on values that are not optimal for {mdp.link}: a plain "
+            f"sweep only places the gain between {growth.min():.12g} and {growth.max():.12g}; "
+            "use the method 'vi'"
+        )
+    return values, sweeps + 1
 
 
 class StructuredSweep:

@@ -33,7 +33,7 @@ def relax(mdp: Mdp, bellman: Callable[[Floats], Floats], values: Floats) -> tupl
         change = bellman(values)
         change -= values
         if sweep % _SWEEPS_PER_CHECK == 0:
-            if np.ptp(change) <= TOLERANCE * max(change.max(), 1e-4):
+            if has_settled(change):
                 return values, sweep + 1
             values -= values.flat[0]
         change *= step
@@ -42,6 +42,11 @@ def relax(mdp: Mdp, bellman: Callable[[Floats], Floats], values: Floats) -> tupl
         f"value iteration did not converge in {allowed:,} sweeps on {mdp.link}; "
         "use the method 'auto'"
     )
+
+
+def has_settled(growth: Floats, tolerance: float = TOLERANCE) -> bool:
+    """Whether a sweep raised every value alike. The gain lies between the least and the most."""
+    return bool(np.ptp(growth) <= tolerance * max(growth.max(), 1e-4))
 
 
 def _pace(mdp: Mdp) -> tuple[float, float]:

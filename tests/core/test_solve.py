@@ -124,6 +124,43 @@ def test_the_structured_sweep_compares_few_states_and_loses_nothing():
     assert shortcut.comparisons < mdp.nodes / 5
 
 
+def sweep_by_rule(rule):
+    """Algorithm 1 in plain terms. `rule` turns the best actions, by (age, busy), into its own."""
+
+    def one_sweep(self, values):
+        (rows, d), p = values.shape, Link().p
+        older = values[np.minimum(np.arange(rows) + 1, rows - 1)]
+        keep = self._keep_cost + np.column_stack([older[:, 0], older[:, 2:], [values[0, 0]] * rows])
+        launch = (self._launch_cost + older[:, 1])[:, None]
+        switch = np.column_stack([[True] * rows, rule(launch < keep[:, 1:d])])
+        return (1 - p) * keep + p * np.where(switch, launch, keep)
+
+    return one_sweep
+
+
+def test_the_papers_algorithm_in_plain_terms_passes_the_check(monkeypatch):
+    rule = sweep_by_rule(lambda best: np.logical_or.accumulate(best, axis=1))
+    monkeypatch.setattr(structured.StructuredSweep, "__call__", rule)
+    assert solve(Link(), "structured-vi", 40).thresholds == (9, 8, 7, 6)
+
+
+@pytest.mark.parametrize("max_age", [40, None])
+@pytest.mark.parametrize(
+    "broken",
+    [
+        lambda self, values: values + 1,
+        sweep_by_rule(lambda best: np.logical_or.accumulate(best[:, ::-1], axis=1)[:, ::-1]),
+        sweep_by_rule(np.zeros_like),
+        sweep_by_rule(lambda best: best & (np.arange(len(best)) != 8)[:, None]),
+    ],
+    ids=["garbage", "the printed shortcut", "never preempts", "wrong at one age"],
+)
+def test_the_papers_algorithm_is_not_rescued_by_plain_sweeps(monkeypatch, broken, max_age):
+    monkeypatch.setattr(structured.StructuredSweep, "__call__", broken)
+    with pytest.raises(NotConvergedError, match="values that are not optimal"):
+        solve(Link(), "structured-vi", max_age)
+
+
 @pytest.mark.parametrize("link", [Link(1, 1), Link(1, 1, 0.5), Link(1, {1: 0.5, 2: 0.5})], ids=str)
 def test_ties_and_periods_do_not_make_policy_iteration_cycle(link):
     best = solve(link, "policy-iteration")
