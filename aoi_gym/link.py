@@ -1,6 +1,9 @@
 """The settings of a link."""
 
+import inspect
 import math
+import traceback
+import warnings
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, NoReturn, TypeAlias
@@ -34,19 +37,32 @@ class _Shares(dict[int, float]):
 _Sizes = _Shares  # the name in pickles made by 0.1
 
 
-class _UnstatedRate(float):
-    """A `p` that gives way to `gaps`: the default, a registered id's, or that of a link with gaps.
+class _Implied:
+    """Marks a setting that gives way to a rival, because the user did not state it.
 
-    It must be a float for users, and `dataclasses.replace` hands it back as if they had stated it.
+    Those are the default `p`, that of a link with gaps, and a registered id's settings. The mark is
+    on the value, since `dataclasses.replace` and a copy of a spec's `kwargs` hand that back as if
+    it had been stated.
     """
 
 
-# The names in pickles made by 0.2.
-_ImpliedFloat, _ImpliedInt, _ImpliedShares = _UnstatedRate, int, dict
+class _ImpliedFloat(float, _Implied):
+    pass
 
+
+class _ImpliedInt(int, _Implied):
+    pass
+
+
+class _ImpliedShares(dict[str, float], _Implied):
+    pass
+
+
+_UnstatedRate = _ImpliedFloat  # the name in pickles made by 0.3
+_IMPLIED_TYPES: dict[type, type] = {float: _ImpliedFloat, int: _ImpliedInt, dict: _ImpliedShares}
 
 Settings: TypeAlias = dict[str, Any]  # of a link by name, or of its environment
-DEFAULT_P = _UnstatedRate(0.07)
+DEFAULT_P = _ImpliedFloat(0.07)
 _DEFAULTS = {
     "success": 1.0,
     "burstiness": 0.0,
@@ -56,6 +72,13 @@ _DEFAULTS = {
     "send_cost": 0.0,
 }
 _MUTUALLY_EXCLUSIVE = (("gaps", "p"), ("gaps", "burstiness"), ("power", "deadline"))
+_PASS_SETTINGS_ON = (  # the modules between a user's line and a new link
+    "aoi_gym.envs.scalar.",
+    "aoi_gym.envs.settings.",
+    "aoi_gym.envs.vector.",
+    "dataclasses.",
+    "gymnasium.",
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,12 +108,7 @@ class Link:
     send_cost: float = 0.0
 
     def __post_init__(self) -> None:
-        given = dict(vars(self))
-        if self.gaps is not None and isinstance(self.p, _UnstatedRate):
-            given["p"] = None
-        for first, second in _MUTUALLY_EXCLUSIVE:
-            if _is_set(first, given[first]) and _is_set(second, given[second]):
-                raise ValueError(f"give either {first} or {second}, not both")
+        given = _without_rivals(vars(self))
         gaps, deadline = given["gaps"], as_typed(given["deadline"])
         checked: Settings = {
             "gaps": None if gaps is None else _checked_shares("gap", "gaps", gaps, MAX_GAP),
@@ -98,6 +116,7 @@ class Link:
             "success": probability("success", as_typed(given["success"]), zero=False),
             "burstiness": probability("burstiness", as_typed(given["burstiness"]), one=False),
             "power": real_number("power", as_typed(given["power"])),
+            "deadline": None,
             "send_cost": real_number("send_cost", as_typed(given["send_cost"])) + 0.0,
         }
         if deadline is not None:
@@ -106,12 +125,17 @@ class Link:
             checked["p"] = probability("p", as_typed(given["p"]), zero=False)
         else:
             mean = math.fsum(gap * chance for gap, chance in checked["gaps"].items())
-            checked["p"] = _UnstatedRate(min(1 / mean, 1.0))
+            checked["p"] = _ImpliedFloat(min(1 / mean, 1.0))
         if not 0 < checked["power"] <= MAX_POWER:
             raise ValueError(f"power must be in (0, {MAX_POWER}], not {self.power}")
         if checked["send_cost"] < 0:
             raise ValueError(f"send_cost must be at least 0, not {self.send_cost}")
         vars(self).update(checked)
+        if self.burstiness and self.p == 1:
+            _warn_whoever_stated(
+                f"burstiness={self.burstiness} does nothing with p=1, since an update then arrives "
+                "in every slot; leave it out, or lower p"
+            )
 
     def __repr__(self) -> str:
         shown = {"p": self.p, "d": self.d, "success": self.success, "burstiness": self.burstiness}
@@ -170,10 +194,32 @@ def overridden(settings: Settings, changes: Settings) -> Settings:
     kept = dict(settings)
     for pair in _MUTUALLY_EXCLUSIVE:
         for changed, rival in (pair, pair[::-1]):
-            is_derived = changed == "p" and isinstance(changes.get("p"), _UnstatedRate)
+            is_derived = changed == "p" and isinstance(changes.get("p"), _Implied)
             if _is_set(changed, changes.get(changed)) and not is_derived:
                 kept.pop(rival, None)
     return kept | changes
+
+
+def _without_rivals(settings: Settings) -> Settings:
+    """Every setting, where an implied one has given way to its rival. Two stated ones clash."""
+    implied = {name: value for name, value in settings.items() if isinstance(value, _Implied)}
+    stated = {name: value for name, value in settings.items() if name not in implied}
+    for pair in _MUTUALLY_EXCLUSIVE:
+        if all(_is_set(name, stated.get(name)) for name in pair):
+            raise ValueError(f"give either {pair[0]} or {pair[1]}, not both")
+    kept = overridden(implied, stated)
+    return _DEFAULTS | overridden(kept, {"gaps": kept.get("gaps")})  # gaps win among implied ones
+
+
+def _warn_whoever_stated(message: str) -> None:
+    """At the line that gave the settings, unless that is ours and so only copies a link."""
+    frames = [frame for frame, _ in traceback.walk_stack(inspect.currentframe())]
+    for level, frame in enumerate(frames[3:], start=4):  # from the caller of `Link`
+        module = f"{frame.f_globals.get('__name__')}."
+        if not module.startswith(_PASS_SETTINGS_ON):
+            if not module.startswith(("aoi_gym.", "aoi_agents.")):
+                warnings.warn(message, stacklevel=level)
+            return
 
 
 def brief(link: Link) -> str:
@@ -260,11 +306,12 @@ def link_settings(link: Link) -> Settings:
 
 
 def default_settings(link: Link) -> Settings:
-    """The same, where `p` gives way to `gaps` that are added to a copy."""
-    settings = link_settings(link)
-    if "p" in settings:
-        settings["p"] = _UnstatedRate(link.p)
-    return settings
+    """The same, where each setting gives way to a rival that is added to a copy."""
+    rivals = {name for pair in _MUTUALLY_EXCLUSIVE for name in pair}
+    return {
+        name: _IMPLIED_TYPES[type(value)](value) if name in rivals else value
+        for name, value in link_settings(link).items()
+    }
 
 
 def mean_duration(link: Link) -> float:

@@ -1,12 +1,29 @@
 """Environments do what they are told, or say so."""
 
+import json
+import pickle
+from dataclasses import replace
+
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from stable_baselines3.common.env_util import make_vec_env
 
-from aoi_gym import AoISkipSwitchEnv, AoISkipSwitchVectorEnv, Link, policies, score, solve, wrappers
+from aoi_agents import Task
+from aoi_gym import (
+    AoISkipSwitchEnv,
+    AoISkipSwitchTraceEnv,
+    AoISkipSwitchVectorEnv,
+    Link,
+    Trace,
+    load_policy,
+    policies,
+    score,
+    simulate,
+    solve,
+    wrappers,
+)
 from aoi_gym.link import link_settings
 from helpers import IDS
 
@@ -91,6 +108,54 @@ def test_one_mapping_configures_an_environment():
     assert AoISkipSwitchEnv({}).link == Link()
     with pytest.raises(ValueError, match="did you mean 'success'"):
         AoISkipSwitchEnv({"sucess": 0.5})
+
+
+@pytest.mark.parametrize(
+    ("name", "rival", "link"),
+    [
+        ("Deadline", {"power": 2}, Link(0.3, 3, 0.5, power=2)),
+        ("Periodic", {"p": 0.1}, Link(0.1, 4, 0.4)),
+        ("Periodic", {"burstiness": 0.5}, Link(0.07, 4, 0.4, 0.5)),
+        ("Bursty", {"gaps": {5: 1}}, Link(gaps={5: 1})),
+    ],
+)
+def test_a_copy_of_a_specs_settings_gives_way_to_a_rival(name, rival, link):
+    env_id = f"AoISkipSwitch{name}-v0"
+    copied = pickle.loads(pickle.dumps({**gym.spec(env_id).kwargs, **rival}))
+    envs = gym.make(env_id, **copied), gym.make_vec(env_id, 2, **copied), AoISkipSwitchEnv(copied)
+    assert {Link(**copied), *(env.unwrapped.link for env in envs)} == {link}
+    stated = json.loads(json.dumps(copied))
+    with pytest.raises(ValueError, match="not both"):
+        gym.make(env_id, **stated)
+
+
+@pytest.mark.parametrize(
+    "state",
+    [
+        lambda: Link(p=1, burstiness=0.5),
+        lambda: replace(Link(burstiness=0.5), p=1),
+        lambda: gym.make("AoISkipSwitchBursty-v0", p=1),
+        lambda: gym.make_vec(ID, 2, p=1, burstiness=0.5),
+        lambda: wrappers.for_learning(make(0, p=1)).set_wrapper_attr("burstiness", 0.5),
+    ],
+)
+def test_burstiness_that_does_nothing_warns_once_at_the_line_that_states_it(state):
+    with pytest.warns(UserWarning, match="burstiness=0.. does nothing with p=1") as caught:
+        state()
+    assert [(one.filename, one.lineno) for one in caught] == [
+        (__file__, state.__code__.co_firstlineno)
+    ]
+
+
+def test_our_own_copies_of_such_a_link_do_not_warn_again(tmp_path):
+    with pytest.warns(UserWarning, match="does nothing") as caught:
+        link = Link(p=1, d=2, burstiness=0.5)
+        solve(link.without_costs()).policy.save(tmp_path / "policy.json")
+        simulate(link, load_policy(tmp_path / "policy.json"), slots=2_000, seed=0)
+        score(link, lambda shown: shown[:, 1] == 0)
+        Task(link, 0, steps=1).make_env()
+        AoISkipSwitchTraceEnv(Trace([2, 0, 2]), link=link)
+    assert sum("burstiness" in str(one.message) for one in caught) == 1
 
 
 @pytest.mark.parametrize("count", [0, 2])
