@@ -14,60 +14,73 @@ With NUMBA_DISABLE_JIT=1 nothing is compiled, for a debugger or for measuring co
 
 import inspect
 import logging
-import math
 import os
+import threading
 import zlib
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import suppress
-from functools import cache, wraps
-from typing import Any, ParamSpec, TypeVar
+from contextvars import copy_context
+from functools import cache, cached_property, partial, wraps
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
 
 from aoi_gym.support.progress import report
 
-# In steps of a loop, each about a microsecond as plain Python. Compiling takes about as long.
-PLAIN_STEPS = 3_000_000
+# In steps of a loop, each about a microsecond as plain Python.
+PLAIN_STEPS = 3_000_000  # about as long as compiling takes
+PLAIN_STEPS_IF_CACHED = 400_000  # about as long as importing Numba and loading the code take
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _Function = Callable[..., Any]
 _helpers: dict[_Function, str] = {}  # with when Numba is to inline each
+# Compiling goes on after an interrupt. The next loop waits for its end, and so does a fork.
+_preparing = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_preparing.acquire,
+        after_in_parent=_preparing.release,
+        after_in_child=_preparing.release,
+    )
 
 
 class Workload:
-    """Loops that work together. They are compiled once their steps add up to `PLAIN_STEPS`."""
+    """Loops that work together, as plain Python until compiled code is worth the wait for it."""
 
     def __init__(self, name: str) -> None:
         self._name = name
-        self._steps = 0.0
+        self._steps = self._expected_steps = 0.0
         self._has_said_compiling = False
-
-    @property
-    def is_compiled(self) -> bool:
-        return self._steps >= PLAIN_STEPS and os.environ.get("NUMBA_DISABLE_JIT", "0") in ("0", "")
 
     def count(self, steps: float) -> None:
         """Add steps that a loop has taken, or is about to."""
         self._steps += steps
 
     def expect(self, steps: float) -> None:
-        """Compile from now on if a job of so many steps would come to that anyway."""
-        if self._steps + steps >= PLAIN_STEPS:
-            self._steps = math.inf
+        """Announce a job, so that one that would come to be compiled is so from its start."""
+        self._expected_steps = max(self._expected_steps, self._steps + steps)
 
     def loop(self, function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
         """Mark a loop that Python calls. Its caller must `count` its steps."""
         compiled = _Compiled(function, self._say_compiling)
+        signature = inspect.signature(function)
 
         @wraps(function)
         def run(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-            if self.is_compiled:
-                result: _Result = compiled(*args, **kwargs)
+            values = signature.bind(*args, **kwargs).args if kwargs else args
+            if self._is_worth(compiled):
+                result: _Result = compiled(*values)
                 return result
-            keywords = {name: _plain(value) for name, value in kwargs.items()}
-            return function(*map(_plain, args), **keywords)
+            return function(*map(_plain, values))  # type: ignore[call-arg]
 
         return run
+
+    def _is_worth(self, compiled: "_Compiled") -> bool:
+        steps = max(self._steps, self._expected_steps)
+        is_large = steps >= PLAIN_STEPS or (steps >= PLAIN_STEPS_IF_CACHED and compiled.is_cached)
+        return is_large and os.environ.get("NUMBA_DISABLE_JIT", "0") in ("0", "")
 
     def _say_compiling(self) -> None:
         report(f"compiling {self._name}")
@@ -108,25 +121,50 @@ def _plain(value: object) -> Any:
 
 
 class _Compiled:
-    """A loop's machine code, from Numba's cache on disk where that can be used."""
+    """A loop's machine code, from Numba's cache on disk where that can be used.
+
+    Getting the code may fail and be tried again. Running it may not: the loop changes its arrays.
+    """
 
     def __init__(self, function: _Function, on_compiling: Callable[[], None]) -> None:
         self._function, self._on_compiling = function, on_compiling
-        self._dispatcher: Any = None
+        self._by_kinds: dict[object, _Function] = {}
+        self._by_types: dict[object, _Function] = {}
 
-    def __call__(self, *args: object, **kwargs: object) -> Any:
-        # A compiled loop raises nothing, so an error comes from the cache, before the loop ran.
-        with suppress(Exception):
-            self._dispatcher = self._dispatcher or self._new_dispatcher(cache=True)
-            return self._dispatcher(*args, **kwargs)
-        with suppress(Exception):
-            self._dispatcher = self._new_dispatcher(cache=True)
-            self._dispatcher.recompile()  # which empties a damaged cache
-            return self._dispatcher(*args, **kwargs)
-        self._dispatcher = self._new_dispatcher(cache=False)  # there is nowhere to write
-        return self._dispatcher(*args, **kwargs)
+    def __call__(self, *args: object) -> Any:
+        kinds = _kind(args)
+        if kinds not in self._by_kinds:
+            self._by_kinds[kinds] = _out_of_reach_of_signals(partial(self._code_for, args))
+        return self._by_kinds[kinds](*args)
 
-    def _new_dispatcher(self, cache: bool) -> Any:
+    @cached_property
+    def is_cached(self) -> bool:
+        """A guess that spares importing Numba. It does not look in the user's cache folder."""
+        index = f"*.{self._function.__name__}_*.nbi"
+        if folder := os.environ.get("NUMBA_CACHE_DIR"):
+            return any(Path(folder).glob(f"*/{index}"))
+        return any(Path(inspect.getfile(self._function)).with_name("__pycache__").glob(index))
+
+    def _code_for(self, args: tuple[object, ...]) -> _Function:
+        with _preparing:
+            import numba
+
+            types = tuple(map(numba.typeof, args))
+            if types not in self._by_types:
+                self._by_types[types] = self._load_or_compile(types)
+            return self._by_types[types]
+
+    def _load_or_compile(self, types: tuple[object, ...]) -> _Function:
+        # A damaged cache can raise anything. A fault in the loop is raised by the last attempt.
+        with suppress(Exception):
+            return self._dispatcher(types, cache=True)
+        with suppress(Exception):
+            return self._dispatcher(types, cache=True, afresh=True)
+        return self._dispatcher(types, cache=False)  # there is nowhere to write
+
+    def _dispatcher(
+        self, types: tuple[object, ...], cache: bool, afresh: bool = False
+    ) -> _Function:
         import numba
 
         function, helpers = self._function, list(_helpers_of(self._function))
@@ -138,7 +176,39 @@ class _Compiled:
             function.__qualname__ = f"{function.__name__}_{checksum:x}"
         dispatcher = numba.njit(cache=cache, error_model="numpy", nogil=True)(function)
         _listen_for_compiling()[function] = self._on_compiling
-        return dispatcher
+        if afresh:
+            dispatcher.recompile()  # which empties the cache
+        dispatcher.compile(types)
+        return cast(_Function, dispatcher)
+
+
+def _kind(value: object) -> object:
+    """All that decides Numba's type for a value, found far more quickly than that type."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.num
+    if isinstance(value, tuple):
+        return type(value), *map(_kind, value)
+    return type(value)
+
+
+def _out_of_reach_of_signals(work: Callable[[], _Result]) -> _Result:
+    """Wait for `work` in another thread, since only the main one handles signals.
+
+    Ctrl-C, or what a timer raises, then ends the wait and not the work. Inside Numba it would be
+    swallowed, or leave modules half imported for the rest of the process.
+    """
+    if not threading.main_thread().is_alive():  # Python is exiting, and may start no thread
+        return work()
+    outcome: Future[_Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=copy_context().run, args=[run]).start()
+    return outcome.result()
 
 
 def _helpers_of(function: _Function) -> Iterator[_Function]:

@@ -58,13 +58,15 @@ print("numba" in sys.modules)
     assert python(code).split()[-2:] == ["False", "True"]
 
 
-def test_a_job_is_compiled_from_its_start_if_it_is_known_to_be_large():
+def test_a_job_is_compiled_from_its_start_if_it_is_known_to_be_large(monkeypatch):
+    monkeypatch.setattr(jit._Compiled, "__call__", lambda _: "compiled")
     workload = jit.Workload("a test")
+    loop = workload.loop(lambda: "plain")
     workload.expect(jit.PLAIN_STEPS - 1)
     workload.count(2)
-    assert not workload.is_compiled
+    assert loop() == "plain"
     workload.expect(jit.PLAIN_STEPS - 1)
-    assert workload.is_compiled
+    assert loop() == "compiled"
 
 
 @pytest.mark.parametrize(
@@ -95,12 +97,17 @@ def compiles(cache, code=ONE_LOOP):
     """Whether a new process says that it compiles. It must give the right answer either way."""
     variables = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
     done = subprocess.run([sys.executable, "-c", code], env=variables, capture_output=True)
-    assert float(done.stdout) == (3 + 2 + 3 + 4) / 4, done.stderr
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout) == (3 + 2 + 3 + 4) / 4
     return b"is compiling" in done.stderr
 
 
-def test_a_damaged_cache_costs_one_recompile(tmp_path):
+def test_a_cache_serves_smaller_jobs_and_its_damage_costs_one_recompile(tmp_path):
+    medium = ONE_LOOP.replace("1e18", str(jit.PLAIN_STEPS_IF_CACHED))
+    medium += "import sys; assert ('numba' in sys.modules) == {}"
+    assert not compiles(tmp_path, medium.format(False))
     assert compiles(tmp_path)
+    assert not compiles(tmp_path, medium.format(True))
     for pattern in ("*.nbc", "*.nbi"):
         (damaged,) = tmp_path.rglob(pattern)
         damaged.write_bytes(b"")
@@ -141,3 +148,46 @@ aoi_gym.replay(link, aoi_gym.policies.random(link), trace)
             assert b"KeyboardInterrupt" in process.communicate(timeout=30)[1]
         finally:
             process.kill()
+
+
+def add_to(totals, by):
+    totals[0] += by
+    if totals[0] == 2:
+        raise TimeoutError  # as a timer's handler does when a compiled loop returns
+
+
+def test_a_loop_that_raises_is_not_run_again(monkeypatch):
+    monkeypatch.delenv("NUMBA_DISABLE_JIT", raising=False)
+    workload, totals = jit.Workload("a test"), np.zeros(1)
+    workload.expect(jit.PLAIN_STEPS)
+    loop = workload.loop(add_to)
+    loop(totals, 1)
+    with pytest.raises(TimeoutError):
+        loop(totals, by=1)
+    assert totals == 2
+    loop(totals, 0.5)  # other types get code of their own
+    assert totals == 2.5
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize("error", ["KeyboardInterrupt", "TimeoutError"])
+def test_a_signal_while_numba_is_imported_reaches_the_caller_and_breaks_nothing(error):
+    code = f"""
+import signal, sys, threading, aoi_gym
+from aoi_gym.traffic.hindsight import HINDSIGHT, hindsight
+def ring(*_):
+    raise {error}
+class Alarm:
+    def find_spec(self, name, *_):
+        if name == "numba.core.registry":
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGALRM)
+signal.signal(signal.SIGALRM, ring)
+sys.meta_path.insert(0, Alarm())
+HINDSIGHT.expect(1e18)
+for _ in range(2):
+    try:
+        print(hindsight(aoi_gym.Link(d=2), aoi_gym.Trace([2, 0, 0, 0])).aoi)
+    except {error}:
+        print("stopped")
+"""
+    assert python(code).split() == ["stopped", str((3 + 2 + 3 + 4) / 4)]
