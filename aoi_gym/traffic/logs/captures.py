@@ -5,10 +5,13 @@ not UTF-8. So this uses only its headers.
 """
 
 import struct
-from typing import IO, Any, Literal
+from collections.abc import Iterator
+from typing import IO, Any, Literal, NamedTuple
 
 from aoi_gym.traffic.logs.clock import first_break, sorting_warning
+from aoi_gym.traffic.logs.flows import Frame, doubt_of_flows
 from aoi_gym.traffic.logs.rows import PARTS, Rows
+from aoi_gym.traffic.logs.table import SAMPLE_ROWS
 
 _PCAP_TICKS = {  # in a second, by the file's first bytes
     b"\xa1\xb2\xc3\xd4": 10**6,
@@ -19,6 +22,14 @@ _SECTION = b"\x0a\x0d\x0d\x0a"
 _LARGEST_BLOCK = 2**28
 _LARGEST_CUT_BLOCK = 2**19  # twice tcpdump's snapshot: a longer one past the end is a bad length
 _ByteOrder = Literal["big", "little"]
+
+
+class _Packet(NamedTuple):
+    ticks: int
+    per_second: int
+    length: int
+    link_type: int
+    data: bytes
 
 
 class _DamagedError(Exception):
@@ -32,11 +43,14 @@ def is_capture(start: bytes) -> bool:
 
 def read_capture(file: IO[bytes], start: bytes) -> Rows:
     rows = Rows("packet", notes=["times and lengths on the wire from the capture"])
+    frames: list[Frame] = []
     try:
-        if start[:4] == _SECTION:
-            _read_pcapng(file, rows)
-        else:
-            _read_pcap(file, start, rows)
+        for packet in (
+            _pcapng_packets(file) if start[:4] == _SECTION else _pcap_packets(file, start)
+        ):
+            _add(rows, packet)
+            if len(frames) < SAMPLE_ROWS:
+                frames.append(Frame(packet.link_type, packet.data))
     except EOFError:
         rows.warnings.append(
             f"the capture is cut short after packet {len(rows):,}, as when its writer is killed; "
@@ -48,14 +62,16 @@ def read_capture(file: IO[bytes], start: bytes) -> Rows:
         raise ValueError("the capture has no whole packets")
     if (row := first_break(rows.times())) is not None:
         rows.warnings.append(sorting_warning("the capture's times", rows.where_is(row)))
+    if doubt := doubt_of_flows(frames):
+        rows.warnings.append(doubt)
     return rows
 
 
-def _add(rows: Rows, ticks: int, per_second: int, length: int) -> None:
-    whole, part = divmod(ticks, per_second)
+def _add(rows: Rows, packet: _Packet) -> None:
+    whole, part = divmod(packet.ticks, packet.per_second)
     rows.wholes.append(whole)
-    rows.parts.append(part * PARTS // per_second)
-    rows.lengths.append(length)
+    rows.parts.append(part * PARTS // packet.per_second)
+    rows.lengths.append(packet.length)
     rows.numbers.append(len(rows))
 
 
@@ -81,21 +97,22 @@ def _check_version(name: str, major: int, known: int) -> None:
         raise ValueError(f"this is version {major} of {name}, and only version {known} is known")
 
 
-def _read_pcap(file: IO[bytes], start: bytes, rows: Rows) -> None:
+def _pcap_packets(file: IO[bytes], start: bytes) -> Iterator[_Packet]:
     from dpkt import pcap
 
     is_big_endian = start[:4] in _PCAP_TICKS
     per_second = _PCAP_TICKS[start[:4] if is_big_endian else start[3::-1]]
     file_header = pcap.FileHdr if is_big_endian else pcap.LEFileHdr
-    _check_version("pcap", file_header(_exactly(file, file_header.__hdr_len__)).v_major, 2)
+    head = file_header(_exactly(file, file_header.__hdr_len__))
+    _check_version("pcap", head.v_major, 2)
     packet_header = pcap.MAGIC_TO_PKT_HDR[int.from_bytes(start[:4], "big")]
     while data := _next_header(file, packet_header.__hdr_len__):
         packet = packet_header(data)
-        _exactly(file, packet.caplen)
-        _add(rows, packet.tv_sec * per_second + packet.tv_usec, per_second, packet.len)
+        ticks = packet.tv_sec * per_second + packet.tv_usec
+        yield _Packet(ticks, per_second, packet.len, head.linktype, _exactly(file, packet.caplen))
 
 
-def _read_pcapng(file: IO[bytes], rows: Rows) -> None:
+def _pcapng_packets(file: IO[bytes]) -> Iterator[_Packet]:
     from dpkt import pcapng
 
     packet_blocks = {
@@ -103,7 +120,8 @@ def _read_pcapng(file: IO[bytes], rows: Rows) -> None:
         pcapng.PCAPNG_BT_PB: "PacketBlock",
     }
     order: _ByteOrder = "little"
-    clocks: list[tuple[int, int]] = []  # of each interface: ticks in a second, and their offset
+    interfaces: list[tuple[int, int, int]] = []  # link type, ticks in a second, and their offset
+    count = 0
     while block := _next_header(file, 12):
         is_section = block[:4] == _SECTION
         if is_section:
@@ -114,17 +132,19 @@ def _read_pcapng(file: IO[bytes], rows: Rows) -> None:
         kind = int.from_bytes(block[:4], order)
         if is_section:
             _check_version("pcapng", _fields("SectionHeaderBlock", block, order).v_major, 1)
-            clocks = []
+            interfaces = []
         elif kind == pcapng.PCAPNG_BT_IDB:
-            clocks.append(_interface_clock(block, order))
+            interfaces.append((int.from_bytes(block[8:10], order), *_interface_clock(block, order)))
         elif kind in packet_blocks:
             packet = _fields(packet_blocks[kind], block, order)
-            if packet.iface_id >= len(clocks):
+            if packet.iface_id >= len(interfaces):
                 raise _DamagedError
-            per_second, ticks = clocks[packet.iface_id]
-            _add(rows, ticks + (packet.ts_high << 32 | packet.ts_low), per_second, packet.pkt_len)
+            link_type, per_second, offset = interfaces[packet.iface_id]
+            ticks = offset + (packet.ts_high << 32 | packet.ts_low)
+            yield _Packet(ticks, per_second, packet.pkt_len, link_type, block[28:][: packet.caplen])
+            count += 1
         elif kind == pcapng.PCAPNG_BT_SPB:
-            raise ValueError(f"packet {len(rows) + 1:,} was captured without a time")
+            raise ValueError(f"packet {count + 1:,} was captured without a time")
 
 
 def _fields(name: str, block: bytes, order: _ByteOrder) -> Any:

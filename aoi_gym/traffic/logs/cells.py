@@ -19,8 +19,15 @@ _DATE = re.compile(
     re.ASCII,
 )
 ISO_DAY = re.compile(r"\d{4}[-/]\d\d[-/]\d\d", re.ASCII)
-# Text with a date or a time of day somewhere in it, but no hardware address.
-OTHER_DATE = re.compile(r"(?!(\w+:){5})(.*\d:\d\d:\d\d.*|\d+[-/.]\w+[-/.]\d+\W+\d\d?:\d\d.*)")
+_OTHER_DATE = re.compile(r".*\d:\d\d:\d\d.*|\d+[-/.]\w+[-/.]\d+\W+\d\d?:\d\d.*")
+# Hardware, IPv6 and IPv4 addresses, whose groups of digits resemble a date's.
+ADDRESS = re.compile(
+    r"\b[\da-f]{1,2}([-:])[\da-f]{1,2}(\1[\da-f]{1,2}){4,}\b"
+    r"|\b[\da-f]{1,4}((:[\da-f]{1,4}){7}|::[\da-f]{1,4}(:[\da-f]{1,4})*)\b"
+    r"|\b\d{1,3}(\.\d{1,3}){3}([.:]\d+)?\b",
+    re.IGNORECASE,
+)
+MISSING = {"", "-", "nan", "NaN", "None", "null", "NULL", "NA", "<NA>", "N/A"}
 NUMBERS, TIMES_OF_DAY, DAYS = "numbers", "times of day", "days"
 TIME_FORMAT_HINT = "give --time-format (time_format= in Python), such as '%d.%m.%Y %H:%M:%S'"
 _LARGEST = 2**63 - 1
@@ -43,7 +50,7 @@ class TimeReader:
         is_usual = self._decimal_mark == "." and len(decimals) <= 18 and len(whole) <= 18
         if is_usual and whole.isdecimal() and decimals.isdecimal():
             return int(whole), int(decimals.ljust(18, "0"))
-        cell = cell.strip()
+        cell = cell.strip().removesuffix(":")  # which may lead on to a message
         if cell[:1] + cell[-1:] in ("()", "[]") and not cell[1:-1].strip().isdecimal():
             cell = cell[1:-1].strip()  # as candump and dmesg write it
         kind, time = (NUMBERS, self._number(cell)) if _NUMBER.fullmatch(cell) else _date(cell)
@@ -89,12 +96,18 @@ def is_time(cell: str) -> bool:
     return False
 
 
+def has_other_date(cell: str) -> bool:
+    """Whether some date or time of day is in the text, in whatever form."""
+    return bool(_OTHER_DATE.fullmatch(ADDRESS.sub("", cell)))
+
+
 def _date(cell: str) -> tuple[str, tuple[int, int]]:
     if ISO_DAY.fullmatch(cell):
         return DAYS, (_whole_seconds(cell, "00:00", None)[1], 0)
     found = _DATE.fullmatch(cell)
     if found is None:
-        hint = f"; for other dates, {TIME_FORMAT_HINT}" if re.search(r"\d\W\w+\W\d", cell) else ""
+        may_be_date = re.search(r"\d\W\w+\W\d", ADDRESS.sub("", cell))
+        hint = f"; for other dates, {TIME_FORMAT_HINT}" if may_be_date else ""
         raise ValueError(f"is neither a number nor an ISO date like 2024-01-31 12:00:00.5{hint}")
     kind, seconds = _whole_seconds(found["day"], found["clock"], found["zone"])
     return kind, (seconds, int((found["decimals"] or "")[:18].ljust(18, "0")))

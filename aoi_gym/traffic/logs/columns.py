@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 from aoi_gym.traffic.logs import names
-from aoi_gym.traffic.logs.cells import DAYS, NUMBERS, OTHER_DATE, TIME_FORMAT_HINT
+from aoi_gym.traffic.logs.cells import DAYS, NUMBERS, TIME_FORMAT_HINT, has_other_date
 from aoi_gym.traffic.logs.patterns import Pattern
 from aoi_gym.traffic.logs.table import Cells, Table, cell_at
 from aoi_gym.traffic.logs.time_columns import TimeColumn, TimeColumns
@@ -14,8 +14,10 @@ TIME_HINT = "name it with --time (time= in Python)"
 _Item = TypeVar("_Item")
 # Among columns of numbers that run one way, from the strongest evidence to the weakest.
 _PREFERENCES: list[Callable[[TimeColumn], bool]] = [
-    lambda one: one.is_unix or one.is_typed,
+    lambda one: not one.is_serial,
+    lambda one: (one.is_unix and not one.is_called_id) or one.is_typed,
     lambda one: names.hints_at_time(one.name),
+    lambda one: one.is_unix,
     lambda one: not one.is_counter,
     lambda one: one.is_clock,
     lambda one: one.rises,
@@ -29,11 +31,13 @@ class Choice(NamedTuple):
     Attributes:
         is_certain: Whether it is called the time, or holds dates or Unix times. Else it is a guess.
         rivals: Other clocks, which cast doubt on it unless they agree with it.
+        may_be_serial: Whether it was taken for its size, which a serial number has too.
     """
 
     column: TimeColumn
     is_certain: bool
     rivals: Sequence[TimeColumn] = ()
+    may_be_serial: bool = False
 
 
 class Columns:
@@ -68,7 +72,11 @@ class Columns:
         """The first kind of evidence that points to any column must point to just one."""
         readable = [one for one in self._candidates if one.kind not in (None, DAYS)]
         dated = [one for one in readable if one.is_typed and one.span > 0]
-        likely = [one for one in readable if one.is_unix or names.hints_at_time(one.name)]
+        likely = [
+            one
+            for one in readable
+            if (one.is_unix and not one.is_serial) or names.hints_at_time(one.name)
+        ]
         named = [one for one in readable if names.looks_like_time(one.name)]
         unreadable = [
             one for one in self._candidates if one.kind is None and names.is_plainly_time(one.name)
@@ -104,7 +112,7 @@ class Columns:
     def _check_for_other_dates(self) -> None:
         for one in self.singles:
             cells = self.cells(one.columns[0])
-            if one.kind is None and all(map(OTHER_DATE.fullmatch, cells)):
+            if one.kind is None and all(map(has_other_date, cells)):
                 raise ValueError(
                     f"{one.label} has dates such as {cells[0][:60]!r}; {TIME_FORMAT_HINT}. "
                     f"If another column is the time, {TIME_HINT}"
@@ -126,11 +134,14 @@ class Columns:
         rivals = [
             one
             for one in moving
-            if one is not chosen and (not one.is_counter or (one.rises and not chosen.rises))
+            if one is not chosen
+            and (not one.is_counter or (one.rises and not chosen.rises))
+            and not (one.is_serial and (one.is_called_id or not one.is_clock))
         ]
         if chosen.is_unix or names.hints_at_time(chosen.name):
             rivals = [one for one in rivals if chosen.is_whole and not one.is_whole]
-        return Choice(chosen, chosen.is_unix, rivals)
+        may_be_serial = chosen.is_serial or (chosen.is_unix and chosen.is_called_id)
+        return Choice(chosen, chosen.is_unix, rivals, may_be_serial)
 
     def guessed_size(self, time: TimeColumn) -> int:
         found = [one for one in self.singles if one.columns[0] not in time.columns]
@@ -156,6 +167,8 @@ class Columns:
         return not any(re.search(r"[.,](?!0$)", cell) for cell in self.cells(one.columns[0]))
 
     def _only(self, found: list[TimeColumn], option: str) -> TimeColumn:
+        # What ends in a colon may as well be a label, or a part of the message.
+        found = _narrowed(found, lambda one: not self.cells(one.columns[-1])[0].endswith(":"))
         if len(found) == 1:
             return found[0]
         fault = f"the {option} could be in" if found else f"no {option} column was recognised among"

@@ -17,8 +17,10 @@ _FEWEST_ROWS = 4  # any column of fewer is likely to run one way by chance
 
 
 def doubt_of_choice(choice: Choice, unit: Fraction, size_column: int | None) -> str | None:
-    """Another clock tells a different time, or nothing but its direction speaks for the column."""
+    """Another clock tells a different time, or little but its direction speaks for the column."""
     time = choice.column
+    if choice.may_be_serial:
+        return f"{time.label} was taken as a Unix time, but may be a serial number; {TIME_HINT}"
     if time.kind != NUMBERS or time.is_duration or not time.is_clock:
         return None
     span = time.span * float(unit)

@@ -4,7 +4,7 @@ import gzip
 import os
 import warnings
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -97,9 +97,14 @@ def _read_file(path: str | os.PathLike[str], request: Request) -> Rows:
                 )
             return read_capture(file, start)
         lines = held.enter_context(text_lines(file, start))
+        doubts: Sequence[str] = ()
         try:
-            return TableReader(text_table(lines, request.time, request.pattern), request).read()
-        except ValueError:
+            table = text_table(lines, request.time, request.pattern)
+            doubts = table.warnings
+            return TableReader(table, request).read()
+        except ValueError as error:
             if looks_binary(start):
                 raise ValueError(BINARY) from None
+            if doubts:  # a layout that was misread is a likely cause
+                raise ValueError(f"{error} ({'; '.join(doubts)})") from None
             raise

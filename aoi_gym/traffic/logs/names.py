@@ -8,6 +8,13 @@ _TIME_HINTS = {"uptime", "clock", "tick", "ticks", "elapsed", "zeit", "temps", "
 _GAP_WORDS = {"delta", "diff", "dt", "duration", "gap", "interval", "iat", "period"}
 _NOT_TIME = {*_GAP_WORDS, "elapsed", "live", "zone"}
 _COUNT_WORDS = {"no", "nr", "num", "number", "id", "index", "seq", "sequence", "count", "row"}
+_ID_WORDS = {"id", "identifier", "uid", "uuid", "serial", "sn", "imei", "iccid"}
+_READING_WORDS = {"sensor", "meter", "channel"}
+_SENDER_WORDS = {"sender", "source", "src", "srcport", "publisher", "topic", "stream", "flow"}
+_SENDER_WORDS |= {"device", "node", "host", "hostname", "client", "station", "vehicle", "mac", "ip"}
+_SENDER_WORDS |= {"deviceid", "nodeid", "clientid", "sensorid", "deveui", "sensor", "meter"}
+_LABEL_WORDS = {*_ID_WORDS, "name", "no", "nr", "num", "number", "addr", "address", "port"}
+_STATE_WORDS = {"status", "state", "level", "severity", "mode", "error", "result", "label", "class"}
 _SIZE_WORDS = {"size", "length", "len", "bytes", "octets"}
 _NOT_SIZE = {"cap", "captured", "window", "header", "hdr", "per", "words", "m", "cm", "mm", "km"}
 
@@ -80,6 +87,29 @@ def is_gap_or_size(name: str) -> bool:
 
 def is_count(name: str) -> bool:
     return bool(_COUNT_WORDS & set(words(name)))
+
+
+def is_id(name: str) -> bool:
+    return bool(_ID_WORDS & set(words(name)))
+
+
+def is_sender(name: str) -> bool:
+    """Such as `device_id` or `ip.src`, but neither `device_status` nor `power_source`."""
+    path = re.sub(r" *[(\[].*", "", name).split(".")
+    for last_parts in (path[-1:], path[-2:]):
+        found = set(words(" ".join(last_parts)))
+        if found & _SENDER_WORDS and found <= _SENDER_WORDS | _LABEL_WORDS:
+            return True
+    return False
+
+
+def may_be_reading(name: str) -> bool:
+    """Numbers under `sensor` may be what it measured."""
+    return bool(_READING_WORDS & set(words(name))) and not _LABEL_WORDS & set(words(name))
+
+
+def is_state(name: str) -> bool:
+    return bool(_STATE_WORDS & set(words(name)))
 
 
 def is_fraction(name: str) -> bool:

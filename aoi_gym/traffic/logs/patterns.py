@@ -43,6 +43,8 @@ class Pattern:
 
     def to_iso(self, cell: str) -> str:
         cell, fine = cell.strip(), ""
+        if not self.text.endswith(":"):
+            cell = cell.removesuffix(":")
         if self._has_decimals and (found := _FINE_DECIMALS.search(cell)):
             cell, fine = cell[: found.start()] + cell[found.end() :], found[0]
         try:

@@ -17,14 +17,16 @@ from aoi_gym.traffic.logs.cells import (
     TimeReader,
     read_length,
 )
-from aoi_gym.traffic.logs.clock import first_break, sorting_warning
+from aoi_gym.traffic.logs.clock import DAY, first_break, midnights, only_jump, sorting_warning
 from aoi_gym.traffic.logs.columns import TIME_HINT, Choice, Columns
 from aoi_gym.traffic.logs.doubts import doubt_of_choice, doubt_of_title
 from aoi_gym.traffic.logs.patterns import Pattern
 from aoi_gym.traffic.logs.rows import Rows
-from aoi_gym.traffic.logs.split_times import CoarsePart, coarse_parts, fine_part
-from aoi_gym.traffic.logs.table import SAMPLE_ROWS, Cells, Row, Table, cell_at
+from aoi_gym.traffic.logs.senders import called_sender, doubt_of_senders, taking_turns
+from aoi_gym.traffic.logs.split_times import coarse_parts, fine_part
+from aoi_gym.traffic.logs.table import SAMPLE_ROWS, Cells, Row, Table
 from aoi_gym.traffic.logs.time_units import Numbers, Unit, guessed_unit
+from aoi_gym.traffic.logs.watching import Watch
 
 _SUMS = {"Total", "TOTAL", "total", "Sum", "SUM", "sum"}
 _SIZE_UNITS = {1: "bits", 8: "bytes"}
@@ -48,7 +50,8 @@ class TableReader:
     """Chooses the columns from the first rows that match, reads all rows, and checks the choice."""
 
     def __init__(self, table: Table, request: Request) -> None:
-        self._table, self._request, self._rows = table, request, Rows(table.place)
+        self._table, self._request = table, request
+        self._rows = Rows(table.place, notes=[*table.notes], warnings=[*table.warnings])
         matching = table.matching(request.where) if request.where else table.rows
         sample = list(islice(matching, SAMPLE_ROWS))
         if not sample:
@@ -58,21 +61,22 @@ class TableReader:
         self._choice = self._chosen_time()
         self._time = self._choice.column
         self._size = self._chosen_size() if request.needs_size else None
-        # Each stays here, with its first cell, until it changes.
-        self._steady = {
-            part: self._columns.cells(part.column)[0]
-            for part in coarse_parts(self._columns, self._time)
-        }
-        self._changed: dict[CoarsePart, int] = {}  # the number of the row at which it did
+        self._coarse_parts = {part.column: part for part in coarse_parts(self._columns, self._time)}
+        self._used = {*self._time.columns, *([] if self._size is None else [self._size])}
+        self._senders = [c for c in called_sender(self._columns) if c not in self._used]
+        self._watch = Watch([*self._coarse_parts, *self._senders])
 
     def read(self) -> Rows:
         kind = self._read_cells()
         meaning = self._settle_unit() if kind == NUMBERS else kind
         self._check_coarse_parts()
-        self._check_clock(kind)
+        if kind == TIMES_OF_DAY:
+            self._count_days()
+        self._check_clock()
         doubts = [
             doubt_of_title(self._table, self._time, self._rows),
             doubt_of_choice(self._choice, self._rows.unit, self._size),
+            self._doubt_of_senders(),
         ]
         self._rows.warnings += filter(None, doubts)
         self._rows.notes.insert(0, f"times from {self._time.label}, in {meaning}")
@@ -115,7 +119,7 @@ class TableReader:
         """Returns the kind of the times."""
         table, rows, size = self._table, self._rows, self._size
         read_time, text_of = TimeReader(), self._time.text_of
-        last_used = max(*self._time.columns, size or 0)
+        last_used = max(self._used)
         is_anchored = self._is_anchored()
         for number, cells in self._unread:
             if len(cells) != table.width:
@@ -136,8 +140,8 @@ class TableReader:
             rows.wholes.append(whole)
             rows.parts.append(part)
             rows.numbers.append(number)
-            if self._steady:
-                self._notice_changes(number, cells)
+            if self._watch.steady:
+                self._watch.notice(number, cells)
             if not number % 65_536:
                 report(f"{table.place} {number:,}")
         return read_time.kind
@@ -159,28 +163,36 @@ class TableReader:
         label = self._table.label(*columns)
         return ValueError(f"{self._table.place} {number}: {text[:60]!r} in {label} {error}")
 
-    def _notice_changes(self, number: int, cells: Cells) -> None:
-        for part, first in list(self._steady.items()):
-            if cell_at(cells, part.column) not in (first, ""):
-                self._changed[part] = number
-                del self._steady[part]
+    def _doubt_of_senders(self) -> str | None:
+        changes = self._watch.changes
+        found = {c: [changes[c].before, changes[c].after] for c in self._senders if c in changes}
+        for column, values in taking_turns(self._columns, self._rows.times(), self._used).items():
+            found.setdefault(column, values)
+        filtered = [self._table.column_called(name) for name in self._request.where]
+        return doubt_of_senders(self._table, found, filtered)
 
-    def _check_clock(self, kind: str | None) -> None:
+    def _count_days(self) -> None:
+        rows, times = self._rows, self._rows.times()
+        days = midnights(times)
+        if days.any():
+            np.frombuffer(rows.wholes, np.int64)[:] += DAY * days
+            rows.notes.append(f"midnight passes at {rows.where_is(int((days != 0).argmax()))}")
+        elif np.diff(times).min(initial=0) < -DAY / 2:
+            raise ValueError(f"the times in {self._time.label} seem to pass midnight; add dates")
+
+    def _check_clock(self) -> None:
         rows, label, times = self._rows, self._time.label, self._rows.times()
-        if kind == TIMES_OF_DAY and np.diff(times).min(initial=0) < -12 * 3600:
-            raise ValueError(f"the times in {label} seem to pass midnight; add dates")
         row = first_break(times)
-        if self._choice.is_certain:
-            if row is not None:
-                rows.warnings.append(sorting_warning(f"the times in {label}", rows.where_is(row)))
-        elif row is not None:
+        if row is not None and not self._choice.is_certain:
             raise ValueError(
                 f"{label} comes closest to a clock, but does not run one way at "
                 f"{rows.where_is(row)}: a logger may have restarted or a counter wrapped, or these "
                 f"are gaps or measurements. To have it sorted all the same, {TIME_HINT}"
             )
-        elif len(times) > 1 and not np.ptp(times):
+        if len(times) > 1 and not np.ptp(times) and not self._choice.is_certain:
             raise ValueError(f"no column runs like a clock: {label} never changes")
+        if row := row or only_jump(times):
+            rows.warnings.append(sorting_warning(f"the times in {label}", rows.where_is(row)))
 
     def _settle_unit(self) -> str:
         """Returns the unit in words, with its evidence."""
@@ -203,7 +215,9 @@ class TableReader:
 
     def _check_coarse_parts(self) -> None:
         rows, table = self._rows, self._table
-        for part, number in self._changed.items():
+        for column, (number, _, _) in self._watch.changes.items():
+            if (part := self._coarse_parts.get(column)) is None:
+                continue
             if self._time.kind == NUMBERS and max(rows.wholes) * rows.unit > part.period:
                 continue
             fault = (

@@ -2,15 +2,20 @@
 
 import re
 from collections import Counter
+from itertools import takewhile
 from typing import NamedTuple, TypeAlias
 
 from aoi_gym.traffic.logs.cells import ISO_DAY, TIME_FORMAT_HINT, is_time
 from aoi_gym.traffic.logs.names import looks_like_time
 from aoi_gym.traffic.logs.patterns import Pattern
-from aoi_gym.traffic.logs.splitting import ONE_COLUMN, SPACES, split
+from aoi_gym.traffic.logs.splitting import COMMENT, ONE_COLUMN, SPACES, split
+from aoi_gym.traffic.logs.table import cell_at
 
 _BROKEN_NUMBER = re.compile(r"\s*([-+]?\d|#|(nan|-?inf|n/?a|null|none)\s*$)", re.IGNORECASE)
 _UNIT_IN_BRACKETS = re.compile(r"[(\[][^\d\s]\S*[)\]]")
+_BEFORE_A_COLON = re.compile(r"\d[A-Z )\]]*:(?!\d)")
+_MOST_UNIT_ROWS = 3  # a logger may add a row of types or of statistics
+_WIDTH_HINT = "give the header one name for each column"
 _Lines: TypeAlias = list[tuple[int, list[str]]]  # each one's number from 1, and its cells
 
 
@@ -20,6 +25,8 @@ class Shape(NamedTuple):
     skipped: int  # the lines above the first row of data
     width: int
     is_ragged: bool  # whether rows are free to differ in length
+    units: list[str]
+    doubt: str | None
 
 
 class ShapeFinder:
@@ -27,8 +34,9 @@ class ShapeFinder:
 
     def __init__(self, lines: list[str], time_name: object, pattern: Pattern | None) -> None:
         self._lines, self._time_name, self._pattern = lines, time_name, pattern
-        # A title often has a date, which marks data only if the rows have one too.
-        self._has_days = sum(bool(ISO_DAY.search(line)) for line in lines) > len(lines) / 3
+        # A title often has a date, or a label like `Run 7:`. They mark data only if rows have them.
+        self._has_days = _is_common(ISO_DAY, lines)
+        self._has_labels = _is_common(_BEFORE_A_COLON, lines)
 
     def shape(self) -> Shape:
         delimiter = self._delimiter()
@@ -37,7 +45,19 @@ class ShapeFinder:
             raise ValueError(self._without_data(rows))
         width, is_ragged = _usual_width(rows), self._is_ragged(rows, delimiter)
         skipped, header = self._head(rows, delimiter, width, is_ragged)
-        return Shape(delimiter, header, skipped, len(header) if header else width, is_ragged)
+        below = [(n, cells) for n, cells in rows if n > skipped]
+        if header is None:
+            doubt = self._doubt_of_lost_header(self._lines[:skipped], delimiter, width)
+            return Shape(delimiter, None, skipped, width, is_ragged, [], doubt)
+        # Under `time message`, or wherever their lengths vary, messages may have any width.
+        is_free = is_ragged and (
+            looks_like_time(header[0]) or any(len(cells) != width for _, cells in below)
+        )
+        doubt = None if is_free else _doubt_of_width(skipped, header, below)
+        unit_rows = self._unit_rows(header, below, delimiter)
+        skipped = unit_rows[-1][0] if unit_rows else skipped
+        units = _units([cells for _, cells in unit_rows], len(header))
+        return Shape(delimiter, header, skipped, len(header), is_ragged, units, doubt)
 
     def _without_data(self, rows: _Lines) -> str:
         example = f", such as line {rows[-1][0]}: {' '.join(rows[-1][1])[:60]!r}" if rows else ""
@@ -83,6 +103,34 @@ class ShapeFinder:
             names = self._whole_names(cells, delimiter, width)
             if len(names) == width and self._names_time(names, width):
                 return number, _stripped(names)
+        return None
+
+    def _unit_rows(self, header: list[str], below: _Lines, delimiter: str) -> _Lines:
+        """The rows between the header and the data, which have words where the time belongs."""
+        times = [column for column, name in enumerate(header) if looks_like_time(name)] or [0]
+
+        def has_units(row: tuple[int, list[str]]) -> bool:
+            cells = row[1]
+            # Among spaces, a column without a unit leaves no trace.
+            is_aligned = delimiter != SPACES or len(cells) == len(header)
+            is_broken = any(_BROKEN_NUMBER.match(cell_at(cells, column)) for column in times)
+            return is_aligned and not is_broken and not self._is_data(cells)
+
+        found = list(takewhile(has_units, below))
+        return found if len(found) <= _MOST_UNIT_ROWS else []
+
+    def _doubt_of_lost_header(self, title: list[str], delimiter: str, width: int) -> str | None:
+        """A line above the data reads like a header, and only its width spoke against that."""
+        rows = self._split(list(map(_uncommented, title)), delimiter)
+        for number, cells in reversed(rows):
+            words = " ".join(cells).split()
+            if COMMENT.match(title[number - 1]):  # most are prose, which may mention the time
+                is_header = bool(words) and looks_like_time(words[0])
+            else:
+                is_list = delimiter != SPACES and sum(map(bool, cells)) > 1
+                is_header = any(map(looks_like_time, words)) or (is_list and number == rows[-1][0])
+            if is_header and not self._is_data(cells if len(cells) > 1 else words):
+                return f"{_other_width(number, cells, width)}, and was not used; {_WIDTH_HINT}"
         return None
 
     def _names_time(self, cells: list[str], width: int) -> bool:
@@ -158,7 +206,39 @@ class ShapeFinder:
     def _is_value(self, cell: str) -> bool:
         if ISO_DAY.fullmatch(cell.strip()):
             return self._has_days
+        if cell.rstrip().endswith(":") and not self._has_labels:
+            return False
         return is_time(cell) or (self._pattern is not None and self._pattern.fits(cell))
+
+
+def _is_common(mark: re.Pattern[str], lines: list[str]) -> bool:
+    return sum(bool(mark.search(line)) for line in lines) > len(lines) / 3
+
+
+def _doubt_of_width(number: int, header: list[str], below: _Lines) -> str | None:
+    """Empty cells at the end of a line aside, some row must be as wide as the header."""
+    if not below or any(
+        not any(_stripped(header[len(cells) :] + cells[len(header) :])) for _, cells in below
+    ):
+        return None
+    return (
+        f"{_other_width(number, header, _usual_width(below))}. Its names were given to the "
+        f"columns from the left, which is wrong if an early one is missing; {_WIDTH_HINT}"
+    )
+
+
+def _other_width(number: int, header: list[str], width: int) -> str:
+    return (
+        f"line {number} looks like a header, but has a width of {len(header)} over rows of {width}"
+    )
+
+
+def _units(rows: list[list[str]], width: int) -> list[str]:
+    """For each column, what the rows say of it, without brackets."""
+    return [
+        " ".join(cell_at(cells, column).strip("()[]") for cells in rows).strip()
+        for column in range(width)
+    ]
 
 
 def _uncommented(line: str) -> str:

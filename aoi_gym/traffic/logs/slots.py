@@ -10,11 +10,12 @@ from aoi_gym.support.arrays import Floats, Ints
 from aoi_gym.support.checks import TooLargeError
 from aoi_gym.support.units import OTHER_UNIT_HINT, UNIT_HINT, round_up, show_seconds
 from aoi_gym.trace import MAX_SLOTS, Trace
-from aoi_gym.traffic.logs.clock import is_newest_first
+from aoi_gym.traffic.logs.clock import is_newest_first, resolution
 from aoi_gym.traffic.logs.rows import PARTS, Rows
 
 _ROWS_AT_ONCE = 100_000
 _NEARLY_ALL = 0.9
+_A_FEW = 0.02  # a share of the rows whose loss changes no advice
 
 
 def slotted(rows: Rows, slot: Fraction, rate: Fraction | None, every_size: int) -> Trace:
@@ -67,13 +68,28 @@ def slotted(rows: Rows, slot: Fraction, rate: Fraction | None, every_size: int) 
         f"{reordered:,} out of order",
     )
     trace.warnings = tuple(rows.warnings)
-    if trace.merged >= _NEARLY_ALL * trace.rows:
-        merging = (
-            f"{trace.merged:,} of {trace.rows:,} rows were merged, since they share a slot: the "
-            "slot may be too long, or the times may lack their fractions"
-        )
-        trace.warnings += (f"{merging}; {OTHER_UNIT_HINT}" if rows.is_unit_guessed else merging,)
+    if doubt := _doubt_of_merging(rows, trace.merged, float(slot)):
+        trace.warnings += (doubt,)
     return trace
+
+
+def _doubt_of_merging(rows: Rows, merged: int, slot: float) -> str | None:
+    start = f"{merged:,} of {len(rows):,} rows were merged"
+    times = rows.times() * float(rows.unit)
+    repeats = np.count_nonzero(times[1:] == times[:-1])
+    if repeats > _A_FEW * len(rows) and (tick := resolution(times)) > 1.001 * slot:
+        return (
+            f"{start}, since they share a time on a clock that moves in steps of "
+            f"{show_seconds(tick)}, which is longer than the slot. Unless they were sent together, "
+            "the link is busier than it looks; log the times more finely"
+        )
+    if merged >= _NEARLY_ALL * len(rows):
+        hint = f"; {OTHER_UNIT_HINT}" if rows.is_unit_guessed else ""
+        return (
+            f"{start}, since they share a slot: the slot may be too long, or the times may lack "
+            f"their fractions{hint}"
+        )
+    return None
 
 
 def _oldest_first(rows: Rows, wholes: Ints, parts: Ints) -> Ints | None:

@@ -7,13 +7,13 @@ import numpy as np
 
 from aoi_gym.traffic.logs import names
 from aoi_gym.traffic.logs.cells import NUMBERS, TIMES_OF_DAY
+from aoi_gym.traffic.logs.clock import DAY
 from aoi_gym.traffic.logs.columns import Columns
 from aoi_gym.traffic.logs.time_columns import TimeColumn
 
 _DAY = re.compile(r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{1,4}\.?|[AP]M")
 _SHORT_DAY = re.compile(r"(19|20)\d\d[01]\d[0-3]\d|\d\d[-/]\d\d")
 _MONTH = re.compile("(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\\.?", re.IGNORECASE)
-_SECONDS_IN_A_DAY = 86_400
 
 
 class CoarsePart(NamedTuple):
@@ -50,7 +50,7 @@ def coarse_parts(columns: Columns, time: TimeColumn) -> list[CoarsePart]:
         elif (is_named_so and unit in ("", "d")) or (
             is_day and (other.is_nearly_a_clock or not other.span)
         ):
-            parts.append(CoarsePart(column, _SECONDS_IN_A_DAY, time.kind == TIMES_OF_DAY))
+            parts.append(CoarsePart(column, DAY, time.kind == TIMES_OF_DAY))
     return parts
 
 

@@ -23,6 +23,8 @@ class Table:
     """Rows that can be read once.
 
     Attributes:
+        units: From the rows of units under the header; one for each column, or none at all.
+        notes: How the layout was understood, and `warnings` what is doubtful about that.
         place: What the rows' numbers count: "line" or "row".
         delimiter: Of a text log; a space stands for any white space.
         is_ragged: Whether rows are free to differ in length, as a tool's messages do.
@@ -38,6 +40,9 @@ class Table:
     delimiter: str | None = None
     is_ragged: bool = False
     title: Sequence[Row] = ()
+    units: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
     in_seconds: frozenset[int] = frozenset()
     spellings: Callable[[object], set[str]] = field(default=lambda value: {str(value).strip()})
 
@@ -47,11 +52,19 @@ class Table:
         return not all(name.isdecimal() for name in self.header or [])
 
     def name(self, column: int) -> str:
-        return self.header[column] if self.header and self.has_names else ""
+        """With its unit, as in `time (ms)`."""
+        name = self.header[column] if self.header and self.has_names else ""
+        return f"{name} ({self.units[column]})" if self.units and self.units[column] else name
 
     def label(self, *columns: int) -> str:
         names = [repr(self.header[c]) if self.header else str(c + 1) for c in columns]
         return f"column{'s' * (len(columns) > 1)} {' and '.join(names)}"
+
+    def key(self, column: int) -> str | int:
+        """What an option can call the column."""
+        name = self.header[column] if self.header else ""
+        is_usable = name and "=" not in name and (self.header or []).count(name) == 1
+        return name if is_usable else column + 1
 
     def column_called(self, name: str | int) -> int:
         """By its name in the header, or by its number from 1."""

@@ -28,6 +28,9 @@ def text_table(lines: Iterator[str], time_name: object, pattern: Pattern | None)
         delimiter=shape.delimiter,
         is_ragged=shape.is_ragged,
         title=list(split(head, shape.delimiter, pattern)),
+        units=shape.units,
+        notes=[f"units from line {shape.skipped}"] if any(shape.units) else [],
+        warnings=[shape.doubt] if shape.doubt else [],
     )
 
 

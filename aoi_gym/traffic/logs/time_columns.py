@@ -15,11 +15,11 @@ import numpy as np
 from aoi_gym.support.arrays import Floats
 from aoi_gym.traffic.logs import names
 from aoi_gym.traffic.logs.cells import DAYS, NUMBERS, TIMES_OF_DAY, TimeReader
-from aoi_gym.traffic.logs.clock import first_break
+from aoi_gym.traffic.logs.clock import DAY, first_break, midnights
 from aoi_gym.traffic.logs.patterns import Pattern
 from aoi_gym.traffic.logs.rows import PARTS
 from aoi_gym.traffic.logs.table import Cells, Table
-from aoi_gym.traffic.logs.time_units import unix_unit
+from aoi_gym.traffic.logs.time_units import is_likely_year, unix_unit
 
 _DIGITS = {"ms": 3, "us": 6, "ns": 9}
 
@@ -56,6 +56,8 @@ class TimeColumn:
         found = by_kind.get(self.kind, [(0, 0)])
         self.first = found[0][0]
         self.times = np.array([whole - self.first + part / PARTS for whole, part in found])
+        if self.kind == TIMES_OF_DAY:
+            self.times += DAY * midnights(self.times)
         self.is_whole = not any(part for _, part in found)
 
     @cached_property
@@ -100,7 +102,7 @@ class TimeColumn:
     @property
     def has_only_days(self) -> bool:
         """Spreadsheets give a day as its midnight."""
-        is_midnight = self.has_dates and not ((self.first + self.times) % 86_400).any()
+        is_midnight = self.has_dates and not ((self.first + self.times) % DAY).any()
         return self.kind == DAYS or is_midnight
 
     @property
@@ -113,6 +115,22 @@ class TimeColumn:
         # Random numbers of ten digits are in the range too, but span decades.
         is_in_range = self.kind == NUMBERS and unix_unit(self.first) is not None
         return is_in_range and (self.is_clock or self.span < 0.02 * self.first)
+
+    @property
+    def is_called_id(self) -> bool:
+        return self.is_whole and names.is_id(self.name) and not names.looks_like_time(self.name)
+
+    @property
+    def is_serial(self) -> bool:
+        """Whether it has the size of a Unix time, but more likely numbers something."""
+        if not (self.is_unix and self.is_whole) or names.hints_at_time(self.name):
+            return False
+        unit = unix_unit(self.first)
+        if self.is_called_id and (self.is_counter or not self.is_clock):
+            return True
+        # Nobody logs a row in every microsecond, and old logs have no nanoseconds.
+        is_too_fast = self.is_counter and unit in ("us", "ns")
+        return is_too_fast or (unit == "ns" and not is_likely_year(self.first, unit))
 
 
 class TimeColumns:

@@ -36,6 +36,14 @@ def unix_unit(time: float) -> str | None:
     return next((unit for unit, seconds in SECONDS.items() if low <= time * seconds <= high), None)
 
 
+def is_likely_year(time: int, unit: str) -> bool:
+    return 2000 <= _year(time, unit) <= datetime.now(UTC).year
+
+
+def _year(time: int, unit: str) -> int:
+    return datetime.fromtimestamp(float(time * SECONDS[unit]), UTC).year
+
+
 def guessed_unit(column: Numbers, slot: Fraction) -> Unit:
     """The unit in the column's name, or else that of a Unix time, or else seconds."""
     named, unix = time_units_in(column.name), unix_unit(column.first)
@@ -76,10 +84,15 @@ def _unix_time(column: Numbers, unit: str, slot: Fraction) -> Unit:
 
     Two things speak for that: an unlikely year, and rows that would be very many slots apart.
     """
-    if unit == "ns" or not column.is_whole:
+    if not column.is_whole:
         return Unit(unit, "Unix time")
-    year = datetime.fromtimestamp(float(column.first * SECONDS[unit]), UTC).year
-    is_odd_year = not 2000 <= year <= datetime.now(UTC).year
+    year, is_odd_year = _year(column.first, unit), not is_likely_year(column.first, unit)
+    if unit == "ns":  # none is finer, but 18 digits are common in other counts
+        doubt = (
+            f"{column.label} was taken as a Unix time of {year} in ns, but may count something "
+            f"else; if it does count ns, {UNIT_HINT}"
+        )
+        return Unit(unit, "Unix time", doubt if is_odd_year else None)
     steps = np.abs(np.diff(column.times))
     is_sparse = len(steps) > 0 and np.median(steps) * SECONDS[unit] >= _SPARSE * slot
     if not is_odd_year and not is_sparse:
