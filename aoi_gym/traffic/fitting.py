@@ -21,6 +21,7 @@ from aoi_gym.trace import Trace, checked_trace
 _SHARES = 1, 0.9999, 0.999, 0.99, 0.95, 0.9
 _SIZE_COUNTS = 64, 32, 16, 8, 4, 2
 _MOST_GAPS = 2_000
+_FEWEST_ARRIVALS = 50  # with fewer, even the mean of random gaps is unsure by over 14%
 _QUICK = 16  # a link this many times within the limits solves in about a second
 
 
@@ -35,7 +36,7 @@ def fit(
     """The link whose gaps and sizes are as frequent as a trace's.
 
     Where that would be slow to solve, the longest gaps and sizes are cut and sizes are grouped,
-    with a warning that says how.
+    with a warning that says how. Fewer than 50 arrivals get a warning too.
 
     Args:
         trace: It needs arrivals in two slots or more.
@@ -48,7 +49,18 @@ def fit(
         warnings.warn(
             f"the fitted link is coarser than the trace: {'; '.join(notes)}", stacklevel=2
         )
+    if doubt := doubt_of_length(trace, "the trace"):
+        warnings.warn(doubt, stacklevel=2)
     return link
+
+
+def doubt_of_length(trace: Trace, what: str) -> str | None:
+    if (count := len(trace.arrival_slots)) >= _FEWEST_ARRIVALS:
+        return None
+    return (
+        f"{what} has only {count} arrival{'s' * (count != 1)}, so what it shows may be chance; "
+        f"record enough for {_FEWEST_ARRIVALS} there, and far more to trust small differences"
+    )
 
 
 def fitted(trace: Trace, **settings: Any) -> tuple[Link, list[str]]:

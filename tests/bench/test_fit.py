@@ -106,6 +106,21 @@ def test_a_doubt_about_the_log_stands_beside_the_verdict(fit):
     assert "line 202" in json.loads(fit("--d", 3, "--json", gaps=gaps)[0])["warnings"][0]
 
 
+@pytest.mark.parametrize(
+    ("gaps", "doubt"),
+    [
+        ([0, 40, 70, 20], "half of the log has only 2 arrivals"),
+        ([10] * 60 + [700], "the second half of the log has only 1 arrival,"),
+        ([10, 0, 0] * 120, "a clock that moves in steps of 10 ms"),
+    ],
+)
+def test_a_verdict_on_weak_evidence_has_a_caveat(fit, gaps, doubt):
+    out, err = fit("--d", 3, gaps=gaps)
+    assert doubt in err
+    assert doubt in out[out.index("Check the log first") :]
+    assert doubt in json.loads(fit("--d", 3, "--json", gaps=gaps)[0])["warnings"][0]
+
+
 def test_mistakes_get_one_line(cli, tmp_path):
     (tmp_path / "log.txt").write_text("0.5\n7.5\n")
     for options, cause in [((), "--time-unit"), (("--save", "log.txt"), "overwrite")]:

@@ -97,7 +97,9 @@ def test_long_gaps_are_summed_exactly():
 
 @pytest.mark.filterwarnings("error")
 def test_fit_counts_gaps_and_sizes():
-    link = fit(Trace([0, 2, 0, 5, 2, 0, 2, 0]), success=0.9, deadline=7)
+    assert fit(Trace([2, 0] * 50)) == Link(gaps={2: 1}, d=2)
+    with pytest.warns(match="only 4 arrivals"):
+        link = fit(Trace([0, 2, 0, 5, 2, 0, 2, 0]), success=0.9, deadline=7)
     assert link == Link(gaps={1: 1 / 3, 2: 2 / 3}, d={2: 0.75, 5: 0.25}, success=0.9, deadline=7)
     with pytest.raises(ValueError, match="at least 2"):
         fit(Trace([0, 3]))
@@ -159,7 +161,7 @@ def test_decision_steps_end_with_the_trace(start):
 
 
 def test_the_advice_for_a_vector_of_traces_works():
-    with pytest.raises(ValueError, match=r"make_vec\(id, n, wrappers="):
+    with pytest.raises(ValueError, match=r"make_vec\(id, n, .*wrappers="):
         wrappers.for_learning(gym.make_vec(ID, 2))
     envs = gym.make_vec(ID, 2, wrappers=[wrappers.for_learning])
     envs.reset(seed=0)

@@ -70,7 +70,8 @@ def fit(
     with working("Fitting and replaying"), _with_doubts_about(trace):
         whole_link, coarsened = fitted(trace, **settings)
         trial = run_trial(trace, settings)
-        found = [*trace.warnings, prediction_warning(trial)]
+        doubts = _doubts(trace, trial.second_half)
+        found = [*doubts, prediction_warning(trial)]
         if save is not None:
             policy = aoi_gym.solve(whole_link).policy
             policy.save(save)
@@ -88,7 +89,17 @@ def fit(
     if as_json:
         print_json(trace, trial, all_warnings)
     else:
-        print_trial(trace, trial)
+        print_trial(trace, trial, doubts)
+
+
+def _doubts(trace: aoi_gym.Trace, second_half: aoi_gym.Trace) -> list[str]:
+    """About the log. One half decides the fit and the other the verdict, so each must suffice."""
+    from aoi_gym.traffic.fitting import doubt_of_length
+
+    halves = {"first": trace[: len(trace) - len(second_half)], "second": second_half}
+    side = min(halves, key=lambda side: len(halves[side].arrival_slots))
+    too_short = doubt_of_length(halves[side], f"the {side} half of the log")
+    return [*trace.warnings, *filter(None, [too_short])]
 
 
 def _filters(where: list[str] | None) -> dict[str, list[str]]:

@@ -43,7 +43,7 @@ def _line_record(line: Line) -> Record:
     return record
 
 
-def print_trial(trace: Trace, trial: Trial) -> None:
+def print_trial(trace: Trace, trial: Trial, doubts: list[str]) -> None:
     slot = show_seconds(trace.slot or 0)
     fields: dict[str, object] = {
         "log": printable("; ".join(trace.notes)),
@@ -56,8 +56,8 @@ def print_trial(trace: Trace, trial: Trial) -> None:
     if runs := trial.queue.runs:
         print(f"A row with ± is simulated: {runs} seeded runs, with a {CONFIDENCE:.0%} interval.")
     print()
-    doubts = [f"Check the log first: {printable(warning)}." for warning in trace.warnings]
-    for sentence in (*doubts, *verdict(trial)):
+    checks = [f"Check the log first: {printable(doubt)}." for doubt in doubts]
+    for sentence in (*checks, *verdict(trial)):
         print(textwrap.fill(sentence, WIDTH, subsequent_indent="  ", break_on_hyphens=False))
 
 
