@@ -9,7 +9,6 @@ import math
 import mmap
 import os
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -20,6 +19,7 @@ import numpy as np
 
 from aoi_gym.envs.decision_logs import DecisionLog, Logged, read_log
 from aoi_gym.envs.listeners import Listener, Play
+from aoi_gym.support.storage import scratch_folder
 
 _VARIABLE = "AOI_GYM_METER"  # tells new processes the folder of the count
 _LANES = 4_096  # each process writes to a lane of its own, so no lock is needed
@@ -85,14 +85,17 @@ class SharedMeter(Meter):
         super().__init__(settings["limit"])
         self.folder, self.dynamics = folder, settings["dynamics"]
         with (folder / "counts").open("r+b") as file:
-            self._cells = memoryview(mmap.mmap(file.fileno(), 0)).cast("q")
-        self._by_lane = np.frombuffer(self._cells, np.int64).reshape(_FIELDS, _LANES)
+            self._count_in(mmap.mmap(file.fileno(), 0))
         self._lane = 0
         self._log: DecisionLog | None = None
         self.take_a_lane()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (str(self.folder),)
+
+    def _count_in(self, memory: mmap.mmap | bytearray) -> None:
+        self._cells = memoryview(memory).cast("q")
+        self._by_lane = np.frombuffer(self._cells, np.int64).reshape(_FIELDS, _LANES)
 
     def take_a_lane(self) -> None:
         """The first that is free, or else the last."""
@@ -114,6 +117,7 @@ class SharedMeter(Meter):
         """Its environments may still be run, as to estimate a score, with no limit and no log."""
         self.limit = None
         self._close_log()
+        self._count_in(bytearray(self._cells))  # Windows cannot remove a file that is mapped
 
     def _close_log(self) -> None:
         if self._log is not None:
@@ -170,12 +174,12 @@ def shared_meter(link: CountedLink) -> SharedMeter | None:
 def counting(link: CountedLink, limit: int | None) -> Iterator[SharedMeter]:
     """Give one meter to every environment of `link` that is made from now on."""
     global _current
-    with tempfile.TemporaryDirectory(prefix="aoi-gym-", ignore_cleanup_errors=True) as folder:
+    with scratch_folder() as folder:
         settings = {"dynamics": _dynamics(link), "limit": limit}
-        Path(folder, "settings").write_text(json.dumps(settings))
-        Path(folder, "counts").write_bytes(bytes(8 * _FIELDS * _LANES))
-        meter = _current = SharedMeter(Path(folder))
-        os.environ[_VARIABLE] = folder
+        (folder / "settings").write_text(json.dumps(settings))
+        (folder / "counts").write_bytes(bytes(8 * _FIELDS * _LANES))
+        meter = _current = SharedMeter(folder)
+        os.environ[_VARIABLE] = str(folder)
         _watch_new_processes()
         try:
             yield meter
@@ -192,7 +196,8 @@ def _dynamics(link: CountedLink) -> str:
 
 def _joined(folder: str | None) -> SharedMeter | None:
     global _current
-    if _current is None and folder is not None and Path(folder).is_dir():
+    # On Windows the folder can outlast its run, while a process has a file open. Settings do not.
+    if _current is None and folder is not None and Path(folder, "settings").is_file():
         _current = SharedMeter(Path(folder))
         _watch_new_processes()
     return _current

@@ -1,15 +1,30 @@
-"""Reading and writing the JSON and text files that users keep."""
+"""Reading and writing the JSON and text files that users keep, and a place for passing ones."""
 
 import json
 import os
 import secrets
+import shutil
+import tempfile
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from aoi_gym.support.checks import TooLargeError
 
 MAX_FILE_BYTES = 256 * 2**20
+# A process that may be killed is told to put its scratch folders in one that another will remove.
+SCRATCH_VARIABLE = "AOI_GYM_SCRATCH"
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """It is removed after the block, but for any file that Windows finds still open."""
+    folder = tempfile.mkdtemp(prefix="aoi-gym-", dir=os.environ.get(SCRATCH_VARIABLE))
+    try:
+        yield Path(folder)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def write_atomically(path: Path, text: str) -> None:
@@ -26,6 +41,8 @@ def write_atomically(path: Path, text: str) -> None:
             os.fsync(file.fileno())
         draft.replace(path)
     except OSError as error:
+        if error.errno is None:  # not the disk's, but such as the TimeoutError of a user's timer
+            raise
         raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         draft.unlink(missing_ok=True)

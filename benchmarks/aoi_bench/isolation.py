@@ -11,16 +11,17 @@ import pickle
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from aoi_bench import guard
 from aoi_bench.runs import CRASHED, Failed, Finished, Job, ShowUsed, execute
+from aoi_gym.support.storage import SCRATCH_VARIABLE, scratch_folder
 
 _ATTEMPTS = 2  # a process can be killed through no fault of its own
 _SECONDS_TO_EXIT = 10  # after the run, for the learner's threads, children and exit handlers
@@ -31,8 +32,8 @@ def execute_safely(job: Job, show_used: ShowUsed | None = None) -> Finished | Fa
     if job.entry.kind != "user":
         return execute(job, show_used)
     for _ in range(_ATTEMPTS):
-        with tempfile.TemporaryDirectory(prefix="aoi-gym-", ignore_cleanup_errors=True) as folder:
-            result = _in_new_process(job, Path(folder), show_used)
+        with scratch_folder() as folder:
+            result = _in_new_process(job, folder, show_used)
         if result is not CRASHED:
             break
     return result
@@ -42,6 +43,7 @@ def _in_new_process(job: Job, folder: Path, show_used: ShowUsed | None) -> Finis
     (folder / "job").write_bytes(pickle.dumps(job))
     paths = sys.path if job.entry.shipped is None else [job.entry.shipped.unpack(folder), *sys.path]
     variables = {**_ONE_THREAD, **os.environ, "PYTHONPATH": os.pathsep.join(map(str, paths))}
+    variables[SCRATCH_VARIABLE] = str(folder)
     start = "import sys; from aoi_bench.isolation import serve; serve(sys.argv[1])"
     answer = folder / "result"
     with _guarded([sys.executable, "-P", "-c", start, str(folder)], variables, folder) as process:
@@ -66,22 +68,15 @@ def _guarded(
     read_end, write_end = os.pipe()
     echo = threading.Thread(target=_echo, args=[read_end], daemon=True)
     echo.start()
-    # In sessions of their own, neither is hit by a signal that is meant for the command.
-    process = subprocess.Popen(
-        command,
-        env=variables,
-        stdin=subprocess.DEVNULL,
-        stdout=write_end,
-        stderr=write_end,
-        start_new_session=True,
+    process = _start_apart(
+        command, env=variables, stdin=subprocess.DEVNULL, stdout=write_end, stderr=write_end
     )
     os.close(write_end)
-    watcher = subprocess.Popen(
+    watcher = _start_apart(
         [sys.executable, "-I", "-S", guard.__file__, str(process.pid), str(folder)],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        start_new_session=True,
     )
     try:
         yield process
@@ -93,6 +88,13 @@ def _guarded(
         echo.join(1)  # a process that left the learner's group may hold the pipe open
 
 
+def _start_apart(command: list[str], **options: Any) -> "subprocess.Popen[bytes]":
+    """Out of reach of Ctrl-C, and of any other signal that is meant for the command."""
+    if sys.platform == "win32":  # which has no sessions, but signals all processes of a console
+        return subprocess.Popen(command, creationflags=subprocess.CREATE_NO_WINDOW, **options)
+    return subprocess.Popen(command, start_new_session=True, **options)
+
+
 def _echo(pipe: int) -> None:
     """Through `sys.stderr`, which a progress bar may have taken over."""
     with os.fdopen(pipe, errors="replace") as lines:
@@ -102,6 +104,7 @@ def _echo(pipe: int) -> None:
 
 def serve(folder: str) -> None:
     """The new process. The guard's SIGTERM reaches the learner as Ctrl-C would."""
+    guard.bind_children()
     signal.signal(signal.SIGTERM, _interrupt)
     if hasattr(os, "register_at_fork"):  # its children expect `terminate()` to end them
         os.register_at_fork(after_in_child=partial(signal.signal, signal.SIGTERM, signal.SIG_DFL))

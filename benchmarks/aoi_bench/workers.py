@@ -1,17 +1,31 @@
 """Running jobs on local processes, yielding each result as it ends."""
 
+import multiprocessing
 import os
+import shutil
+import sys
 import threading
 import time
 import warnings
 from collections.abc import Generator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from aoi_bench.isolation import execute_safely
 from aoi_bench.runs import CRASHED, Failed, Finished, Job
+from aoi_gym.support.storage import SCRATCH_VARIABLE, scratch_folder
 
 Results = Generator[tuple[Job, Finished | Failed], None, None]
+
+
+class _Command(NamedTuple):
+    """What a worker must know of the process that gives it jobs."""
+
+    pid: int
+    folder: Path
+    scratch: Path
 
 
 def run_locally(jobs: list[Job], processes: int | None) -> Results:
@@ -40,32 +54,38 @@ def _until_a_crash(left: dict[int, Job], chosen: list[int], processes: int) -> R
 
     # joblib takes the import of torch for a memory leak and renews the worker, which loses nothing.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs")
-    calls = [delayed(_in_worker)(index, left[index], os.getpid(), Path.cwd()) for index in chosen]
     with parallel_config("loky", inner_max_num_threads=1):
         # With one process joblib would run the job here, where a crash is fatal.
-        count = max(min(processes, len(calls)), 2)
+        count = max(min(processes, len(chosen)), 2)
         pool = Parallel(count, return_as="generator_unordered", batch_size=1)
-    try:
-        for index, result in pool(calls):
+    # On Ctrl-C or a crash joblib kills the workers and their guards, so none of them tidies up.
+    with scratch_folder() as scratch, suppress(BrokenProcessPool):
+        command = _Command(os.getpid(), Path.cwd(), scratch)
+        for index, result in pool([delayed(_in_worker)(i, left[i], command) for i in chosen]):
             yield left.pop(index), result
-    except BrokenProcessPool:
-        return
 
 
-def _in_worker(index: int, job: Job, parent: int, folder: Path) -> tuple[int, Finished | Failed]:
-    _exit_with(parent)
-    os.chdir(folder)  # joblib reuses workers, and users' modules are found from here
+def _in_worker(index: int, job: Job, command: _Command) -> tuple[int, Finished | Failed]:
+    if os.getpid() != command.pid:  # where joblib cannot start workers, it runs the job itself
+        _exit_with(command)
+        os.chdir(command.folder)  # joblib reuses workers, and users' modules are found from here
+        os.environ[SCRATCH_VARIABLE] = str(command.scratch)
     return index, execute_safely(job)
 
 
 @cache
-def _exit_with(parent: int) -> None:
+def _exit_with(command: _Command) -> None:
     """A killed command cannot stop its workers, so they watch for it."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        if sys.platform == "win32":  # where a process keeps its parent's id after the parent ends
+            parent = multiprocessing.parent_process()
+            assert parent is not None
+            parent.join()
+        else:
+            while os.getppid() == command.pid:
+                time.sleep(0.5)
+        shutil.rmtree(command.scratch, ignore_errors=True)
         os._exit(1)
 
-    if os.name == "posix" and os.getpid() != parent:
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()

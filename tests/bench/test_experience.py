@@ -2,10 +2,12 @@
 
 import ast
 import json
+import pickle
 import re
 
 import gymnasium as gym
 import numpy as np
+import psutil
 import pytest
 
 from aoi_agents import Task
@@ -14,6 +16,7 @@ from aoi_bench.plan import plan
 from aoi_bench.records import unranked_because
 from aoi_bench.runs import Job, execute
 from aoi_gym import Link, wrappers
+from aoi_gym.envs.meters import counting
 from helpers import ONE_RUN, ROOT
 
 
@@ -34,6 +37,26 @@ def test_a_run_whose_count_may_be_incomplete_has_no_rank(cli, tmp_path, mine):
     for reason in ("stepped no environment", "started Python without", "imported distributed"):
         assert reason in out
         assert reason in (tmp_path / "out/index.html").read_text()
+
+
+@pytest.mark.skipif(psutil.MACOS, reason="needs the list of mapped files")
+def test_a_count_that_has_ended_holds_no_file_and_its_environments_still_run():
+    """Windows removes no file that is open or mapped, so a folder may be left half empty."""
+    with counting(Link(), None) as meter:
+        env = gym.make("AoISkipSwitch-v0")
+        env.reset(seed=0)
+        env.step(0)
+        pickled = pickle.dumps(env)
+    process = psutil.Process()
+    held = [one.path for one in (*process.open_files(), *process.memory_maps())]
+    assert [path for path in held if meter.folder.name in path] == []
+    assert meter.slots == 1
+    meter.folder.mkdir()  # as if another process had kept a file in it
+    try:
+        copy = pickle.loads(pickled)
+    finally:
+        meter.folder.rmdir()
+    assert copy.step(0)[1] == env.step(0)[1] == -12
 
 
 def test_a_progress_that_cannot_move_warns_and_then_fails(monkeypatch):

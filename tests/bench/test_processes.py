@@ -22,9 +22,11 @@ WAITING = [*COMMAND, "leaderboard", "--scenarios", "paper", "--seeds", "4", "--o
 
 @contextmanager
 def running(command, folder):
+    (folder / "temporary").mkdir(exist_ok=True)
+    variables = {**os.environ, "TMPDIR": str(folder / "temporary")}
     with (folder / "log.txt").open("a") as log:
         process = subprocess.Popen(
-            command, cwd=folder, stdout=log, stderr=log, start_new_session=True
+            command, cwd=folder, env=variables, stdout=log, stderr=log, start_new_session=True
         )
     try:
         yield process
@@ -63,6 +65,7 @@ def test_the_same_command_resumes_and_a_rival_is_turned_away(tmp_path, mine, sto
             os.killpg(first.pid, signal.SIGINT)
         assert first.wait(60) == (-signal.SIGKILL if stop == "kill" else 130)
         wait_for(lambda: all(map(is_gone, starts(mine, 2) + starts(mine, 3))), seconds=30)
+        wait_for(lambda: not list(tmp_path.glob("temporary/aoi-gym-*")), seconds=30)
     assert "Traceback" not in (tmp_path / "log.txt").read_text()
     (mine / "go").touch()
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
