@@ -1,9 +1,11 @@
 """Wrappers that sum an agent's regret while it acts."""
 
+from dataclasses import replace
 from typing import Any, SupportsFloat
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 
@@ -76,6 +78,12 @@ class RecordRegret(Wrapper, RecordConstructorArgs, PassesLink, Onlooker):
         self._tally = _OneTally(base_of(env, "RecordRegret"))
 
     @property
+    def spec(self) -> EnvSpec | None:  # type: ignore[override]
+        """It says `nondeterministic`: the sum runs on, so a seed does not repeat `info`."""
+        spec = super().spec
+        return None if spec is None else replace(spec, nondeterministic=True)
+
+    @property
     def regret(self) -> float:
         """So far, in the link's cost."""
         return self._tally.regret
@@ -139,6 +147,8 @@ class VectorRecordRegret(VectorWrapper, PassesLink, Onlooker):
         if isinstance(info, list):  # from DictInfoToList
             for own, regret in zip(info, self._tally.regrets.tolist(), strict=True):
                 own["regret"] = regret
+                if "final_info" in own:
+                    own["final_info"]["regret"] = regret
             return
         info["regret"], info["_regret"] = self._tally.regrets.copy(), np.ones(self.num_envs, bool)
         if "final_info" in info:

@@ -44,7 +44,7 @@ def base_of(env: Env | Envs, wrapper: str) -> LinkHolder:
     if not isinstance(base, LinkHolder):
         advice = (
             "; to wrap each copy of a looping one, as of a trace, use "
-            "gym.make_vec(id, n, wrappers=[...]) with the scalar wrapper or for_learning"
+            'gym.make_vec(id, n, "sync", wrappers=[...]) with the scalar wrapper or for_learning'
         )
         raise ValueError(
             f"{wrapper} needs a native aoi-gym environment below it, not {env}"

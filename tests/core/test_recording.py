@@ -111,6 +111,26 @@ def test_it_adds_to_a_list_of_infos_too():
     assert sum(info["regret"] for info in play(envs)[3][-1]) == pytest.approx(envs.regret)
 
 
+def test_a_list_of_infos_has_the_sums_in_its_final_ones():
+    envs = gym.make_vec(ID, 3, p=0.5, max_episode_steps=30, autoreset_mode="same-step")
+    shown, actions, _, infos = play(
+        VectorRecordRegret(gym.wrappers.vector.DictInfoToList(envs)), 30
+    )
+    sums = regret(envs.link, shown, actions).sum(axis=0)
+    assert [info["final_info"]["regret"] for info in infos[-1]] == pytest.approx(sums)
+    assert sums.all()
+
+
+def test_each_decision_is_priced_on_the_link_of_its_slot():
+    env, links, expected = RecordRegret(gym.make(ID, p=0.3, d=3)), [Link(0.3, 3), Link(0.8, 3)], 0
+    shown, _ = env.reset(seed=0)
+    for slot in range(60):
+        env.link = links[slot % 2]
+        expected += regret(env.link, [shown], [1])[0]
+        shown = env.step(1)[0]
+    assert env.regret == pytest.approx(expected) and expected > 0
+
+
 def test_the_link_may_be_replaced():
     env = RecordRegret(gym.make(ID))
     env.link = Link(0.3, 10)
@@ -142,8 +162,15 @@ def test_it_works_in_subprocesses():
 
 def test_gymnasiums_checker_and_spec_accept_it():
     assert isinstance(gym.make(recorded().spec), RecordRegret)
-    with pytest.warns(match="unwrapped"):
-        check_env(recorded(), skip_render_check=True)
+    for env in (
+        recorded(),
+        RecordRegret(gym.make(ID, p=1, d=3)),  # whose first step has a decision
+        RecordRegret(for_learning(gym.make(ID))),
+        for_learning(recorded()),
+    ):
+        with pytest.warns(match="unwrapped"):
+            check_env(env, skip_render_check=True)
+        assert not env.unwrapped.spec.nondeterministic
 
 
 def test_reading_a_policy_behind_it_adds_nothing_to_its_sum():
