@@ -1,13 +1,14 @@
 """What the Stable-Baselines3 learners share."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import torch
 from gymnasium.wrappers.vector import TransformReward
+from stable_baselines3 import DQN
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.torch_layers import FlattenExtractor
@@ -19,6 +20,7 @@ from aoi_gym.shared.envs import wrappers as shared_wrappers
 
 # The first optimiser loads much of torch; that should not count as the first run's training time.
 torch.optim.Adam([torch.zeros(1)])
+_SCHEDULES = "lr_schedule", "exploration_schedule"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,8 +86,20 @@ def network(settings: TunedSettings, task: Task, **optimizer: float) -> dict[str
     }
 
 
-def falling(start: float, task: Task) -> Callable[[float], float]:
-    return lambda _: start * max(1 - task.progress, 0)
+@contextmanager
+def following_budget(model: BaseAlgorithm, task: Task) -> Iterator[None]:
+    """The learning rate falls to 0 with the task's budget, and DQN's epsilon follows that too.
+
+    Afterwards the model has its own schedules back, so that it can be saved and go on learning.
+    """
+    own = {name: vars(model)[name] for name in _SCHEDULES if name in vars(model)}
+    model.lr_schedule = lambda _: own["lr_schedule"](1) * max(1 - task.progress, 0)
+    if isinstance(model, DQN):
+        model.exploration_schedule = lambda _: own["exploration_schedule"](1 - task.progress)
+    try:
+        yield
+    finally:
+        vars(model).update(own)
 
 
 @contextmanager

@@ -6,7 +6,15 @@ from typing import Any
 from stable_baselines3 import DQN
 
 from aoi_agents.budgets import scaled
-from aoi_agents.deep import TunedSettings, falling, fit, is_shared, network, one_thread, tuned_env
+from aoi_agents.deep import (
+    TunedSettings,
+    fit,
+    following_budget,
+    is_shared,
+    network,
+    one_thread,
+    tuned_env,
+)
 from aoi_agents.per_source import PerSourceDQNPolicy
 from aoi_agents.task import Task
 from aoi_gym import Policy
@@ -29,7 +37,7 @@ def train(task: Task) -> Policy | Any:
     model = DQN(
         PerSourceDQNPolicy if is_shared(task) else "MlpPolicy",
         tuned_env(task, settings),
-        learning_rate=falling(settings.learning_rate, task),
+        learning_rate=settings.learning_rate,
         buffer_size=min(max(remembered, settings.envs), 1_000_000),
         learning_starts=settings.batch_size,
         batch_size=settings.batch_size,
@@ -44,6 +52,5 @@ def train(task: Task) -> Policy | Any:
         seed=task.seed,
         device="cpu",
     )
-    epsilon = model.exploration_schedule  # which must follow a budget in slots too
-    model.exploration_schedule = lambda _: epsilon(1 - task.progress)
-    return fit(model, task, steps_per_update=settings.envs)
+    with following_budget(model, task):
+        return fit(model, task, steps_per_update=settings.envs)

@@ -6,7 +6,15 @@ from typing import Any
 from stable_baselines3 import PPO
 
 from aoi_agents.budgets import scaled
-from aoi_agents.deep import TunedSettings, falling, fit, is_shared, network, one_thread, tuned_env
+from aoi_agents.deep import (
+    TunedSettings,
+    fit,
+    following_budget,
+    is_shared,
+    network,
+    one_thread,
+    tuned_env,
+)
 from aoi_agents.per_source import PerSourcePPOPolicy
 from aoi_agents.task import Task
 from aoi_gym import Policy
@@ -27,7 +35,7 @@ def train(task: Task) -> Policy | Any:
     model = PPO(
         PerSourcePPOPolicy if is_shared(task) else "MlpPolicy",
         tuned_env(task, settings),
-        learning_rate=falling(settings.learning_rate, task),
+        learning_rate=settings.learning_rate,
         n_steps=settings.rollout_steps,
         batch_size=_even_batch(settings),
         n_epochs=settings.epochs,
@@ -38,7 +46,8 @@ def train(task: Task) -> Policy | Any:
         seed=task.seed,
         device="cpu",
     )
-    return fit(model, task, steps_per_update=settings.envs * settings.rollout_steps)
+    with following_budget(model, task):
+        return fit(model, task, steps_per_update=settings.envs * settings.rollout_steps)
 
 
 def _even_batch(settings: Settings) -> int:
