@@ -17,7 +17,7 @@ from aoi_gym.envs.types import Env, Envs
 from aoi_gym.link import checked_link
 from aoi_gym.reading.agent import Agent
 from aoi_gym.reading.forms import agent_for
-from aoi_gym.reading.probe import UnreadableError
+from aoi_gym.reading.probe import ChangingLinkError, UnreadableError
 from aoi_gym.reading.provenance import own_env
 from aoi_gym.reading.tabulation import Reading, read_policy
 from aoi_gym.shared.link import AnyLink, SharedLink, settings_of
@@ -236,6 +236,8 @@ class Task:
         reading: Reading | Unreadable
         try:
             reading = self._read(policy, env)
+        except ChangingLinkError:  # a run in that environment would not be on the task's link
+            raise
         except NeedsSimulationError as error:
             model = agent_for(policy, deterministic=True).source
             if env is None and (isinstance(error, UnreadableError) or is_for_decisions(model)):

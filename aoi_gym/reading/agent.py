@@ -1,10 +1,12 @@
 """Asking a policy for its actions. docs/own-models.md gives the rules.
 
 An answer has one meaning for each form of policy. Only the way of asking is found by trying: about
-a batch, about one observation, or about a batch of one.
+a batch, about one observation, or about a batch of one. A model that takes a batch is never tried
+in another way, since an input of another shape can damage it.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,18 +26,21 @@ class Agent:
 
     Attributes:
         source: What the user gave, or the model behind it.
-        call: How the user would call it on observations `x`, for the advice in a refusal.
+        call: How the user would call it on observations `x`, for the advice in a refusal. None
+            where a function in its place would lose something, such as masks or wrappers.
         rounding: By how much its outputs may differ with the size of a batch, relatively.
         takes_masks: Whether it wants the environment's action masks.
         memory: What a recurrent model carries from step to step.
         outputs: Asks it about a batch in the way that works. None until it is first asked.
     """
 
-    call, rounding = "policy(x)", 1e-4
+    call: str | None = "policy(x)"
+    rounding = 1e-4
     takes_tensors = takes_masks = False
 
     def __init__(self, source: Any, function: Callable[..., Any], deterministic: bool) -> None:
         self.source, self._function, self._deterministic = source, function, deterministic
+        self._gave_tensors = False
         self.memory: Any = None
         self.outputs: Callable[[Batch], Array] | None = None
 
@@ -61,6 +66,12 @@ class Agent:
     def check_drew(self) -> None:
         """After the last question, raise if `deterministic=False` had no effect on a model."""
 
+    def way_to_give(self, result: str) -> str:
+        """Advice: a policy that gives `result`, in which {} stands for the present answer."""
+        if self.call is None:
+            return f"a model whose predict() returns {result.format('answer')}"
+        return f"lambda x: {result.format(self.call)}"
+
     def as_batch(self, shown: Batch) -> Array:
         outputs, count = self._numbers(take(shown, slice(None))), length(shown)
         if outputs.shape[:1] != (count,):
@@ -75,8 +86,7 @@ class Agent:
 
     def _first_outputs(self, shown: Batch) -> Array:
         ways = [("a batch", self.as_batch), ("one observation", self.one_by_one)]
-        # `observation[1] == 0` would pass for an answer to three observations of three columns.
-        if any(len(leaf) in leaf.shape[1:] for leaf in leaves(shown)):
+        if self._may_only_seem_to_take(shown):
             ways.reverse()
         errors: dict[str, Exception] = {}
         for name, way in [*ways, ("a batch of one", self.in_batches_of_one)]:
@@ -96,6 +106,17 @@ class Agent:
             + tried
         ) from errors["a batch"]
 
+    def _may_only_seem_to_take(self, batch: Batch) -> bool:
+        """`observation[1] == 0` would pass for an answer to three observations of three columns."""
+        count, widths = length(batch), {size for leaf in leaves(batch) for size in leaf.shape[1:]}
+        if count not in widths:
+            return False
+        with suppress(Exception):
+            self.as_batch(batch)  # first, since a memory may take its size from the first call
+            self.as_batch(take(batch, np.arange(max(widths) + 1) % count))
+            return False
+        return True
+
     def _answer(self, shown: Batch) -> Any:
         return self._function(shown)
 
@@ -103,29 +124,31 @@ class Agent:
         answer = self._answer(shown)
         if isinstance(answer, tuple) and (len(answer) == 2 or not all(map(np.isscalar, answer))):
             has_values = getattr(answer[0], "shape", ())[-1:] == (2,)
-            raise self._several_parts_error("[0].argmax(-1)" if has_values else "[0]")
+            raise self._several_parts_error("{}[0].argmax(-1)" if has_values else "{}[0]")
+        self._gave_tensors = hasattr(answer, "softmax")
         numbers = as_numpy(answer)
         if numbers.dtype.kind not in "biuf":
             raise TypeError(f"it returned {type(answer).__name__}, not numbers")
         return numbers
 
     def _two_values_error(self) -> ValueError:
+        softmax = "{}.softmax(-1)" if self._gave_tensors else "scipy.special.softmax({}, -1)"
         ways = [
-            f"lambda x: {self.call}.argmax(-1) for the best action",
-            f"lambda x: {self.call}.softmax(-1)[..., 1] to draw from logits",
-            f"lambda x: {self.call}[..., 1] to draw from probabilities",
+            f"{self.way_to_give('{}.argmax(-1)')} for the best action",
+            f"{self.way_to_give(softmax + '[..., 1]')} to draw from logits",
+            f"{self.way_to_give('{}[..., 1]')} to draw from probabilities",
         ]
         return ValueError(
-            "two values for each observation may be logits, probabilities or Q-values; pass a "
-            "function that returns one switch probability for each, such as "
-            + ", or ".join(ways if self._deterministic else ways[1:])
+            "two values for each observation may be logits, probabilities or Q-values; for one "
+            "switch probability, pass " + ", or ".join(ways if self._deterministic else ways[1:])
         )
 
     def _several_parts_error(self, to_action: str) -> UnclearAnswerError:
+        best = f"If the first gives its best action, pass {self.way_to_give(to_action)}; if not, it"
         return UnclearAnswerError(
-            "the policy returns several things, such as an action and its log-probability. If the "
-            f"first gives its best action, pass lambda x: {self.call}{to_action}; if it is a draw, "
-            "return its probability instead. With Stable-Baselines3, pass the model itself"
+            "the policy returns several things, such as an action and its log-probability. "
+            f"{best if self._deterministic else 'It'} must return the probability of a switch, and "
+            "nothing else. With Stable-Baselines3, pass the model itself"
         )
 
 
@@ -151,16 +174,16 @@ class Model(Agent):
     def check_drew(self) -> None:
         if self._deterministic or self._gave_chances:
             return
-        has_proba = hasattr(self.source, "predict_proba")
-        chances = "model.predict_proba(x)" if has_proba else "logits(x).softmax(-1)"
+        advice = "have it return the probability of a switch instead"
+        if self.call is not None and hasattr(self.source, "predict_proba"):
+            advice = "pass lambda x: model.predict_proba(x)[:, 1]"
         raise ValueError(
-            "deterministic=False needs action probabilities, but this model gives actions; "
-            f"pass a function that returns them, such as lambda x: {chances}[:, 1]"
+            f"deterministic=False needs probabilities, but this model gives actions; {advice}"
         )
 
     def _check_values(self, pairs: Array) -> None:
         if holds_actions(pairs):
-            raise self._several_parts_error("[..., 0]")
+            raise self._several_parts_error("{}[..., 0]")
 
 
 def _stacked(rows: list[Array]) -> Array:

@@ -27,7 +27,7 @@ def as_numpy(answer: Any) -> Array:
         if switch is None and answer.ndim == 2:
             raise ValueError(
                 f"the columns must be 0 and 1, or skip and switch, not {list(labels)}; rename "
-                "them, as with frame.set_axis(['skip', 'switch'], axis=1)"
+                "them, as with frame.set_axis(['skip', 'switch'], axis=1) if the first is for skip"
             )
         return numbers[..., ::-1] if switch == 0 else numbers
     return np.asarray(answer)

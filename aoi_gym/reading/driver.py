@@ -14,6 +14,8 @@ from aoi_gym.reading.stack import Stack, is_vec_env
 from aoi_gym.reading.view import raw_layers
 from aoi_gym.support.arrays import Array, Bools
 
+_STEPS_BETWEEN_CHECKS = 64
+
 
 def _overhear(stack: Stack, layer: Any, hear: Callable[[Any], None]) -> None:
     """Pass the result of each `reset` and `step` of a Gymnasium layer to `hear`."""
@@ -42,6 +44,8 @@ class Driver:
         self._is_scalar = isinstance(stack.top, gymnasium.Env)
         self.count: int = 1 if self._is_scalar else stack.top.num_envs
         self.starts = self._ended = np.ones(self.count, dtype=bool)
+        self._steps = 0
+        stack.watch_links()
         self._heard: dict[int, Any] = {}
         highest_raw = [raw_layers(path)[0] for path in stack.paths] if raw else []
         for layer in {id(layer): layer for layer in highest_raw}.values():
@@ -57,6 +61,9 @@ class Driver:
         return self._shown(self._env.reset())
 
     def step(self, actions: Array) -> Batch:
+        if self._steps % _STEPS_BETWEEN_CHECKS == 0:
+            self._stack.check_not_rebuilt()
+        self._steps += 1
         if is_vec_env(self._env):
             shown, _, self.starts, _ = self._env.step(actions)
             return self._shown(shown)

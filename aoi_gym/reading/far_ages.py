@@ -22,14 +22,14 @@ from aoi_gym.support.arrays import Ints
 from aoi_gym.support.checks import TooLargeError
 
 TimeBeyond = Callable[[Policy, int], float]  # the share of slots that end above an age
-USE_SIMULATE = "use aoi_gym.simulate, which estimates gap_closed from the regret"
+USE_SIMULATE = "use aoi_gym.simulate, with any env=, which estimates gap_closed from the regret"
 _NEGLIGIBLE = 1e-8  # a share of the slots
 _FEWEST_QUESTIONS, _MOST_QUESTIONS = 10_000, 200_000  # about far ages
 _FEWEST_AGES, _RUNGS = 8, 256
 _MOST_DECISIONS = 50_000_000  # in a table that is read further
 _ONE_BY_ONE = 25  # by which the two limits shrink for a policy that takes no batches
 _BATCH = 8_192
-_FIX_THE_ANSWERS = "hold the age that it sees, as with lambda x: policy(np.minimum(x, AGE))"
+_FIX_THE_ANSWERS = "cap the age inside the policy, so that all higher ones get the same answers"
 
 
 def late_after(policy: Policy, age: int) -> Policy:

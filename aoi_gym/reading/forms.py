@@ -10,7 +10,7 @@ from typing import Any
 from aoi_gym.policies.base import Policy
 from aoi_gym.reading.agent import Agent
 from aoi_gym.reading.modules import Module
-from aoi_gym.reading.predictors import Predictor
+from aoi_gym.reading.predictors import Predictor, library_of_function
 from aoi_gym.reading.tables import Table
 
 
@@ -56,7 +56,12 @@ def _with_predict(
     model: Any, predict: Callable[..., Any], bound: dict[str, object], deterministic: bool
 ) -> Agent:
     if isinstance(model, Policy):
+        if bound.get("action_masks") is not None:
+            raise ValueError("an aoi_gym.Policy is scored without masks, so bind no action_masks")
         return Agent(model, model, deterministic)
+    if library_of_function(model.predict) == "keras" and hasattr(model, "predict_on_batch"):
+        # On JAX, an error in `predict` costs the model its weights. It prints progress bars too.
+        predict = model.predict_on_batch
     return Predictor(model, predict, bound, deterministic)
 
 

@@ -2,8 +2,8 @@
 
 import inspect
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,26 @@ from aoi_gym.reading.batches import Batch, combined
 from aoi_gym.support.arrays import Array
 
 
+@contextmanager
+def in_eval_mode(model: Any) -> Iterator[None]:
+    """If it is a torch module: without dropout, and with its running statistics left alone."""
+    torch = sys.modules.get("torch")
+    parts = model.modules() if torch and isinstance(model, torch.nn.Module) else ()
+    # A frozen module has no mode, and an exported one refuses to change its own.
+    training = [part for part in parts if getattr(part, "training", False)]
+    try:
+        if training:
+            with suppress(NotImplementedError):
+                model.eval()
+        yield
+    finally:
+        for part in training:
+            part.training = True
+
+
 class Module(Model):
     """It is run without dropout and gradients, and left as it was."""
 
-    call = "module(torch.as_tensor(x))"
     takes_tensors = True
 
     def __init__(self, module: Any, function: Callable[..., Any], deterministic: bool) -> None:
@@ -25,9 +41,11 @@ class Module(Model):
         if inspect.getattr_static(module, "forward") is torch.nn.Module.forward:
             raise ValueError(
                 f"{type(module).__name__} has no forward(); pass the part that goes from "
-                "observations to logits, such as agent.actor, or put any shared layers into "
-                "lambda x: agent.actor(torch.as_tensor(x)).argmax(-1)"
+                "observations to logits, such as agent.actor, or with shared layers "
+                "torch.nn.Sequential(agent.shared, agent.actor)"
             )
+        name = "module.eval()" if getattr(module, "training", False) else "module"
+        self.call = f"{name if function is module else 'policy'}(torch.as_tensor(x))"
         weights = list(module.parameters())
         if not weights and hasattr(module, "code_with_constants"):  # frozen into its code
             weights = list(
@@ -38,20 +56,12 @@ class Module(Model):
             self.rounding = 0.02
 
     def _answer(self, shown: Batch) -> Any:
-        torch, module = sys.modules["torch"], self.source
-        # A frozen module has no mode, and an exported one refuses to change its own.
-        training = [part for part in module.modules() if getattr(part, "training", False)]
-        try:
-            with suppress(NotImplementedError):
-                module.eval()
-            with torch.no_grad():
-                try:
-                    answer = self._function(combined([shown], self._tensor))
-                except (TypeError, AttributeError):  # its forward converts arrays itself
-                    answer = self._function(shown)
-        finally:
-            for part in training:
-                part.training = True
+        torch = sys.modules["torch"]
+        with in_eval_mode(self.source), torch.no_grad():
+            try:
+                answer = self._function(combined([shown], self._tensor))
+            except (TypeError, AttributeError):  # its forward converts arrays itself
+                answer = self._function(shown)
         is_parts = isinstance(answer, list) and any(map(torch.is_tensor, answer))
         return tuple(answer) if is_parts else answer
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -9,6 +10,7 @@ import gymnasium
 from aoi_gym.reading.agent import Model
 from aoi_gym.reading.answers import as_numpy
 from aoi_gym.reading.batches import Batch
+from aoi_gym.reading.modules import in_eval_mode
 from aoi_gym.support.arrays import Array, Bools
 
 _SB3_ARGUMENTS = {"state", "episode_start", "deterministic"}
@@ -17,8 +19,6 @@ _TWO_ACTIONS = gymnasium.spaces.Discrete(2)
 
 class Predictor(Model):
     """It is given those of Stable-Baselines3's arguments that it takes, unless they are `bound`."""
-
-    call = "model.predict(x)"
 
     def __init__(
         self, model: Any, predict: Callable[..., Any], bound: dict[str, Any], deterministic: bool
@@ -30,6 +30,8 @@ class Predictor(Model):
         self._bound = bound
         self._arguments: dict[str, Any] = {}
         self.takes_masks = "action_masks" in self._takes
+        is_plain = not (self._takes or isinstance(predict, partial) or hasattr(model, "get_env"))
+        self.call = "model.predict(x)" if is_plain else None
         self._has_two_actions = getattr(model, "action_space", _TWO_ACTIONS) == _TWO_ACTIONS
 
     def ask(self, shown: Batch, masks: Bools | None = None, starts: Bools | None = None) -> Array:
@@ -73,11 +75,16 @@ class Predictor(Model):
         return None
 
     def _answer(self, shown: Batch) -> Any:
-        answer = self._function(shown, **self._arguments)
+        with in_eval_mode(self.source):
+            answer = self._function(shown, **self._arguments)
         is_pair = isinstance(answer, tuple) and len(answer) == 2
         if is_pair and (answer[1] is None or "state" in self._takes):
             answer, self.memory = answer
         return answer
+
+
+def library_of_function(function: object) -> str:
+    return str(getattr(function, "__module__", "")).partition(".")[0]
 
 
 def _sb3_arguments(predict: Callable[..., Any]) -> tuple[set[str], set[str]]:
@@ -90,5 +97,7 @@ def _sb3_arguments(predict: Callable[..., Any]) -> tuple[set[str], set[str]]:
     except ValueError:  # a compiled function
         return set(), set()
     named = {one.name for one in others} & {*_SB3_ARGUMENTS, "action_masks"}
+    if library_of_function(predict) == "aoi_gym":  # our policies take masks, but need none
+        named.discard("action_masks")
     takes_any = any(one.kind is one.VAR_KEYWORD for one in others)
     return named, (_SB3_ARGUMENTS - {first.name} if takes_any else set())

@@ -5,7 +5,7 @@ rare ones is found too. The view is asked afterwards and in another order, so me
 """
 
 import copy
-from contextlib import ExitStack, redirect_stdout
+from contextlib import ExitStack, redirect_stdout, suppress
 from itertools import cycle
 from typing import Any, NamedTuple
 
@@ -13,12 +13,13 @@ import gymnasium
 import numpy as np
 from gymnasium.vector import VectorObservationWrapper, VectorRewardWrapper, VectorWrapper
 
+from aoi_gym.envs.meters import Meter
 from aoi_gym.observations import observe
 from aoi_gym.reading.batches import Batch, alike, stacked, take
 from aoi_gym.reading.copies import patch, seeded_globals
 from aoi_gym.reading.driver import Driver
 from aoi_gym.reading.samples import sample_states
-from aoi_gym.reading.stack import Stack, layer_that_plays, library_of
+from aoi_gym.reading.stack import Stack, layer_that_plays, library_of, opened
 from aoi_gym.reading.view import View, raw_layers
 from aoi_gym.slot import State
 from aoi_gym.support.arrays import Array
@@ -27,31 +28,41 @@ from aoi_gym.wrappers import VectorDecisionSteps
 
 SHORT_PROBE, LONG_PROBE = 96, 12_000  # slots; the long one is for code that we do not know
 _WATCHED_LINKS = 8  # of a native vector environment
-_RESETS = 4
-_HOOK_ONLY_STEPS = {
-    kind.step
-    for kind in (
-        gymnasium.Wrapper,
-        gymnasium.ObservationWrapper,
-        gymnasium.RewardWrapper,
-        VectorWrapper,
-        VectorObservationWrapper,
-        VectorRewardWrapper,
-    )
-}
+_RESETS, _MANY_RESETS = 4, 1_000  # likewise
+_HOOK_ONLY = (
+    gymnasium.Wrapper,
+    gymnasium.ObservationWrapper,
+    gymnasium.RewardWrapper,
+    VectorWrapper,
+    VectorObservationWrapper,
+    VectorRewardWrapper,
+)
 
 
 class UnreadableError(NeedsSimulationError):
     """The wrappers are not a fixed function of the link's state and the agent's action."""
 
+    _advice = (
+        "A wrapper with memory or chance has no exact score; aoi_gym.simulate(link, model, "
+        "env=wrapped_env) estimates gap_closed from the regret. Otherwise pass env= without it, "
+        "or pass a function of raw observations"
+    )
+
     def __init__(self, view: View, fault: str) -> None:
-        suspects = [*filter(_is_unfamiliar, view.stack.layers)] or view.hooked or view.stack.layers
+        layers = view.stack.layers
+        suspects = _unfamiliar(layers, "step", "reset") or view.hooked or layers
         names = " or ".join(dict.fromkeys(type(layer).__name__ for layer in suspects))
-        super().__init__(
-            f"cannot score exactly behind {names}: {fault}. A wrapper with memory or chance has no "
-            "exact score; aoi_gym.simulate(link, model, env=wrapped_env) estimates gap_closed from "
-            "the regret. Otherwise pass env= without it, or pass a function of raw observations"
-        )
+        super().__init__(f"cannot score exactly behind {names}: {fault}. {self._advice}")
+
+
+class ChangingLinkError(UnreadableError):
+    """A wrapper changes the link, so that no one link has the policy's score."""
+
+    _advice = (
+        "For the score on one link, pass env= with that link and every wrapper but the one that "
+        "changes it. For the mean cost as it changes, use aoi_gym.simulate(link, model, "
+        "env=wrapped_env, with_regret=False)"
+    )
 
 
 class _Question(NamedTuple):
@@ -67,41 +78,69 @@ class _Slot(NamedTuple):
     question: _Question | None  # None where a wrapper acted without asking
 
 
-def confirm(view: View, *, raw: bool, masked: bool) -> bool:
+def confirm(view: View, *, raw: bool, masked: bool, link_must_stay: bool) -> bool:
     """Raise unless the view is true. Returns whether an idle link starts whatever the agent says.
 
     `raw` is for a view of `raw_layers`, and `masked` for an agent that takes action masks.
+    A change of the link spoils a score, but need not spoil the reading of a policy.
     """
     stack = view.stack
     own = stack.layers
     if stack.scalar_layers and stack.scalar_layers[0] is not stack.top:
         own = stack.layers[: -len(stack.scalar_layers)]
-        if any(map(_is_unfamiliar, stack.scalar_layers)):  # one copy is enough for the long run
+        if _unfamiliar(stack.scalar_layers, "step"):  # one copy is enough for the long run
             one = Stack(stack.scalar_layers[0], stack.undo)
-            confirm(
-                View(one, raw_layers(one.layers) if raw else one.layers), raw=raw, masked=masked
-            )
-    lengths = [SHORT_PROBE, LONG_PROBE] if any(map(_is_unfamiliar, own)) else [SHORT_PROBE]
-    for slots in lengths:
+            of_one = View(one, raw_layers(one.layers) if raw else one.layers)
+            confirm(of_one, raw=raw, masked=masked, link_must_stay=link_must_stay)
+    for slots in [SHORT_PROBE, LONG_PROBE] if _unfamiliar(own, "step") else [SHORT_PROBE]:
+        trial, cause = Stack(stack.top, ExitStack()), None
         try:
-            with seeded_globals(0), redirect_stdout(None), ExitStack() as undo:
-                spy = _Spy(Stack(stack.top, undo), raw, masked)
+            with seeded_globals(0), redirect_stdout(None), trial.undo:
+                trial.undo.callback(setattr, stack.base, "link", stack.base.link)
+                spy = _Spy(trial, raw, masked)
                 spy.run(slots)
                 fault, starts_when_idle = _compare(view, spy, masked)
         except Exception as error:
+            cause = error
             fault = f"a trial run of a copy failed with {type(error).__name__}: {error}"
-            raise UnreadableError(view, fault) from error
+        if trial.new_link is not None and (fault or link_must_stay):
+            raise ChangingLinkError(view, f"as it runs, the link changes to {trial.new_link}")
         if fault:
-            raise UnreadableError(view, fault)
+            raise UnreadableError(view, fault) from cause
     leaps = isinstance(layer_that_plays(stack.layers), VectorDecisionSteps)
     return starts_when_idle or (leaps and not stack.base.link.send_cost)
 
 
-def _is_unfamiliar(layer: Any) -> bool:
-    kind = type(layer)
-    is_known = library_of(layer) in ("aoi_gym", "aoi_agents", "stable_baselines3")
-    is_known |= kind.__module__.startswith(("gymnasium.wrappers.common", "gymnasium.vector"))
-    return not is_known and kind.step not in _HOOK_ONLY_STEPS
+def check_resets_keep_link(view: View) -> None:
+    """Look for a change of the link that only some episodes bring."""
+    suspects = _unfamiliar(view.stack.layers, "reset")
+    if not suspects:
+        return
+    with seeded_globals(0), redirect_stdout(None), opened(suspects[0], as_copy=True) as trial:
+        driver, meter = Driver(trial, raw=False), Meter()
+        trial.base.count_with(meter)  # a reset may play slots too
+        with suppress(Exception):  # a wrapper need not allow for so many, as with a list of seeds
+            for number in range(_MANY_RESETS):
+                if trial.new_link is not None or meter.slots > LONG_PROBE:
+                    break
+                driver.reset(None if number else 0)
+    if trial.new_link is not None:
+        raise ChangingLinkError(view, f"at a reset, the link changes to {trial.new_link}")
+
+
+def _unfamiliar(layers: list[Any], *methods: str) -> list[Any]:
+    """The layers in which one of `methods` is code that we do not know."""
+    plain = {getattr(kind, name) for kind in _HOOK_ONLY for name in methods}
+    return [
+        layer
+        for layer in layers
+        if not _is_known(layer) and {getattr(type(layer), name) for name in methods} - plain
+    ]
+
+
+def _is_known(layer: object) -> bool:
+    is_stock = type(layer).__module__.startswith(("gymnasium.wrappers.common", "gymnasium.vector"))
+    return is_stock or library_of(layer) in ("aoi_gym", "aoi_agents", "stable_baselines3")
 
 
 class _Spy:

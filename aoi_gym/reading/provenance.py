@@ -16,6 +16,7 @@ from aoi_gym.envs.marks import is_for_decisions, marked_link
 from aoi_gym.envs.types import UsersEnv
 from aoi_gym.link import Link
 from aoi_gym.observations import MAX_SHOWN, observation_space
+from aoi_gym.reading.agent import Agent
 from aoi_gym.reading.batches import flat, length, take
 from aoi_gym.reading.search import can_show
 from aoi_gym.reading.stack import PASS_ENV, Stack
@@ -29,6 +30,14 @@ _PASS_NORMALISER = "pass env=VecNormalize.load(path, vec_env) with the statistic
 
 def own_env(model: object) -> Any:
     return model.get_env() if hasattr(model, "get_env") else None
+
+
+def env_to_act_in(agent: Agent, env: UsersEnv | None) -> UsersEnv | None:
+    """`env`, or else the model's own. None stands for the plain one, where that is safe."""
+    env = own_env(agent.source) if env is None else env
+    if env is None and agent.takes_masks:
+        raise ValueError(f"a model's action masks are not saved with it; {PASS_ENV}")
+    return env
 
 
 def is_training_env(model: object, env: UsersEnv | None) -> bool:

@@ -14,9 +14,9 @@ from aoi_gym.policies.base import RAW, Policy
 from aoi_gym.reading import provenance
 from aoi_gym.reading.agent import Agent
 from aoi_gym.reading.batches import Batch, alike
-from aoi_gym.reading.probe import confirm
+from aoi_gym.reading.probe import check_resets_keep_link, confirm
 from aoi_gym.reading.samples import sample_states
-from aoi_gym.reading.stack import PASS_ENV, opened
+from aoi_gym.reading.stack import opened
 from aoi_gym.reading.view import View, raw_layers
 from aoi_gym.support.arrays import Array, Bools, Floats
 
@@ -62,16 +62,19 @@ class Reader:
 
 
 @contextmanager
-def reader_for(link: Link, agent: Agent, env: UsersEnv | None) -> Iterator[Reader]:
-    """Read through `env`, or else the model's own environment, or else no wrappers at all."""
+def reader_for(
+    link: Link, agent: Agent, env: UsersEnv | None, link_must_stay: bool = True
+) -> Iterator[Reader]:
+    """Read through `env`, or else the model's own environment, or else no wrappers at all.
+
+    With `link_must_stay`, a wrapper that changes the link is refused even if it can be read.
+    """
     model, own = agent.source, provenance.own_env(agent.source)
-    env = own if env is None else env
-    if env is None and agent.takes_masks:
-        raise ValueError(f"a model's action masks are not saved with it; {PASS_ENV}")
+    env = provenance.env_to_act_in(agent, env)
     sample = observe(link, sample_states(link, 256, np.random.default_rng(0)))
     in_training = None
     if env is not own and provenance.is_training_env(model, own):
-        with suppress(ValueError), reader_for(link, agent, own) as reader:
+        with suppress(ValueError), reader_for(link, agent, own, link_must_stay=False) as reader:
             in_training = _inputs(reader, sample)
 
     is_policy = isinstance(model, Policy)
@@ -84,7 +87,11 @@ def reader_for(link: Link, agent: Agent, env: UsersEnv | None) -> Iterator[Reade
         needs_checks = not (is_policy or provenance.is_training_env(model, env))
         if needs_checks:
             provenance.check_fit(model, stack, has_env=env is not None)
-        starts = env is not None and confirm(view, raw=is_policy, masked=agent.takes_masks)
+        starts = env is not None and confirm(
+            view, raw=is_policy, masked=agent.takes_masks, link_must_stay=link_must_stay
+        )
+        if link_must_stay:
+            check_resets_keep_link(view)
         reader = Reader(agent, view, starts or provenance.lacks_decision_steps(model, stack))
         if in_training is not None and (inputs := _inputs(reader, sample)) is not None:
             if not alike(inputs, in_training):
@@ -119,7 +126,7 @@ def as_chances(
         first = int(invalid.argmax())
         place = "" if raw is None else f" for the observation {raw[first].tolist()}"
         raise ValueError(
-            f"the policy returned {chances[first]}{place}; a switch probability must be in [0, 1], "
-            "so put a logit through a sigmoid, as in lambda x: 1 / (1 + np.exp(-logit(x)))"
+            f"the policy returned {chances[first]}{place}; a switch probability must be in [0, 1]. "
+            "If that is a logit, return logit > 0 for the best action, or its sigmoid to draw"
         )
     return chances

@@ -21,22 +21,27 @@ def check_rows(agent: Agent, shown: Batch) -> None:
     together = together[rows]
     rounding = agent.rounding * np.abs(together[np.isfinite(together)]).max(initial=0)
     has_values = together.shape[1:] == (2,)
-    for ask_alone in (agent.one_by_one, agent.in_batches_of_one):
-        try:
-            alone = ask_alone(take(shown, rows)).reshape(together.shape).astype(np.float64)
-            change = np.abs(agent.meaning(alone) - agent.meaning(together))
-        except Exception:  # it does not take rows in that way
-            continue
-        differs = _in_any_column(change > _OTHER_ANSWER)
-        differs &= _in_any_column(~np.isclose(alone, together, rtol=0, atol=rounding))
-        # Without the values, a tie that rounding broke inside the model cannot be told apart.
-        if differs.sum() > (0 if has_values else 1):
-            call = f"{agent.call}.argmax().item()" if has_values else agent.call
-            raise ValueError(
-                "the policy's answer for an observation depends on the others: it is not the same "
-                "in a batch as alone, as with Softmax(dim=0). Mend that, or ask about one at a "
-                f"time with lambda xs: [{call} for x in xs]"
-            )
+    try:
+        alone = agent.in_batches_of_one(take(shown, rows))
+        alone = alone.reshape(together.shape).astype(np.float64)
+        change = np.abs(agent.meaning(alone) - agent.meaning(together))
+    except Exception:  # it takes no batch of one
+        return
+    # Values that are normalised over the batch always tie in a batch of one.
+    always_ties = has_values and np.array_equal(alone[:, 0], alone[:, 1])
+    differs = _in_any_column(change > _OTHER_ANSWER) | always_ties
+    differs &= _in_any_column(~np.isclose(alone, together, rtol=0, atol=rounding))
+    # Without the values, a tie that rounding broke inside the model cannot be told apart.
+    if differs.sum() <= (0 if has_values else 1):
+        return
+    again = agent.as_batch(shown)[rows].astype(np.float64)
+    if np.allclose(again, together, rtol=0, atol=rounding):  # or else its memory has moved on
+        # Asking row by row would only hide a fixed key, so that is not advised.
+        raise ValueError(
+            "the policy's answer for an observation depends on the others: it is not the same in a "
+            "batch as alone. If it draws with a fixed seed or JAX key, give each call a new one. "
+            "Otherwise make it work along the last axis, as with Softmax(dim=-1) for dim=0"
+        )
 
 
 class RunCheck:

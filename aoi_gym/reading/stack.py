@@ -21,7 +21,7 @@ from gymnasium.wrappers import TimeLimit
 from aoi_gym.envs.base import BaseEnv
 from aoi_gym.envs.episodes import NativeVectorEnv
 from aoi_gym.envs.types import Env, Space, UsersEnv
-from aoi_gym.link import LINK_SETTINGS
+from aoi_gym.link import LINK_SETTINGS, Link
 from aoi_gym.reading.copies import patch, swap_in_copies
 from aoi_gym.wrappers import CenterReward, DecisionSteps, VectorCenterReward, VectorDecisionSteps
 from aoi_gym.wrappers.below import wrappers_of
@@ -43,6 +43,7 @@ class Stack:
         paths: The same for every copy that a looping vector environment holds.
         scalar_layers: Those of `layers` that hold one link.
         undo: Runs when the stack is given back.
+        new_link: The first other link that any copy was given since `watch_links`, or None.
     """
 
     def __init__(self, top: Any, undo: ExitStack) -> None:
@@ -51,6 +52,7 @@ class Stack:
         self.layers = self.paths[0]
         self.base = self.layers[-1]
         self.scalar_layers = [layer for layer in self.layers if isinstance(layer, gymnasium.Env)]
+        self.new_link: Link | None = None
 
     def space(self, kind: str) -> Space:
         return single_space(self.top, kind)
@@ -69,6 +71,25 @@ class Stack:
                 raise ValueError(f"the environment has the link {base.link}, not {link}{advice}")
             for wrapper in wrappers:
                 _check_no_stray_setting(wrapper, base)
+
+    def watch_links(self) -> None:
+        """Until the stack is given back. However a setting is set, it passes the link checks."""
+        for *_, base in self.paths:
+            notes = base.wrapper_notes
+            patch(self.undo, notes, "link_checks", [*notes.link_checks, partial(self._note, base)])
+
+    def _note(self, base: Any, link: Link) -> None:
+        if self.new_link is None and link != base.link:
+            self.new_link = link
+
+    def check_not_rebuilt(self) -> None:
+        """Nobody listens to an environment that a wrapper has made since."""
+        for old, new in zip(self.paths, _paths(self.top), strict=True):
+            if old[-1] is not new[-1]:
+                raise ValueError(
+                    "a wrapper replaces the environment below it as it runs, so its slots cannot "
+                    "be followed; have it set env.unwrapped.link instead"
+                )
 
 
 def single_space(layer: object, kind: str) -> Space:
@@ -179,8 +200,8 @@ def _check_no_stray_setting(wrapper: object, base: Any) -> None:
         if name in vars(wrapper) and vars(wrapper)[name] != getattr(base, name, None):
             raise ValueError(
                 f"{name} was set on the wrapper {type(wrapper).__name__}, where it has no effect: "
-                f"the environment ran {base.link}. Set it on env.unwrapped, or with "
-                "set_wrapper_attr (in a VecEnv, through env_method)"
+                f"the environment ran {base.link}. Make the environment again, and set it on "
+                "env.unwrapped or with set_wrapper_attr (in a VecEnv, through env_method)"
             )
 
 

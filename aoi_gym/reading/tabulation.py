@@ -61,8 +61,12 @@ def read_policy(
     env: UsersEnv | None = None,
     deterministic: bool = True,
     time_beyond: TimeBeyond = long_run_time_beyond,
+    link_must_stay: bool = False,
 ) -> Reading:
-    """`tabulate`. It reads further while `time_beyond` finds the policy above the ages read."""
+    """`tabulate`. It reads further while `time_beyond` finds the policy above the ages read.
+
+    `link_must_stay` is as in `reader_for`.
+    """
     checked_link(link)
     agent = agent_for(policy, deterministic)
     given = agent.source if isinstance(agent.source, Policy) else None
@@ -70,7 +74,7 @@ def read_policy(
         check_same_link(given, link)
         if env is None:
             return Reading(given)
-    with reader_for(link, agent, env) as reader:
+    with reader_for(link, agent, env, link_must_stay) as reader:
         if given is not None and _changes_nothing(reader, given):
             return Reading(given)
         caps = Caps(*reading_limits(link))
@@ -131,8 +135,8 @@ def _steady_chances(reader: Reader, raw: Array, repeats: int) -> Floats:
         if differs.any():
             raise NeedsSimulationError(
                 f"the policy gave two answers for the state {raw[differs.argmax()].tolist()}. "
-                "If it draws its actions, pass the model itself or return their probabilities, as "
-                f"in lambda x: logits(x).softmax(-1)[:, 1]; if it has memory, {USE_SIMULATE}"
+                "If it draws its actions, pass the model itself or return their probabilities, "
+                f"as one switch probability for each observation; if it has memory, {USE_SIMULATE}"
             )
     return chances
 

@@ -109,7 +109,8 @@ def gap_closed(cost: float, optimal_cost: float, myopic_cost: float) -> float | 
 def score(
     link: Link, policy: object, *, env: UsersEnv | None = None, deterministic: bool = True
 ) -> Score:
-    return score_of(read_policy(link, policy, env=env, deterministic=deterministic))
+    reading = read_policy(link, policy, env=env, deterministic=deterministic, link_must_stay=True)
+    return score_of(reading)
 
 
 def score_of(reading: Reading) -> Score:

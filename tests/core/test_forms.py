@@ -3,11 +3,13 @@
 import re
 from collections import defaultdict
 from functools import partial
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.special
 import torch
 from stable_baselines3 import PPO
 
@@ -105,25 +107,91 @@ def test_modules_made_for_deployment(deploy):
     ],
 )
 def test_an_action_with_its_log_probability_is_refused(model):
-    with pytest.raises(ValueError, match=r"log-probability.*lambda x: .*0\]"):
+    with pytest.raises(ValueError, match=r"log-probability.*best action, pass .*0\]"):
         score(LINK, model)
 
 
+def advised(policy, purpose, names, **options):
+    """The function that the refusal of `policy` shows for that purpose."""
+    with pytest.raises(ValueError, match="lambda") as refusal:
+        score(LINK, policy, **options)
+    code = re.search(rf"lambda x: ((?!lambda).)*?(?={purpose})", str(refusal.value))[0]
+    return eval(code, {"torch": torch, "scipy": scipy, **names})
+
+
+@pytest.mark.parametrize("finish", [action_and_log_prob, lambda logits: (logits, logits.sum(-1))])
+def test_the_function_that_a_refusal_shows_works(finish):
+    module = torch.nn.Sequential(torch.nn.Dropout(), Logits(finish))
+    assert aoi_of(advised(module, ";", {"module": module})) == GREEDY
+
+
+def test_advice_suits_the_library_and_keeps_what_a_partial_binds():
+    def policy(x, cut=0):
+        return np.stack([0 * x[..., 0], margin(x) - cut], -1)
+
+    module, drawn = Logits(), aoi_of(lambda x: sigmoid(margin(x) - 1))
+    for given in (partial(policy, cut=1), partial(module, cut=1)):
+        names = {"policy": given, "module": module}
+        assert aoi_of(advised(given, " to draw from logits", names, deterministic=False)) == drawn
+
+
 @pytest.mark.parametrize(
-    "finish",
+    ("policy", "options"),
     [
-        action_and_log_prob,
-        lambda logits: (logits, logits.sum(-1)),
-        torch.nn.Softmax(dim=0),
-        torch.nn.LogSoftmax(dim=0),
+        (Logits(action_and_log_prob), {"deterministic": False}),
+        (with_predict(lambda self, x, deterministic: (margin(x) > 0, -0.1)), {}),
+        (lambda x: np.random.default_rng(0).random(len(x)) < sigmoid(margin(x)), {}),
+        (Logits(torch.nn.Softmax(dim=0)), {}),
+        (Logits(torch.nn.LogSoftmax(dim=0)), {}),
     ],
 )
-def test_the_function_that_a_refusal_shows_works(finish):
-    module = Logits(finish)
-    with pytest.raises(ValueError, match="lambda") as refusal:
-        score(LINK, module)
-    function = re.search(r"lambda xs?: [^;]*", str(refusal.value))[0]
-    assert aoi_of(eval(function, {"module": module, "torch": torch})) == GREEDY
+def test_no_function_is_advised_that_would_be_another_policy(policy, options):
+    with pytest.raises(ValueError, match=r"several things|depends on the others") as refusal:
+        score(LINK, policy, **options)
+    assert "lambda" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("run", [score, partial(simulate, slots=300, runs=3, with_regret=False)])
+def test_a_model_that_takes_batches_is_given_nothing_else(run):
+    """Three runs of three columns look like one observation."""
+    shapes = set()
+
+    def predict(x):
+        shapes.add(x.shape[1:])
+        return margin(x) > 0
+
+    for policy in (predict, SimpleNamespace(predict=predict)):
+        run(LINK, policy)
+    assert shapes == {(3,)}
+
+
+def test_a_keras_model_is_not_asked_in_the_way_that_can_cost_its_weights():
+    def predict(x):
+        pytest.fail("on JAX, an error in here would leave the model without weights")
+
+    predict.__module__ = "keras.src.backend.jax.trainer"
+    assert (
+        aoi_of(SimpleNamespace(predict=predict, predict_on_batch=lambda x: margin(x) > 0)) == GREEDY
+    )
+
+
+def test_three_runs_do_not_mislead_a_function_of_one_observation_or_one_with_memory():
+    memory = {}
+
+    def remembers(x):
+        memory.setdefault("last", np.zeros_like(x))[:] = x
+        return memory["last"][:, 1] == 0
+
+    run = partial(simulate, LINK, slots=600, runs=3, with_regret=False)
+    assert run(lambda x: x[1] == 0) == run(remembers) == run(policies.myopic(LINK))
+
+
+def test_a_module_with_predict_keeps_its_statistics_and_its_mode():
+    module = Logits()
+    module.norm = torch.nn.BatchNorm1d(3, eps=1e-12)
+    module.predict = lambda x: module(module.norm(torch.as_tensor(x)))
+    assert aoi_of(module) == GREEDY
+    assert module.norm.training and module.norm.num_batches_tracked == 0
 
 
 def test_a_run_checks_batches_too_and_harmless_ones_pass():

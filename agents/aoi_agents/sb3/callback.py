@@ -1,10 +1,12 @@
 """Exact scores in a Stable-Baselines3 log."""
 
+import warnings
 from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
 import aoi_gym
+from aoi_gym.reading.probe import ChangingLinkError
 from aoi_gym.support.checks import whole_number
 
 
@@ -12,6 +14,7 @@ class ExactScoreCallback(BaseCallback):
     """Log `exact/aoi`, `exact/excess` and `exact/gap_closed` every `every` steps and at the end.
 
     It only watches: it never stops training or saves a model. `env` is as in `aoi_gym.score`.
+    Behind a wrapper that changes the link, it warns that each score is for the link as it stands.
 
     Attributes:
         history: (steps, Score) pairs.
@@ -42,7 +45,16 @@ class ExactScoreCallback(BaseCallback):
 
     def _score(self) -> aoi_gym.Score:
         link: aoi_gym.Link = self.training_env.get_attr("link", indices=0)[0]
-        return aoi_gym.score(link, self.model, env=self._env)
+        try:
+            return aoi_gym.score(link, self.model, env=self._env)
+        except ChangingLinkError:
+            policy = aoi_gym.policies.tabulate(link, self.model, env=self._env)
+        warnings.warn(
+            "a wrapper changes the link, so each exact score is for the link of that moment, as "
+            "if it stayed",
+            stacklevel=2,
+        )
+        return aoi_gym.score(link, policy)
 
     def _log(self, steps: int, score: aoi_gym.Score) -> None:
         self._held = None
