@@ -15,7 +15,7 @@ from aoi_gym.slot import State, size_table
 from aoi_gym.states.flights import Flights
 from aoi_gym.states.grid import Grid
 from aoi_gym.states.limits import Caps
-from aoi_gym.support.arrays import Array, Floats
+from aoi_gym.support.arrays import Array, Bools, Floats, Ints
 from aoi_gym.support.moved import renamed
 from aoi_gym.support.storage import json_text, write_atomically
 
@@ -53,6 +53,7 @@ class Policy(ABC):
         state: object = None,
         episode_start: object = None,
         deterministic: bool = False,
+        action_masks: ArrayLike | None = None,
     ) -> tuple[Array, None]:
         """Actions for one observation or a batch, with Stable-Baselines3's signature.
 
@@ -60,11 +61,15 @@ class Policy(ABC):
             observation: One raw observation, or a batch.
             state: Unused, as is `episode_start`: a policy has no memory.
             deterministic: Unused. A stochastic policy always draws, so it runs as it is scored.
+            action_masks: For each observation, whether it may skip and whether it may switch, as
+                sb3-contrib passes them. Where its choice is not allowed, it takes the other.
         """
         chances = self(np.atleast_2d(observation))
         if self._rng is None:
             self._rng = np.random.default_rng()
         actions = (self._rng.random(len(chances)) < chances).astype(np.int64)
+        if action_masks is not None:
+            actions = within_masks(actions, checked_masks(action_masks, len(actions), 2))
         return actions.reshape(np.shape(observation)[:-1]), None
 
     def seed(self, seed: int | None) -> None:
@@ -120,6 +125,27 @@ class Policy(ABC):
     @abstractmethod
     def file_fields(self) -> dict[str, object]:
         """What a policy file holds beside the format and the link."""
+
+
+def checked_masks(action_masks: ArrayLike, count: int, actions: int) -> Bools:
+    """(count, actions), from a row for each observation or one for them all."""
+    masks = np.asarray(action_masks, dtype=bool)
+    if masks.shape not in ((actions,), (1, actions), (count, actions)):
+        raise ValueError(f"action_masks must have the shape {count, actions}, not {masks.shape}")
+    return np.broadcast_to(masks, (count, actions))
+
+
+def within_masks(actions: Ints, masks: Bools) -> Ints:
+    """An action that is not allowed gives way to the only one that is."""
+    is_allowed = masks[np.arange(len(actions)), actions]
+    is_unclear = ~is_allowed & (masks.sum(axis=1) != 1)
+    if is_unclear.any():
+        row = int(is_unclear.argmax())
+        raise ValueError(
+            f"the action mask {masks[row].tolist()} rules out the policy's action {actions[row]}, "
+            "and does not leave exactly one other to take"
+        )
+    return np.where(is_allowed, actions, masks.argmax(axis=1))
 
 
 def rows_of(

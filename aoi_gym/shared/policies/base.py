@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_gym.policies.base import FORMAT
+from aoi_gym.policies.base import FORMAT, checked_masks, within_masks
 from aoi_gym.shared.caps import Caps
 from aoi_gym.shared.link import SharedLink, checked_shared, settings_of
 from aoi_gym.shared.observations import read_states
@@ -44,6 +44,7 @@ class SharedPolicy(ABC):
         state: object = None,
         episode_start: object = None,
         deterministic: bool = False,
+        action_masks: ArrayLike | None = None,
     ) -> tuple[Array, None]:
         """Actions for one observation or a batch, with Stable-Baselines3's signature.
 
@@ -51,8 +52,17 @@ class SharedPolicy(ABC):
             observation: One raw observation, or a batch.
             state: Unused, as is `episode_start`: a policy has no memory.
             deterministic: Unused. A stochastic policy always draws, so it runs as it is scored.
+            action_masks: For each observation, which actions are allowed, as sb3-contrib passes
+                them. It chooses as if the other sources had no arrival.
         """
-        return self(np.atleast_2d(observation)).reshape(np.shape(observation)[:-1]), None
+        seen = read_states(self.link, np.atleast_2d(observation))
+        if action_masks is None:
+            actions = self.actions(seen, self._rng)
+        else:
+            masks = checked_masks(action_masks, len(seen.age), 1 + len(self.link.sources))
+            seen = seen._replace(arrival_size=seen.arrival_size * masks[:, 1:])
+            actions = within_masks(self.actions(seen, self._rng), masks)
+        return actions.reshape(np.shape(observation)[:-1]), None
 
     def seed(self, seed: int | None) -> None:
         """Seed the draws of a stochastic policy; a `seed` of None takes fresh entropy."""

@@ -40,8 +40,12 @@ def check_policy(link: SharedLink, policy: object) -> None:
         raise ValueError(f"the policy is for the link {model.link}, not for {link}")
     if model is None and torch and isinstance(policy, torch.nn.Module):
         raise ValueError(
-            "on a shared link, pass a torch module inside a function that returns actions, such as "
-            "lambda x: module(torch.as_tensor(x)).argmax(-1)"
+            "on a shared link, a torch module does not say how it picks an action. For its best "
+            "one, call module.eval(). If it was trained without action masks, pass "
+            "lambda x: module(torch.as_tensor(x)).argmax(-1); if with them, pass "
+            "types.SimpleNamespace(predict=lambda x, action_masks: module(torch.as_tensor(x))"
+            ".masked_fill(~torch.as_tensor(action_masks), -torch.inf).argmax(-1)); and give "
+            "simulate the env= that has its wrappers and masks"
         )
     if inspect.isclass(policy) or not (model is not None or callable(policy)):
         kind = type(policy).__name__
@@ -61,11 +65,14 @@ def ask(function: Callable[[Batch], Any], shown: Batch) -> Array:
     except (IndexError, TypeError, ValueError) as error:
         raise ValueError(
             f"{wanted}, but raised {type(error).__name__}: {error}. For a function f of one "
-            "observation, pass lambda xs: [f(x) for x in xs]. A table must clip the ages, which "
-            "reach 2**24"
+            "observation, pass lambda xs: [f(x) for x in xs], with runs=1 if it has memory. A "
+            "table must clip the ages, which reach 2**24"
         ) from error
     if isinstance(answer, tuple) and not all(map(np.isscalar, answer)):
-        raise ValueError(f"{wanted}, but returned a tuple; pass the part that holds the actions")
+        raise ValueError(
+            f"{wanted}, but returned a tuple. If that comes from predict(), pass the model itself, "
+            "so that it gets its wrappers and masks; otherwise return only the actions"
+        )
     actions = as_numpy(answer)
     if actions.shape not in ((count,), (count, 1)):
         raise ValueError(f"{wanted}, but answered {count} with the shape {actions.shape}")
@@ -111,8 +118,9 @@ class FunctionPolicy:
         actions = self._actions(shown)
         if not np.array_equal(actions[again], second):
             raise NeedsSimulationError(
-                "the policy answers the same observation in different ways, so it draws, has "
-                "memory or depends on its batch; simulate(link, policy) estimates its cost"
+                "the policy answers the same observation in different ways. If it draws, has "
+                "memory or both, simulate(link, policy) estimates its cost; it must not depend on "
+                "the rest of its batch"
             )
         return actions
 

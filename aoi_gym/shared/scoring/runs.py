@@ -14,6 +14,7 @@ from aoi_gym.reading.batches import Batch
 from aoi_gym.reading.copies import patch
 from aoi_gym.reading.driver import Driver
 from aoi_gym.reading.forms import agent_for
+from aoi_gym.reading.rechecks import RunCheck
 from aoi_gym.reading.stack import PASS_ENV, Stack, opened
 from aoi_gym.shared.envs.batch import PlayedSlot, SharedPlay, stacked
 from aoi_gym.shared.envs.vector import AoISkipSwitchSharedVectorEnv
@@ -31,8 +32,12 @@ class Runs:
         self._stack, self._driver = stack, Driver(stack, raw=False)
         self._policy, self._model = policy, model_of(policy)
         self._coins = np.random.default_rng(seed).spawn(1)[0]
-        if self._model is not None:
-            self._agent = agent_for(policy, deterministic)
+        self._agent = agent_for(policy, deterministic)
+        self._recheck = RunCheck(self._agent)
+        if self._model is None:
+            self._agent.outputs = self._agent.as_batch  # the only way in which it is asked here
+        if self._model is None or deterministic:
+            stack.undo.push(self._check_afterwards)
         # Slots are heard at the links, because a wrapper may play several in one step.
         self._heard = [_Heard() for _ in stack.paths]
         for (*_, base), heard in zip(stack.paths, self._heard, strict=True):
@@ -45,7 +50,12 @@ class Runs:
             self._shown = self._driver.step(self._actions(self._shown))
         return stacked([heard.slots.popleft() for heard in self._heard])
 
+    def _check_afterwards(self, failure: type[BaseException] | None, *_: object) -> None:
+        if failure is None:
+            self._recheck.check()
+
     def _actions(self, shown: Batch) -> Array:
+        self._recheck.keep(shown)
         if self._model is None:
             return ask(self._policy, shown)
         if isinstance(self._model, SharedPolicy):
@@ -72,13 +82,12 @@ def environment_for(
 ) -> Iterator[Stack]:
     """`env`; else a copy of the model's own; else `runs` plain links. None has a time limit."""
     model, is_given = model_of(policy), env is not None
-    own = None if is_given else provenance.own_env(model)
-    if own is not None:
-        env = own
-    elif env is None:
+    env = provenance.env_to_act_in(agent_for(policy, deterministic=True), env)
+    is_own = env is not None and not is_given
+    if env is None:
         env = AoISkipSwitchSharedVectorEnv(runs, link)
         env.listeners.clear()  # this is no learner's experience
-    with opened(env, as_copy=own is not None) as stack:
+    with opened(env, as_copy=is_own) as stack:
         advice = "" if is_given else "; pass env=, with the model's wrappers on that link"
         stack.check_link(link, every_copy=True, advice=advice)
         if isinstance(model, SharedPolicy):
