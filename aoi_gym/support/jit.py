@@ -120,6 +120,10 @@ def _plain(value: object) -> Any:
     return value
 
 
+class _OtherTypesError(Exception):
+    """Some code was compiled for other types of argument, and so has not run."""
+
+
 class _Compiled:
     """A loop's machine code, from Numba's cache on disk where that can be used.
 
@@ -128,14 +132,15 @@ class _Compiled:
 
     def __init__(self, function: _Function, on_compiling: Callable[[], None]) -> None:
         self._function, self._on_compiling = function, on_compiling
-        self._by_kinds: dict[object, _Function] = {}
         self._by_types: dict[object, _Function] = {}
 
     def __call__(self, *args: object) -> Any:
-        kinds = _kind(args)
-        if kinds not in self._by_kinds:
-            self._by_kinds[kinds] = _out_of_reach_of_signals(partial(self._code_for, args))
-        return self._by_kinds[kinds](*args)
+        for code in tuple(self._by_types.values()):
+            try:
+                return code(*args)
+            except _OtherTypesError:
+                continue
+        return _out_of_reach_of_signals(partial(self._code_for, args))(*args)
 
     @cached_property
     def is_cached(self) -> bool:
@@ -178,17 +183,15 @@ class _Compiled:
         _listen_for_compiling()[function] = self._on_compiling
         if afresh:
             dispatcher.recompile()  # which empties the cache
-        dispatcher.compile(types)
+        code = dispatcher.compile(types)
+
+        def compile_nothing_more(asked: tuple[object, ...]) -> object:
+            if asked != types:
+                raise _OtherTypesError
+            return code
+
+        dispatcher.compile = compile_nothing_more  # which Numba calls when it meets new types
         return cast(_Function, dispatcher)
-
-
-def _kind(value: object) -> object:
-    """All that decides Numba's type for a value, found far more quickly than that type."""
-    if isinstance(value, np.ndarray):
-        return value.dtype, value.ndim, value.flags.num
-    if isinstance(value, tuple):
-        return type(value), *map(_kind, value)
-    return type(value)
 
 
 def _out_of_reach_of_signals(work: Callable[[], _Result]) -> _Result:

@@ -158,6 +158,8 @@ def add_to(totals, by):
 
 def test_a_loop_that_raises_is_not_run_again(monkeypatch):
     monkeypatch.delenv("NUMBA_DISABLE_JIT", raising=False)
+    prepared, prepare = [], jit._out_of_reach_of_signals
+    monkeypatch.setattr(jit, "_out_of_reach_of_signals", lambda w: prepared.append(w) or prepare(w))
     workload, totals = jit.Workload("a test"), np.zeros(1)
     workload.expect(jit.PLAIN_STEPS)
     loop = workload.loop(add_to)
@@ -166,7 +168,8 @@ def test_a_loop_that_raises_is_not_run_again(monkeypatch):
         loop(totals, by=1)
     assert totals == 2
     loop(totals, 0.5)  # other types get code of their own
-    assert totals == 2.5
+    loop(totals, 1)
+    assert (totals, len(prepared)) == (3.5, 2)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
