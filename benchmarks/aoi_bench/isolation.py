@@ -108,11 +108,16 @@ def serve(folder: str) -> None:
     signal.signal(signal.SIGTERM, _interrupt)
     if hasattr(os, "register_at_fork"):  # its children expect `terminate()` to end them
         os.register_at_fork(after_in_child=partial(signal.signal, signal.SIGTERM, signal.SIG_DFL))
-    with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt, FileNotFoundError):  # the folder goes if the command is killed
         job = pickle.loads(Path(folder, "job").read_bytes())
-        result = execute(job, lambda used: Path(folder, "used").write_text(str(used)))
+        result = execute(job, partial(_write_used, folder))
         Path(folder, "draft").write_bytes(pickle.dumps(result))
         Path(folder, "draft").replace(Path(folder, "result"))
+
+
+def _write_used(folder: str, used: int) -> None:
+    with suppress(FileNotFoundError):
+        Path(folder, "used").write_text(str(used))
 
 
 def _interrupt(*_: object) -> None:
