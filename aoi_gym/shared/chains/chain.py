@@ -10,7 +10,7 @@ from aoi_gym.shared.grid import Grid
 from aoi_gym.shared.options import options_of
 from aoi_gym.shared.slot import Sources, advance_shared, number_of
 from aoi_gym.slot import State
-from aoi_gym.support.arrays import Floats, Ints
+from aoi_gym.support.arrays import Bools, Floats, Ints
 from aoi_gym.support.progress import report
 
 _STATES_AT_A_TIME = 32_768
@@ -35,6 +35,9 @@ class Edges(NamedTuple):
     chance: Floats
     started: Ints
     delivered: Ints
+
+    def at(self, chosen: Bools) -> "Edges":
+        return Edges._make(field[chosen] for field in self)
 
 
 class Chain:

@@ -1,12 +1,13 @@
 """Where a chain spends its time, and which sources it starves."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from aoi_gym.chains.elimination import recurrent_classes
+from aoi_gym.chains.reduction import FEW_STATES, fates_and_visits
 from aoi_gym.shared.chains.chain import Chain
 from aoi_gym.support.arrays import Bools, Floats, Ints
 from aoi_gym.support.checks import NotConvergedError
@@ -14,8 +15,9 @@ from aoi_gym.support.progress import report
 
 MAX_STEPS = 1_000_000
 MAX_WORK = 1e11  # steps times edges
-_FEW_STATES = 1_000  # these are eliminated, which does not mind how slowly a chain mixes
+_STEPS_BEFORE_REDUCING = 4_000
 _SETTLED = 1e-13  # the probability that still moves in a step
+_AGREED = 1e-10  # the probability by which two answers may differ
 _LAZINESS = 0.2  # so that a periodic chain settles too
 
 
@@ -32,10 +34,21 @@ class Classes(NamedTuple):
     is_closed: Bools
     starves: Bools
 
+    @property
+    def is_recurrent(self) -> Bools:
+        return np.asarray(self.is_closed[self.of_state])
 
-def flow(chain: Chain, chosen: Bools | slice = slice(None)) -> Any:
-    """The sparse matrix that moves probability along the `chosen` edges."""
-    origin, target, chance = (field[chosen] for field in chain.edges[:3])
+    def shares_of(self, fates: Floats, visits: Floats) -> Floats:
+        """Each closed class gets its part of the `fates`, and spreads it as the `visits` are."""
+        fate = np.bincount(self.of_state, fates) * self.is_closed
+        total = np.bincount(self.of_state, visits)
+        scale = np.divide(fate / fate.sum(), total, out=np.zeros(len(fate)), where=fate > 0)
+        return np.asarray(visits * scale[self.of_state])
+
+
+def flow(chain: Chain) -> Any:
+    """The sparse matrix that moves probability along the edges."""
+    origin, target, chance, *_ = chain.edges
     return sparse.csr_array((chance, (target, origin)), shape=(len(chain), len(chain)))
 
 
@@ -56,20 +69,47 @@ def steps_allowed(chain: Chain) -> int:
 
 def long_run_shares(chain: Chain, classes: Classes) -> Floats:
     """The share of slots that a run spends in each state."""
-    is_recurrent = classes.is_closed[classes.of_state]
-    if len(chain) <= _FEW_STATES:
-        fates, visits = recurrent_classes(flow(chain).T.toarray())
-        return np.asarray((visits / visits.sum(axis=0)) @ fates[0] * is_recurrent)
-    shares = np.zeros(len(chain))
+    moves, allowed = flow(chain), steps_allowed(chain)
+    shares = None
+    if len(chain) > FEW_STATES:
+        shares = _by_iteration(moves, classes, min(allowed, _STEPS_BEFORE_REDUCING))
+    if shares is None:
+        shares = _by_reduction(moves, classes)
+    if shares is None:
+        shares = _by_iteration(moves, classes, allowed)
+    if shares is None:
+        raise NotConvergedError(
+            "the policy's chain settles too slowly for an exact score; estimate it with simulate"
+        )
+    return shares
+
+
+def _by_iteration(moves: Any, classes: Classes, steps: int) -> Floats | None:
+    """Follow one state, and a mix of them all, until both stand still in the same place.
+
+    One alone also stands still in a cycle that it leaves only once in 1e13 slots.
+    """
+    is_recurrent = classes.is_recurrent
+    shares = np.zeros(len(is_recurrent))
     # With one closed class it does not matter how long a run takes to get there.
     shares[is_recurrent.argmax() if classes.is_closed.sum() == 1 else 0] = 1
-    matrix = flow(chain) * (1 - _LAZINESS)
-    for step in range(steps_allowed(chain)):
-        before, shares = shares, matrix @ shares + _LAZINESS * shares
+    mix = is_recurrent * (np.arange(len(shares)) + math.pi) ** 0.5  # uneven, against symmetry
+    lazy = moves * (1 - _LAZINESS) + _LAZINESS * sparse.eye_array(len(shares))
+    for step in range(steps):
+        before, shares, mix = shares, lazy @ shares, lazy @ mix
         if step % 8 == 0:
-            report(f"the long run of {len(chain):,} states, step {step:,}")
+            report(f"the long run of {len(shares):,} states, step {step:,}")
             if max(np.abs(shares - before).sum(), shares[~is_recurrent].sum()) <= _SETTLED:
-                return np.asarray(shares * is_recurrent / shares[is_recurrent].sum())
-    raise NotConvergedError(
-        "the policy's chain settles too slowly for an exact score; estimate it with simulate"
-    )
+                found = classes.shares_of(shares, shares)
+                if np.abs(found - classes.shares_of(shares, mix)).sum() <= _AGREED:
+                    return found
+    return None
+
+
+def _by_reduction(moves: Any, classes: Classes) -> Floats | None:
+    with np.errstate(all="ignore"):  # an overflow fails the balance
+        if (found := fates_and_visits(moves.T)) is None:
+            return None
+        shares = classes.shares_of(*found)
+    imbalance = np.abs(moves @ shares - shares).sum() + abs(shares.sum() - 1)
+    return shares if imbalance <= _AGREED else None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.shared.chains.ages import ages_of
+from aoi_gym.shared.chains.ages import mean_penalties
 from aoi_gym.shared.chains.chain import Chain, Decider
 from aoi_gym.shared.chains.long_run import classes_of, long_run_shares
 from aoi_gym.shared.grid import Grid
@@ -57,8 +57,9 @@ class LongRun:
         costs, ages = [], []
         for index, (source, weight) in enumerate(self._link.weighted_sources):
             is_starving = self.is_starving(index)
-            found = ages_of(self.chain, self.shares * ~is_starving, index)
-            cost, age = found.mean_penalty(source), found.mean_penalty(source.without_costs())
+            is_served = self._classes.is_recurrent & ~is_starving
+            measures = source, source.without_costs()
+            cost, age = mean_penalties(self.chain, self.shares, is_served, index, measures)
             if index in self.starved:
                 age = math.inf
                 cost += self.shares[is_starving].sum() if source.deadline else math.inf
