@@ -14,7 +14,7 @@ from aoi_gym.support.progress import report
 
 MAX_WORK = 2e9  # ages times flights times sizes, summed over the sources that differ
 MAX_AGE = 20_000_000
-_PASSES = 50  # over all prices, roughly
+_PASSES = 150  # over all prices, roughly
 _FIRST_PRICE_AGES = 20  # at most, as a multiple of those that are expected at the best price
 _Ages: TypeAlias = list[tuple[Link, float]]  # the highest of each kind of source
 

@@ -157,10 +157,10 @@ class PricedSource:
     def savings(self, price: float, ages: Ints) -> Floats:
         """(ages, moves): what each move saves over an idle slot, leaving out this slot's price.
 
-        The `ages` rise, and stay below `cap(price)`.
+        The `ages` rise, and do not pass a deadline.
         """
         beyond = 0 if self.source.deadline else self._tail  # so that the cap does not blur them
-        return self._solve(price, self.cap(price) + beyond, ages)[1]
+        return self._solve(price, max(self.cap(price), int(ages[-1]) + 1) + beyond, ages)[1]
 
     def _solve(self, price: float, cap: int, kept_ages: Ints) -> tuple[float, Floats]:
         source, moves, lowest = self.source, self.moves, int(self._lowest)

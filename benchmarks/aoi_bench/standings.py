@@ -15,6 +15,7 @@ from aoi_bench.records import (
     range_of,
     regret_share,
     unranked_because,
+    with_common_yardsticks,
     yardsticks,
 )
 from aoi_bench.scenarios import NAMED_LINKS
@@ -84,7 +85,8 @@ def standings(records: list[Record]) -> list[Standing]:
     for record in sorted(records, key=lambda record: (record["agent"], record["seed"] or 0)):
         grouped.setdefault(record["scenario"], []).append(record)
     found = []
-    for scenario, own in grouped.items():
+    for scenario, stored in grouped.items():
+        own = with_common_yardsticks(stored)
         budgets = {budget_of(run) for run in own if run["seed"] is not None} or {None}
         for budget in sorted(budgets, key=lambda budget: budget or 0) if own else ():
             runs: dict[str, list[Record]] = {}

@@ -9,6 +9,7 @@ import aoi_agents
 from aoi_bench import shared_scores
 from aoi_bench.plan import plan
 from aoi_bench.runs import execute
+from aoi_bench.standings import standings
 from aoi_gym import Link, SharedLink, TooLargeError, policies, score, simulate, solve
 from helpers import board
 from shared_helpers import CROWD, SMALL
@@ -56,6 +57,7 @@ def test_the_command_warns_of_a_starved_source(cli):
     ("arguments", "message"),
     [
         ("solve --scenario fleet", "aoi-gym leaderboard --agents index,myopic"),
+        ("solve --source p=1,d=2,success=1e-300 --source p=0.5", "too large to solve"),
         ("solve --source p=0.2,gaps=3", "gaps only works on a link of its own"),
         ("solve --source p=0.2,send-cost=3", "send_cost only works"),
         ("solve --source 0.2", "must be like p=0.2,d=8,weight=2"),
@@ -113,6 +115,12 @@ def test_a_board_says_what_is_exact_and_leaves_the_overall_ranking_alone(
     with (tmp_path / "out" / "leaderboard.csv").open() as file:
         kinds = {(row["compared_with"], row["estimated_seeds"]) for row in csv.DictReader(file)}
     assert kinds == {("optimum", "0"), ("index", "1")}
+
+    # A run of an earlier release was measured against another index policy.
+    earlier = runs["12", "index"] | {"agent": "earlier", "versions": {"aoi-gym": "0.3.0"}}
+    earlier |= {"cost": runs["12", "myopic"]["cost"], "index": {"cost": 2 * earlier["cost"]}}
+    (standing,) = standings([earlier, runs["12", "index"]])
+    assert [row.gap_closed for row in standing.rows] == pytest.approx([1, 0], abs=1e-9)
 
 
 def test_a_board_without_an_exact_myopic_has_no_gap(cli, tmp_path, monkeypatch):

@@ -14,12 +14,13 @@ from aoi_gym.support.checks import one_of
 from aoi_gym.support.storage import check_format
 
 _RULES = {rule.rule: rule for rule in (Myopic, Random, Index, Whittle)}
+_RULE_WITH = {"probability": "random", "revision": "index"}
 _TABLE_KEYS = ("max_age", "max_elapsed", "ranks")
 
 
 def parse_shared_policy(data: Any) -> SharedPolicy:
     check_format(data, FORMAT)
-    check_keys(data, "the file", ("format", "link", "rule", "probability", *_TABLE_KEYS))
+    check_keys(data, "the file", ("format", "link", "rule", *_RULE_WITH, *_TABLE_KEYS))
     check_keys(data["link"], "link", ("sources", "weights"), required=["sources"])
     sources = data["link"]["sources"]
     for number, source in enumerate(sources if isinstance(sources, list) else (), start=1):
@@ -30,10 +31,10 @@ def parse_shared_policy(data: Any) -> SharedPolicy:
     if "ranks" in data:
         check_keys(data, "a file with ranks", ("format", "link", *_TABLE_KEYS), _TABLE_KEYS)
         return parse_table(link, *(data[key] for key in _TABLE_KEYS))
-    check_keys(data, "a file with rule", ("format", "link", "rule", "probability"))
+    check_keys(data, "a file with rule", ("format", "link", "rule", *_RULE_WITH))
     rule = one_of("rule", data["rule"], _RULES)
-    if "probability" not in data:
-        return _RULES[rule](link)
-    if rule != "random":
-        raise ValueError('only the rule "random" takes a probability')
-    return Random(link, data["probability"])
+    arguments = {key: data[key] for key in _RULE_WITH if key in data}
+    for key in arguments:
+        if rule != _RULE_WITH[key]:
+            raise ValueError(f'only the rule "{_RULE_WITH[key]}" takes a {key}')
+    return _RULES[rule](link, **arguments)

@@ -1,55 +1,50 @@
-"""The index policy: it looks one slot ahead, with the values of the sources alone at a price."""
+"""The index policy: each slot goes to the most urgent move of any source."""
 
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from aoi_gym.costs import penalty
 from aoi_gym.shared.bound import relaxation
 from aoi_gym.shared.link import SharedLink
-from aoi_gym.shared.policies.base import NEVER, PriorityPolicy, SharedPolicy
+from aoi_gym.shared.policies.base import NEVER, PriorityPolicy
 from aoi_gym.shared.policies.rules import Rule
-from aoi_gym.shared.priced import PricedSource
+from aoi_gym.shared.policies.urgency import Table, table_of
 from aoi_gym.slot import State
 from aoi_gym.support.arrays import Floats, Ints
+from aoi_gym.support.checks import whole_number
+from aoi_gym.support.progress import report
 
-_AGES_APART = 0.005  # at most, relatively; the savings between two kept ages are interpolated
-_TIE = 1e-7  # a difference in savings that is only rounding, relatively
-
-
-class _Table(NamedTuple):
-    """One source's savings. Beyond the last age they grow in step with the penalty."""
-
-    ages: Ints
-    penalties: Floats
-    savings: Floats  # (ages, moves)
+_REVISION = 2
+_TIE = 1e-7  # a difference that is only rounding, relatively
 
 
-def _table(priced: PricedSource, price: float) -> _Table:
-    source = priced.source
-    last = priced.cap(price) - 1
-    first = min(source.min_size, last)
-    count = 2 + int(np.log(last / first) / _AGES_APART)
-    ages = np.unique(np.geomspace(first, last, count).round().astype(np.int64))
-    penalties = ages.astype(np.float64) if source.deadline else penalty(source, ages)
-    return _Table(ages, penalties, priced.savings(price, ages))
+class _Worth(NamedTuple):
+    """Of some moves, as in `urgency.Table`."""
+
+    saving: Floats
+    urgency: Floats
 
 
-class _Savings:
-    """What a move of any source saves over an idle slot. One search serves all sources."""
+class _Tables:
+    """Those of all sources, so that one search serves them all."""
 
     def __init__(self, link: SharedLink) -> None:
         price, bound, priced = relaxation(link)
         self.tie = _TIE * bound / len(link.sources)
-        tables = [_table(one, price) for one in priced.values()]
+        tables: list[Table] = []
+        for one in priced.values():
+            report("the index of each source", len(tables), len(priced))
+            tables.append(table_of(one, price))
         moves = [one.moves for one in priced.values()]
         places = {kind: place for place, kind in enumerate(priced)}
         self._kind = np.array([places[kind] for kind in link.weighted_sources])
 
         self._ages = _Keys([table.ages for table in tables])
+        self._age_of_row = np.concatenate([table.ages for table in tables])
         self._penalties = np.concatenate([table.penalties for table in tables])
         self._savings = np.concatenate([table.savings.ravel() for table in tables])
+        self._urgency = np.concatenate([table.urgency.ravel() for table in tables])
         widths = np.concatenate([np.full(len(t.ages), t.savings.shape[1]) for t in tables])
         self._row_starts = np.cumsum(widths) - widths
         self._powers = np.array([one.source.power for one in priced.values()])
@@ -63,24 +58,31 @@ class _Savings:
         self._sizes = _Keys([np.array(list(one.source.sizes)) for one in priced.values()])
         self._first_start = np.array([own.first_start for own in moves])
 
-    def of_starting(self, source: Ints, age: Ints, size: Ints) -> Floats:
+    def of_starting(self, source: Ints, age: Ints, size: Ints) -> _Worth:
         kind = self._kind[source]
         return self._at(kind, age, self._first_start[kind] + self._sizes.place(kind, size))
 
-    def of_going_on(self, source: Ints, age: Ints, elapsed: Ints, remaining: Ints) -> Floats:
+    def of_going_on(self, source: Ints, age: Ints, elapsed: Ints, remaining: Ints) -> _Worth:
         kind = self._kind[source]
         key = np.minimum(elapsed, self._max_elapsed[kind]) * self._stride + remaining
         return self._at(kind, age, np.maximum(self._flights.place(kind, key) - 1, 0))
 
-    def _at(self, kind: Ints, age: Ints, move: Ints) -> Floats:
-        age = np.minimum(age, self._oldest[kind])
+    def _at(self, kind: Ints, age: Ints, move: Ints) -> _Worth:
+        """Beyond its table a saving grows with the penalty, and an urgency with the age too."""
+        age, power = np.minimum(age, self._oldest[kind]), self._powers[kind]
         first = self._ages.first[kind]
         above = first + self._ages.place(kind, age)
         below = np.maximum(above - 1, first)
         span = self._penalties[above] - self._penalties[below]
-        beyond = age ** self._powers[kind] - self._penalties[above]
-        high, low = (self._savings[self._row_starts[row] + move] for row in (above, below))
-        return np.asarray(high + (high - low) * beyond / np.where(span > 0, span, np.inf))
+        spans_above = (age**power - self._penalties[above]) / np.where(span > 0, span, np.inf)
+
+        def along(values: Floats, spans: Floats) -> Floats:
+            high, low = (values[self._row_starts[row] + move] for row in (above, below))
+            return np.asarray(high + (high - low) * spans)
+
+        growth = np.maximum(age / self._age_of_row[above], 1) ** (1 + power)
+        urgency = growth * along(self._urgency, np.minimum(spans_above, 0))
+        return _Worth(along(self._savings, spans_above), urgency)
 
 
 class _Keys:
@@ -98,38 +100,51 @@ class _Keys:
         return np.asarray(self._all.searchsorted(keys) - self.first[kind])
 
 
-_savings_of = lru_cache(maxsize=4)(_Savings)
+_tables_of = lru_cache(maxsize=4)(_Tables)
 
 
 class Index(Rule, PriorityPolicy):
+    """In revision 1, which older files and pickles hold, a move's urgency is its saving."""
+
     rule = "index"
 
-    def __init__(self, link: SharedLink) -> None:
+    def __init__(self, link: SharedLink, revision: int = 1) -> None:
         super().__init__(link)
-        self._savings = _savings_of(link)
+        self._revision = whole_number("revision", revision, 1, _REVISION)
+        self._tables = _tables_of(link)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Index, (self.link,)
+        return Index, (self.link, self._revision)
+
+    def file_fields(self) -> dict[str, object]:
+        return {"rule": self.rule, "revision": self._revision}
 
     def priorities(self, state: State) -> Floats:
-        going_on = np.zeros(len(state.age))
+        saving, urgency = np.zeros((2, len(state.age)))  # of going on
         links, source = busy = np.nonzero(state.remaining)
-        going_on[links] = self._savings.of_going_on(
+        saving[links], urgency[links] = self._tables.of_going_on(
             source, state.age[busy], state.elapsed[busy], state.remaining[busy]
         )
         links, source = arrived = np.nonzero(state.arrival_size)
-        starting = self._savings.of_starting(
-            source, state.age[arrived], state.arrival_size[arrived]
+        starting = self._tables.of_starting(source, state.age[arrived], state.arrival_size[arrived])
+        if self._revision == 1:
+            urgency, starting = saving, starting._replace(urgency=starting.saving)
+        is_better = np.where(
+            state.remaining[arrived] > 0,
+            starting.saving > saving[links] + self._tables.tie,
+            starting.urgency > urgency[links] + self._tables.tie,
         )
         priorities = np.full(state.age.shape, NEVER)
-        is_better = starting > going_on[links] + self._savings.tie
-        priorities[arrived] = np.where(is_better, starting, NEVER)
+        priorities[arrived] = np.where(
+            is_better, np.maximum(starting.urgency, urgency[links]), NEVER
+        )
         return priorities
 
 
-def index(link: SharedLink) -> SharedPolicy:
+def index(link: SharedLink) -> Index:
     """The index policy for the shared `link`, which works for any number of sources.
 
-    It takes the action after which the sources' values in `lower_bound` sum to the least.
+    It sends the most urgent update. That is the mean of Whittle's index and of what the slot saves
+    the source at the price of `lower_bound`.
     """
-    return Index(link)
+    return Index(link, _REVISION)

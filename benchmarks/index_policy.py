@@ -1,0 +1,70 @@
+"""How far above the optimum the index policy is, on random shared links that can be solved."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import typer
+
+from aoi_gym import (
+    Link,
+    NotConvergedError,
+    SharedLink,
+    TooLargeError,
+    count_states,
+    policies,
+    score,
+)
+
+_MOST_STATES = 100_000
+_SIZES = 1, 1, 2, 3, 5, 8, {1: 0.5, 4: 0.5}
+_DrawSource = Callable[[np.random.Generator], Link]
+
+
+def _any_source(rng: np.random.Generator, **cost: Any) -> Link:
+    p, success = rng.choice([0.1, 0.3, 0.6, 0.9, 1]), rng.choice([1, 1, 1, 0.8, 0.5, 0.2])
+    return Link(p, _SIZES[rng.integers(len(_SIZES))], success, **cost)
+
+
+KINDS: dict[str, _DrawSource] = {
+    "`d = 1`, `p = 1`, with losses": lambda rng: Link(1, 1, rng.uniform(0.08, 1)),
+    "`d = 1`, no losses": lambda rng: Link(rng.uniform(0.08, 1), 1),
+    "Any sizes and losses": _any_source,
+    "The same, with powers of 1 or 2": lambda rng: _any_source(rng, power=int(rng.integers(1, 3))),
+    "The same, with deadlines": lambda rng: _any_source(rng, deadline=int(rng.integers(9, 25))),
+}
+
+
+def main(links: int = 30, seed: int = 1) -> None:
+    """The policy's constants were chosen on other links."""
+    warnings.filterwarnings("ignore", ".*starves")
+    print("| Sources | `index`: median, worst | `whittle` | `myopic` |")
+    print("|---|--:|--:|--:|")
+    for name, draw_source in KINDS.items():
+        drawn = _excesses(draw_source, np.random.default_rng(seed), name.startswith("`d = 1`"))
+        index, myopic, *whittle = np.array([next(drawn) for _ in range(links)]).T
+        cells = _cell(index), _cell(whittle[0]) if whittle else "-", _cell(myopic)
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def _excesses(
+    draw_source: _DrawSource, rng: np.random.Generator, has_whittle: bool
+) -> Iterator[list[float]]:
+    rules: list[Any] = [policies.index, policies.myopic] + [policies.whittle] * has_whittle
+    while True:
+        count = rng.choice([2, 2, 3])
+        sources = [draw_source(rng) for _ in range(count)]
+        link = SharedLink(sources, rng.choice([1, 1, 2, 5, 20], count))
+        if count_states(link) <= _MOST_STATES:
+            with suppress(TooLargeError, NotConvergedError):
+                yield [score(link, rule(link)).excess for rule in rules]
+
+
+def _cell(excesses: np.ndarray) -> str:
+    return f"{np.median(excesses):z.2%}, {excesses.max():z.1%}"
+
+
+if __name__ == "__main__":
+    typer.run(main)
