@@ -45,7 +45,7 @@ def check_measurable(link: SharedLink) -> None:
 def shared_fields(link: SharedLink, answer: Unread, seed: int) -> tuple[Record, str | None]:
     """The fields of its score, and its policy file if it can have one."""
     is_ours = isinstance(answer.policy, SharedPolicy)
-    record = dict.fromkeys(field.name for field in fields(SharedScore)) | _yardstick_fields(link)
+    record = dict.fromkeys(field.name for field in fields(SharedScore))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", StarvedSourceWarning)  # the report says it
         warnings.simplefilter("error", ShortEpisodesWarning)  # a wrapper of its own ends them
@@ -54,6 +54,7 @@ def shared_fields(link: SharedLink, answer: Unread, seed: int) -> tuple[Record, 
         except (NeedsSimulationError, TooLargeError, NotConvergedError) as error:
             result = _simulated(link, answer.policy, answer.env, seed)
             record |= _estimated_fields(link, result, because=str(error))
+    record |= _yardstick_fields(link)
     return {**record, "mistakes": None}, shared_policy_text(answer.policy) if is_ours else None
 
 

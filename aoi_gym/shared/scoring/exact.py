@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from aoi_gym.scoring.exact import excess, gap_closed
 from aoi_gym.shared.caps import TOLERANCE, caps_for, check_fits
@@ -18,10 +18,16 @@ from aoi_gym.shared.solver import optimum_of
 from aoi_gym.shared.starving import reason_of, warn_if_hidden
 from aoi_gym.support.checks import NeedsSimulationError, NotConvergedError, TooLargeError
 
+_WAITING_LINK = "_waiting_link"
+_OVERFLOW = "deliveries are so rare that the cost overflows a float"
+
 
 @dataclass(frozen=True)
 class SharedScore:
     """What a policy achieves on a shared link in the long run. Nothing is simulated.
+
+    Myopic can take far longer to score than the policy. So `myopic_cost` and `gap_closed` are found
+    when one of them is first read, as printing the score does.
 
     Attributes:
         cost: The average cost. Infinite if the policy starves a source that has no deadline.
@@ -52,6 +58,25 @@ class SharedScore:
     send_rate: float
     starved: tuple[int, ...]
     reason: str | None
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self)  # which makes a pickle whole
+
+    if not TYPE_CHECKING:  # where it would let every misspelt name pass
+
+        def __getattribute__(self, name: str) -> object:
+            if name in ("myopic_cost", "gap_closed", "__dict__"):
+                _add_myopic(object.__getattribute__(self, "__dict__"))
+            return object.__getattribute__(self, name)
+
+
+def _add_myopic(fields: dict[str, Any]) -> None:
+    """To those of a score that has waited for it."""
+    if link := fields.get(_WAITING_LINK):
+        yardsticks = yardsticks_of(link)
+        fields["myopic_cost"] = yardsticks.myopic_cost
+        fields["gap_closed"] = yardsticks.gap_closed(fields["cost"])
+        fields.pop(_WAITING_LINK, None)
 
 
 class Yardsticks(NamedTuple):
@@ -90,20 +115,24 @@ def score(link: SharedLink, policy: Any, env: object = None) -> SharedScore:
         )
     caps = caps_for(link, TOLERANCE)
     check_fits(link, caps, "score exactly", f"{USE_SIMULATE}, beside the index policy's")
+    is_myopic = isinstance(model, Myopic)
     if model is None:
         achieved = performance(link, FunctionPolicy(link, policy), caps)
-    elif isinstance(model, Myopic):
+    elif is_myopic:
         achieved = _myopic_of(link)
     elif model is optimum_of(link).solution.policy:
         achieved = optimum_of(link).performance
     else:
         achieved = performance(link, model, model.caps or caps)
     warn_if_hidden("the policy", achieved.cost, achieved.starved)
-    yardsticks = yardsticks_of(link)
-    return SharedScore(
+    optimal = yardsticks_of(link).optimal_cost if is_myopic else optimum_of(link).solution.cost
+    scored = SharedScore(
         **achieved._asdict(),
-        **yardsticks._asdict(),
-        excess=excess(achieved.cost, yardsticks.optimal_cost),
-        gap_closed=yardsticks.gap_closed(achieved.cost),
-        reason=reason_of(achieved.starved),
+        optimal_cost=optimal,
+        myopic_cost=None,
+        excess=excess(achieved.cost, optimal),
+        gap_closed=None,
+        reason=reason_of(achieved.starved) or (_OVERFLOW if math.isinf(achieved.cost) else None),
     )
+    object.__setattr__(scored, _WAITING_LINK, link)
+    return scored
