@@ -29,12 +29,13 @@ from aoi_gym.reading.samples import sample_states
 from aoi_gym.reading.stack import Stack, opened
 from aoi_gym.scoring.gap_estimates import GapEstimator, gap_estimator
 from aoi_gym.slot import typical_epoch
-from aoi_gym.support.arrays import Array, Floats, Numbers
+from aoi_gym.support.arrays import Array, Floats, Ints, Numbers
 from aoi_gym.support.checks import probability, whole_number
-from aoi_gym.support.intervals import half_width, unseen_share
+from aoi_gym.support.intervals import pauses, reach_of, unseen_share
 
 MAX_SLOTS = 10**11
 MIN_BATCHES = 20
+WARM_UP_EPOCHS, WARM_UP_SHARE = 10, 0.05  # at least: of the link's usual ones, and of a run
 _WARM_UP_DELIVERIES = 20
 _FEWEST_EPOCHS = 100  # in an episode, whose end hides about one epoch's regret
 
@@ -45,6 +46,10 @@ class FewDeliveriesWarning(RuntimeWarning):
 
 class ShortEpisodesWarning(RuntimeWarning):
     """The environment restarted its link so often that the estimate is not the long run's."""
+
+
+class ChangingLinkWarning(RuntimeWarning):
+    """A wrapper changed the link, so there is no one optimum to measure the policy against."""
 
 
 @dataclass(frozen=True)
@@ -118,16 +123,26 @@ def simulate(
             steps, runs = _own_steps(stack, agent, recheck, gap, whole_seed), 1
         blocks = math.ceil(MIN_BATCHES / runs)
         length = math.ceil(slots / runs / blocks)
-        _warm_up(steps, most_slots=max(5 * length * blocks, 10_000))
-        batches = [_take(steps, length) for _ in range(blocks)]
+        most_slots = max(5 * length * blocks, 10_000)
+        warm_up = _warm_up(steps, typical_epoch(link), WARM_UP_SHARE * length * blocks, most_slots)
+        waits = pauses(whole_seed, blocks, runs, warm_up, most_slots)
+        batches = [_take(steps, length, own) for own in waits]
         if not isinstance(agent.source, Policy):
             recheck.check()
+    if env is not None and stack.new_link is not None:
+        gap = None
+        warnings.warn(
+            f"a wrapper changed the link, first to {stack.new_link}; the means are over the links "
+            "as they came, and there is no gap_closed",
+            ChangingLinkWarning,
+            stacklevel=3,
+        )
     ages, costs, regrets = np.hstack([batch.means for batch in batches])
-    counted = runs * sum(batch.slots for batch in batches)
+    counted = sum(batch.slots for batch in batches)
     if gap is not None:
         check_episodes(typical_epoch(link), counted, sum(batch.starts for batch in batches))
-    aoi, interval = _interval(ages, confidence, length * blocks)
-    cost, (low, high) = _interval(costs, confidence, length * blocks)
+    aoi, interval = _interval(ages, confidence, counted)
+    cost, (low, high) = _interval(costs, confidence, counted)
     if link.deadline:  # the run may have met few spells of lateness, or none
         unseen = unseen_share(typical_epoch(link) / counted, confidence)
         high = cost + math.hypot(high - cost, unseen)
@@ -154,9 +169,7 @@ def check_episodes(epoch: float, slots: int, starts: int) -> None:
 
 
 def _interval(means: Floats, confidence: float, slots: int) -> tuple[float, tuple[float, float]]:
-    mean = float(means.mean())
-    # The second term allows for epochs cut short, the only error of a link with no randomness.
-    reach = half_width(means, confidence) + mean / slots
+    mean, reach = float(means.mean()), reach_of(means, confidence, slots)
     return mean, (mean - reach, mean + reach)
 
 
@@ -175,24 +188,29 @@ class _Step(NamedTuple):
     cost: float | Array
     regret: float | Array
     slots: int
-    deliveries: float  # for the average run
+    deliveries: float  # for the average link
     starts: int = 0
+    links: int = 1  # over which one run's figures are summed
 
 
 class _Batch(NamedTuple):
     means: Floats  # (3, runs): the age, the cost and the regret per slot
-    slots: int  # of each run
+    slots: int  # of all runs
     starts: int
 
 
 _Steps = Iterator[_Step]
 
 
-def _warm_up(steps: _Steps, most_slots: int) -> None:
-    slots, deliveries = 0, 0.0
-    while deliveries < _WARM_UP_DELIVERIES and slots < most_slots:
+def _warm_up(steps: _Steps, epoch: float, least_slots: float, most_slots: int) -> int:
+    """Returns its slots. Deliveries alone would end it too soon, within the first burst."""
+    slots, deliveries, epochs = 0, 0.0, 0.0
+    while slots < most_slots and (
+        deliveries < _WARM_UP_DELIVERIES or epochs < WARM_UP_EPOCHS or slots < least_slots
+    ):
         step = next(steps)
         slots, deliveries = slots + step.slots, deliveries + step.deliveries
+        epochs += step.slots / step.links / epoch
     if deliveries < _WARM_UP_DELIVERIES / 4:
         warnings.warn(
             f"a run made only {deliveries:.1f} deliveries in {slots:,} slots of warm-up, so the "
@@ -200,16 +218,19 @@ def _warm_up(steps: _Steps, most_slots: int) -> None:
             FewDeliveriesWarning,
             stacklevel=4,
         )
+    return slots
 
 
-def _take(steps: _Steps, slots: float) -> _Batch:
-    ages = cost = regret = np.zeros(1)
-    count = starts = 0
-    while count < slots:
-        step = next(steps)
-        ages, cost, regret = ages + step.ages, cost + step.cost, regret + step.regret
-        count, starts = count + step.slots, starts + step.starts
-    return _Batch(np.array([ages, cost, regret]) / count, count, starts)
+def _take(steps: _Steps, slots: int, waits: Ints) -> _Batch:
+    """Each run counts that many `slots`, after its own wait."""
+    sums, counted = np.zeros((3, len(waits))), np.zeros_like(waits)
+    played = starts = 0
+    while (is_short := counted < slots).any():
+        step, counts = next(steps), is_short & (waits <= played)
+        sums += counts * np.reshape([step.ages, step.cost, step.regret], (3, -1))
+        counted += counts * step.slots
+        played, starts = played + step.slots, starts + step.starts * bool(counts.any())
+    return _Batch(sums / counted, int(counted.sum()), starts)
 
 
 def _native_runs(
@@ -283,9 +304,12 @@ def _own_steps(
             actions = _draw(coins, as_chances(actions, driver.count))
         shown = driver.step(actions)
         for play in plays.latest:
-            regret = sum(np.sum(plays.loss_of(decision)) for decision in play.decisions)
+            decisions = play.decisions if stack.new_link is None else ()  # losses are one link's
+            regret = sum(np.sum(plays.loss_of(decision)) for decision in decisions)
             deliveries = play.deliveries / driver.count
-            yield _Step(play.ages, play.cost, regret, play.slots, deliveries, play.starts)
+            yield _Step(
+                play.ages, play.cost, regret, play.slots, deliveries, play.starts, driver.count
+            )
         plays.latest.clear()
 
 

@@ -2,7 +2,31 @@
 
 import math
 
-from aoi_gym.support.arrays import Floats
+import numpy as np
+
+from aoi_gym.support.arrays import Floats, Ints
+
+
+def pauses(seed: int | None, blocks: int, runs: int, warm_up: int, most_slots: int) -> Ints:
+    """(blocks, runs): the slots to pass before counting each batch.
+
+    All runs start alike, and on a periodic link they stay in step for ever. Batches that began
+    together would share one error, which their spread does not show. A triangle over the length of
+    the `warm_up` spreads them evenly over any cycle that it held a few times. In all they come to
+    about `most_slots` for each run, at most.
+    """
+    longest = max(min(warm_up, 2 * most_slots / blocks), 1)
+    rng = np.random.default_rng(seed).spawn(2)[1]  # the first draws a policy's actions
+    return rng.triangular(0, longest / 2, longest, (blocks, runs)).astype(np.int64)
+
+
+def reach_of(means: Floats, confidence: float, slots: int) -> float:
+    """Of the interval from batches with so many `slots` in all.
+
+    With little or no luck they may all agree, and have missed a rare slot that is unlike the rest.
+    """
+    unseen = unseen_share(float(means.mean()) / slots, confidence)
+    return math.hypot(half_width(means, confidence), unseen)
 
 
 def half_width(means: Floats, confidence: float) -> float:

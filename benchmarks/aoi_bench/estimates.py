@@ -9,7 +9,11 @@ from aoi_bench.records import Record
 from aoi_gym import Link, Score, simulate
 from aoi_gym.reading.stack import opened
 from aoi_gym.scoring.exact import excess, myopic_of, optimum_of
-from aoi_gym.scoring.simulation import FewDeliveriesWarning, ShortEpisodesWarning
+from aoi_gym.scoring.simulation import (
+    ChangingLinkWarning,
+    FewDeliveriesWarning,
+    ShortEpisodesWarning,
+)
 
 # A policy in its own environment is asked about one link at a time, which is far slower.
 SLOTS, SLOTS_IN_OWN_ENV = 1_000_000, 100_000
@@ -22,6 +26,7 @@ def estimated_fields(link: Link, unreadable: Unreadable, seed: int) -> Record:
     with warnings.catch_warnings(record=True) as caught, ExitStack() as held:
         warnings.simplefilter("always", FewDeliveriesWarning)
         warnings.simplefilter("error", ShortEpisodesWarning)  # a wrapper of its own ends them
+        warnings.simplefilter("error", ChangingLinkWarning)  # a score is for the task's link
         if env is not None:  # a score is for the long run, and restarts would flatter it
             stack = held.enter_context(opened(env, as_copy=False))
             stack.lift_time_limits()

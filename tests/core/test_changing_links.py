@@ -124,10 +124,18 @@ def test_a_learner_is_not_simulated_on_a_link_of_its_own_making():
 
 def test_the_mean_age_is_still_simulated():
     env = Briefly(gym.make(ID, p=0.3, d=3, max_episode_steps=-1))
-    estimate = simulate(LINK, MYOPIC, env=env, slots=1_500, with_regret=False, confidence=0.999)
+    with pytest.warns(RuntimeWarning, match="changed the link"):
+        estimate = simulate(LINK, MYOPIC, env=env, slots=1_500, confidence=0.999)
+    assert estimate.gap_closed is estimate.gap_closed_interval is None
     true = Link(0.1, 3)
     low, high = estimate.interval
     assert score(LINK, MYOPIC).aoi < low < score(true, MYOPIC.on(true)).aoi < high
+
+
+def test_states_of_another_link_are_not_priced():
+    env = changing(gym.Wrapper, "step", lambda w: w.set_wrapper_attr("d", 9), 20)(plain())
+    with pytest.warns(RuntimeWarning, match="first to p=0.3, d=9"):
+        assert simulate(LINK, lambda shown: shown[:, 1] == 0, env=env, slots=200).gap_closed is None
 
 
 @pytest.mark.parametrize("run", [score, simulate])

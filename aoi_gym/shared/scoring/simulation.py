@@ -9,7 +9,14 @@ import numpy as np
 
 from aoi_gym.envs.types import UsersEnv
 from aoi_gym.reading.copies import seeded_globals
-from aoi_gym.scoring.simulation import MIN_BATCHES, Estimate, Sampling, check_episodes
+from aoi_gym.scoring.simulation import (
+    MIN_BATCHES,
+    WARM_UP_EPOCHS,
+    WARM_UP_SHARE,
+    Estimate,
+    Sampling,
+    check_episodes,
+)
 from aoi_gym.shared.bound import lower_bound
 from aoi_gym.shared.link import SharedLink, typical_epochs
 from aoi_gym.shared.scoring.functions import check_policy
@@ -18,7 +25,7 @@ from aoi_gym.shared.scoring.tally import Comparison, Regret, Rivals, Stretch, pl
 from aoi_gym.shared.starving import StarvedSourceWarning, named
 from aoi_gym.support.arrays import Floats
 from aoi_gym.support.checks import NotConvergedError, TooLargeError
-from aoi_gym.support.intervals import half_width, unseen_share
+from aoi_gym.support.intervals import pauses, reach_of, unseen_share
 
 _EPOCHS_IN_A_RUN = 50  # of the slowest source, at least, unless there is only one run
 _WARM_UP_DELIVERIES = 10
@@ -66,17 +73,15 @@ class _Intervals:
     """For the means of independent batches."""
 
     confidence: float
-    unfinished: float  # the share of a mean that a cycle can shift it by, in a run with no luck
+    slots: int  # in all
     unseen: float  # what spells of lateness may add, of which a run can meet few or none
 
-    def reach(self, means: Floats, scale: float) -> float:
-        return math.hypot(half_width(means, self.confidence), self.unseen) + self.unfinished * scale
+    def reach(self, means: Floats) -> float:
+        return math.hypot(reach_of(means, self.confidence, self.slots), self.unseen)
 
-    def around(self, means: Floats, scale: float | None = None) -> tuple[float, Interval]:
-        """A difference of two costs comes with their `scale`, and only it can be negative."""
-        mean = float(means.mean())
-        reach = self.reach(means, mean if scale is None else scale)
-        return mean, (max(mean - reach, 0.0) if scale is None else mean - reach, mean + reach)
+    def around(self, means: Floats, least: float = 0.0) -> tuple[float, Interval]:
+        mean, reach = float(means.mean()), self.reach(means)
+        return mean, (max(mean - reach, least), mean + reach)
 
 
 def simulate(
@@ -95,11 +100,14 @@ def simulate(
         comparison = _comparison(link, runs.count) if with_regret else Comparison()
         blocks = math.ceil(MIN_BATCHES / runs.count)
         length = math.ceil(sampling.slots / runs.count / blocks)
-        _warm_up(runs, comparison, epoch, most_slots=max(2 * blocks * length, 2_000))
-        stretches = [play(runs, length, comparison) for _ in range(blocks)]
+        most_slots = max(2 * blocks * length, 2_000)
+        least_slots = max(WARM_UP_EPOCHS * epoch, WARM_UP_SHARE * blocks * length)
+        warm_up = _warm_up(runs, comparison, least_slots, most_slots)
+        waits = pauses(sampling.seed, blocks, runs.count, warm_up, most_slots)
+        stretches = [play(runs, length, comparison, own) for own in waits]
     counted = runs.count * blocks * length
     check_episodes(epoch, counted, sum(stretch.starts for stretch in stretches))
-    intervals = _intervals_for(link, sampling.confidence, runs.count, blocks * length)
+    intervals = _intervals_for(link, sampling.confidence, counted)
 
     costs = np.hstack([stretch.cost for stretch in stretches])
     ages = np.vstack([stretch.ages for stretch in stretches])
@@ -125,25 +133,24 @@ def simulate(
     return estimate
 
 
-def _intervals_for(link: SharedLink, confidence: float, runs: int, length: int) -> _Intervals:
+def _intervals_for(link: SharedLink, confidence: float, slots: int) -> _Intervals:
     epochs = typical_epochs(link)
-    is_clockwork = all(source.p == 1 for source in link.sources)
     spell = max(
         weight * epoch * bool(source.deadline)
         for (source, weight), epoch in zip(link.weighted_sources, epochs, strict=True)
     )
-    unseen = unseen_share(spell / (runs * length), confidence)
-    return _Intervals(confidence, is_clockwork * max(epochs) / length, unseen)
+    unseen = unseen_share(spell / slots, confidence)
+    return _Intervals(confidence, slots, unseen)
 
 
-def _warm_up(runs: Runs, comparison: Comparison, epoch: float, most_slots: int) -> None:
-    """Until the average run has delivered every source a few times."""
-    step = min(math.ceil(_WARM_UP_DELIVERIES * epoch), most_slots)
-    deliveries = np.zeros(1)
-    for _ in range(most_slots // step):
-        deliveries = deliveries + play(runs, step, comparison).deliveries.mean(axis=0)
-        if deliveries.min() >= _WARM_UP_DELIVERIES:
-            return
+def _warm_up(runs: Runs, comparison: Comparison, least_slots: float, most_slots: int) -> int:
+    """Until the average run has delivered every source a few times. Returns its slots."""
+    step, at_once = min(math.ceil(least_slots), most_slots), np.zeros(runs.count, dtype=np.int64)
+    slots, deliveries = 0, np.zeros(1)
+    while deliveries.min() < _WARM_UP_DELIVERIES and slots + step <= most_slots:
+        deliveries = deliveries + play(runs, step, comparison, at_once).deliveries.mean(axis=0)
+        slots += step
+    return slots
 
 
 def _comparison(link: SharedLink, runs: int) -> Comparison:
@@ -159,8 +166,7 @@ def _against_optimum(
 ) -> SharedEstimate:
     (optimal, myopic), mean = regret.yardsticks, float(means.mean())
     least, most = regret.evidence.interval(means, estimate.slots, intervals.confidence)
-    slack = intervals.unfinished * mean
-    cost, low, high = optimal + mean, optimal + max(least - slack, 0), optimal + most + slack
+    cost, low, high = optimal + mean, optimal + least, optimal + most
     closed, worst, best = map(regret.yardsticks.gap_closed, (cost, high, low))
     return replace(
         estimate,
@@ -178,8 +184,8 @@ def _against_index(
     estimate: SharedEstimate, costs: Floats, index: Floats, myopic: Floats, *, intervals: _Intervals
 ) -> SharedEstimate:
     index_cost, index_interval = intervals.around(index)
-    over, over_interval = intervals.around(costs - index, scale=estimate.cost)
-    gap, (least_gap, _) = intervals.around(myopic - index, scale=float(myopic.mean()))
+    over, over_interval = intervals.around(costs - index, least=-math.inf)
+    gap, (least_gap, _) = intervals.around(myopic - index)
     estimate = replace(
         estimate,
         compared_with="index",
@@ -193,7 +199,7 @@ def _against_index(
         return estimate
     # The delta method for a ratio of two means. The least gap keeps it on the safe side.
     left = over / gap
-    reach = intervals.reach(costs - index - left * (myopic - index), estimate.cost) / least_gap
+    reach = intervals.reach(costs - index - left * (myopic - index)) / least_gap
     closed = 1 - left
     return replace(
         estimate, gap_closed=closed, gap_closed_interval=(closed - reach, closed + reach)

@@ -1,0 +1,42 @@
+"""`simulate`'s intervals where runs that start alike stay alike."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from aoi_gym import Link, SharedLink, policies, score, simulate
+
+PERIODIC = Link(gaps={61: 1}, d=10)
+CASES = {
+    "periodic": policies.myopic(PERIODIC),
+    "waiting": policies.start_at_age(Link(0.9, 2), 60),
+    "in turn": policies.myopic(SharedLink([Link(1, 3), Link(1, 4)])),
+    "sure but lossy": policies.whittle(SharedLink([Link(1, 1, 0.9), Link(1, 1, 0.6)], [1, 2])),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_interval_holds_the_exact_cost_and_is_no_wider_than_it_needs(name):
+    policy = CASES[name]
+    exact = score(policy.link, policy).cost
+    runs = [
+        simulate(policy.link, policy, slots=21_200, seed=seed, with_regret=False)
+        for seed in range(6)
+    ]
+    errors = np.array([run.cost - exact for run in runs])
+    reaches = np.array([np.ptp(run.cost_interval) / 2 for run in runs])
+    assert (np.abs(errors) <= reaches).sum() >= 5
+    assert reaches.mean() < 3.5 * np.sqrt(np.mean(errors**2)) + exact / 5_000  # ideally 2 times
+
+
+def test_a_warm_up_outlasts_the_first_burst():
+    link = Link(gaps={1: 0.99, 150: 0.01}, d=1)
+    options = {"slots": 600_000, "runs": 3_000, "confidence": 0.999, "with_regret": False}
+    low, high = simulate(link, policies.myopic(link), **options).interval
+    assert low < score(link, policies.myopic(link)).aoi < high
+
+
+def test_the_links_of_a_users_environment_are_in_step_too():
+    envs = gym.make_vec("AoISkipSwitch-v0", 30, gaps=PERIODIC.gaps, d=10)
+    low, high = simulate(PERIODIC, CASES["periodic"], env=envs, slots=37_200).interval
+    assert low < 10 + 60 / 2 < high < low + 0.5
