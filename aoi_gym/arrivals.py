@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from aoi_gym.link import Link
+from aoi_gym.link import FOR_EVER, Link
 from aoi_gym.support.arrays import Floats, Ints
 
 
@@ -63,7 +63,7 @@ def has_longest_gap(link: Link) -> bool:
 def typical_wait(link: Link) -> float:
     """The mean slots up to the next arrival, from a slot at random or, with bursts, a quiet one."""
     if link.gaps is None:
-        return 1 / max(float(arrival_table(link)[-1]), 1e-300)
+        return 1 / max(float(arrival_table(link)[-1]), 1 / FOR_EVER)
     return link.p * sum(chance * gap * (gap + 1) / 2 for gap, chance in link.gaps.items())
 
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from aoi_gym.link import Link
+from aoi_gym.link import FOR_EVER, Link
 from aoi_gym.support.arrays import Floats, Numbers
 from aoi_gym.support.jit import helper
 
@@ -54,5 +54,6 @@ def worth_waiting(link: Link, sending: float) -> float:
     if link.deadline is not None:
         return link.deadline
     # It minimises wait^power / (power + 1) + price / wait.
-    price = link.send_cost * sending
-    return float(np.power(price * (1 + 1 / link.power), 1 / (1 + link.power)))
+    if not (price := link.send_cost * sending):
+        return 0.0
+    return min(float(np.power(price * (1 + 1 / link.power), 1 / (1 + link.power))), FOR_EVER)

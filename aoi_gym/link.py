@@ -16,6 +16,7 @@ MAX_SIZE = 10_000_000  # below 2**24, so float32 observations show every size ex
 MAX_GAP = 1_000_000
 MAX_SIZE_COUNT = 10_000
 MAX_POWER = 4
+FOR_EVER = 1e50  # slots; rough times stop here, so that their powers and products stay finite
 _FLOAT32_ERROR = 5e-7  # by which probabilities of that type may miss a sum of 1
 
 
@@ -316,4 +317,4 @@ def default_settings(link: Link) -> Settings:
 
 def mean_duration(link: Link) -> float:
     """The mean number of slots that an update takes if nothing preempts it."""
-    return sum(size * chance for size, chance in link.sizes.items()) / link.success
+    return min(sum(size * chance for size, chance in link.sizes.items()) / link.success, FOR_EVER)

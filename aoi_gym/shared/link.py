@@ -7,6 +7,7 @@ from functools import lru_cache
 from itertools import groupby, islice
 from typing import Any, TypeAlias
 
+from aoi_gym.arrivals import typical_wait
 from aoi_gym.costs import worth_waiting
 from aoi_gym.link import LINK_SETTINGS, Link, Settings, brief, link_settings, mean_duration
 from aoi_gym.support.checks import TooLargeError, as_typed, one_of, real_number
@@ -164,7 +165,7 @@ def typical_epochs(link: SharedLink) -> tuple[float, ...]:
     """
     sources = [replace(source, send_cost=1 / weight) for source, weight in link.weighted_sources]
     durations = list(map(mean_duration, sources))
-    soonest = [1 / source.p + slots - 1 for source, slots in zip(sources, durations, strict=True)]
+    soonest = [typical_wait(source) + mean_duration(source) - 1 for source in sources]
     one_round = sum(durations)
 
     def epoch(index: int, price: float) -> float:

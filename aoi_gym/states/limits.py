@@ -76,7 +76,7 @@ def _main_cause(link: Link) -> str:
         factors["p (rare arrivals)"] = wait * (1 - link.burstiness)
         factors["burstiness"] = 1 / (1 - link.burstiness)
     name = "send_cost" if link.deadline is None else "deadline"
-    factors[name] = worth_waiting(link, min(mean_duration(link), 1e100)) / link.max_size
+    factors[name] = worth_waiting(link, mean_duration(link)) / link.max_size
     return max(factors, key=factors.__getitem__)
 
 
@@ -97,7 +97,7 @@ def first_caps(link: Link) -> Caps:
         return Caps(max(link.deadline, link.min_size) + 2, long_flight(link))
     waits = 1 if link.fixed_duration else min(4.5 + len(link.sizes) / 2, 11)
     age = waits * max(link.power, 1) * wait + sending + 2 * link.max_size
-    age += 1.3 * worth_waiting(link, min(mean_duration(link), 1e100))
+    age += 1.3 * worth_waiting(link, mean_duration(link))
     return Caps(math.ceil(min(age, 1e150)) + 2, long_flight(link))
 
 
@@ -113,6 +113,6 @@ def reading_limits(link: Link) -> tuple[int, int]:
         link: The link that the policy acts on.
     """
     sending = slots_to_send(checked_link(link), _RISK)
-    waiting = worth_waiting(link, min(mean_duration(link), 1e100)) if link.send_cost else 0
+    waiting = worth_waiting(link, mean_duration(link)) if link.send_cost else 0
     ages = slots_to_arrive(link, _RISK) + sending + math.ceil(min(2 * waiting, 1e100))
     return link.max_size + max(ages, _LEAST_AGES), sending - 1

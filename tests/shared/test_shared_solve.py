@@ -4,6 +4,7 @@ import json
 import math
 import pickle
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import example, given, settings
@@ -19,6 +20,7 @@ from aoi_gym import (
     policies,
     score,
     solve,
+    wrappers,
 )
 from aoi_gym.shared.caps import Caps
 from aoi_gym.shared.chains.settling import performance
@@ -26,28 +28,28 @@ from aoi_gym.shared.grid import Grid
 from aoi_gym.shared.priced import PricedSource
 from aoi_gym.shared.value_iteration import iterate
 from aoi_gym.support import jit
-from shared_helpers import CROWD, MIXED, SMALL, plain_gain, shared_links, sources
+from shared_helpers import CROWD, MIXED, SHARED_ID, SMALL, plain_gain, shared_links, sources
 
 KADOTA = SharedLink([Link(1, 1, success) for success in (0.9, 0.5, 0.7)], [1, 2, 4])
 HSU = SharedLink([Link(0.6, 1), Link(0.3, 1)])
 
 
 @pytest.mark.parametrize(
-    ("link", "optimal", "myopic", "bound", "index"),
+    ("link", "optimal", "myopic", "bound"),
     [
-        (SHARED_SCENARIOS["pair"], 42.2765862, 45.8722908, 34.8333, 43.1),
-        (SHARED_SCENARIOS["trio"], 30.1317107, 32.5746745, 26.1647, 30.4),
-        (HSU, 5.5348441, 5.5555556, 5.0, 5.5),
+        (SHARED_SCENARIOS["pair"], 42.2765862, 45.8722908, 34.8333),
+        (SHARED_SCENARIOS["trio"], 30.1317107, 32.5746745, 26.1647),
+        (HSU, 5.5348441, 5.5555556, 5.0),
     ],
     ids=["pair", "trio", "hsu"],
 )
-def test_the_reference_values(link, optimal, myopic, bound, index):
+def test_the_reference_values(link, optimal, myopic, bound):
     best, scored = solve(link), score(link, policies.index(link))
     assert best.bounds[0] <= best.cost <= best.bounds[1] <= best.bounds[0] + 1e-6
     assert (best.cost, scored.myopic_cost) == pytest.approx((optimal, myopic), rel=1e-7)
     assert best.aoi == pytest.approx(np.dot(best.ages, link.weights)) == best.cost
     assert lower_bound(link) == pytest.approx(bound, abs=1e-4)
-    assert scored.cost == pytest.approx(index, abs=0.05)
+    assert scored.excess < 0.006
 
 
 def test_kadotas_model_and_whittles_index():
@@ -152,6 +154,27 @@ def test_the_bound_copes_with_costs_of_very_different_scales(sources, weights):
     link = SharedLink(sources, weights)
     alone = link.weights[1] * solve(sources[1]).cost
     assert lower_bound(link) == pytest.approx(alone, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        Link(1, 2, 1e-300),
+        Link(1, 1, 5e-324),
+        Link(5e-324, 2),
+        Link(1e-150, 2, power=4),
+        Link(0.5, 2, power=5e-324),
+    ],
+    ids=str,
+)
+def test_an_absurd_source_is_too_large_and_still_runs(source):
+    link = SharedLink([source, Link(0.5, 2)], [1e-12, 1e12])
+    for function in (solve, lower_bound, lambda link: score(link, policies.myopic(link))):
+        with pytest.raises(TooLargeError):
+            function(link)
+    env = wrappers.for_learning(gym.make(SHARED_ID, sources=link))
+    env.reset(seed=0)
+    assert math.isfinite(env.step(1)[1])
 
 
 def test_count_states_is_what_solve_starts_with():
