@@ -6,7 +6,6 @@ in another way, since an input of another shape can damage it.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -92,7 +91,7 @@ class Agent:
         for name, way in [*ways, ("a batch of one", self.in_batches_of_one)]:
             try:
                 outputs = way(shown)
-            except UnclearAnswerError:
+            except (UnclearAnswerError, TimeoutError):
                 raise
             except Exception as error:
                 errors[name] = error
@@ -111,11 +110,14 @@ class Agent:
         count, widths = length(batch), {size for leaf in leaves(batch) for size in leaf.shape[1:]}
         if count not in widths:
             return False
-        with suppress(Exception):
+        try:
             self.as_batch(batch)  # first, since a memory may take its size from the first call
             self.as_batch(take(batch, np.arange(max(widths) + 1) % count))
-            return False
-        return True
+        except TimeoutError:
+            raise
+        except Exception:
+            return True
+        return False
 
     def _answer(self, shown: Batch) -> Any:
         return self._function(shown)

@@ -58,6 +58,8 @@ def swap_in_copies(undo: ExitStack, layers: Sequence[Any], kept: Sequence[object
 def _copy(value: Any, memo: dict[int, Any], shares: bool) -> Any:
     try:
         return copy.deepcopy(value, memo)
+    except TimeoutError:
+        raise
     except Exception:
         if type(value) is dict:
             return {key: _copy(item, memo, shares) for key, item in value.items()}

@@ -128,6 +128,8 @@ def _far_answers(
         try:
             changed += changed_among(ages[:ages_at_once])
             ages = ages[ages_at_once:]
+        except TimeoutError:
+            raise
         except Exception as error:
             if ages_at_once == 1:
                 return _FarAnswers(changed, int(ages[0]), error)

@@ -5,7 +5,7 @@ rare ones is found too. The view is asked afterwards and in another order, so me
 """
 
 import copy
-from contextlib import ExitStack, redirect_stdout, suppress
+from contextlib import ExitStack, redirect_stdout
 from itertools import cycle
 from typing import Any, NamedTuple
 
@@ -100,6 +100,8 @@ def confirm(view: View, *, raw: bool, masked: bool, link_must_stay: bool) -> boo
                 spy = _Spy(trial, raw, masked)
                 spy.run(slots)
                 fault, starts_when_idle = _compare(view, spy, masked)
+        except TimeoutError:
+            raise
         except Exception as error:
             cause = error
             fault = f"a trial run of a copy failed with {type(error).__name__}: {error}"
@@ -119,11 +121,15 @@ def check_resets_keep_link(view: View) -> None:
     with seeded_globals(0), redirect_stdout(None), opened(suspects[0], as_copy=True) as trial:
         driver, meter = Driver(trial, raw=False), Meter()
         trial.base.count_with(meter)  # a reset may play slots too
-        with suppress(Exception):  # a wrapper need not allow for so many, as with a list of seeds
+        try:
             for number in range(_MANY_RESETS):
                 if trial.new_link is not None or meter.slots > LONG_PROBE:
                     break
                 driver.reset(None if number else 0)
+        except TimeoutError:
+            raise
+        except Exception:  # a wrapper need not allow for so many, as with a list of seeds
+            pass
     if trial.new_link is not None:
         raise ChangingLinkError(view, f"at a reset, the link changes to {trial.new_link}")
 

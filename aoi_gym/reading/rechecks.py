@@ -25,6 +25,8 @@ def check_rows(agent: Agent, shown: Batch) -> None:
         alone = agent.in_batches_of_one(take(shown, rows))
         alone = alone.reshape(together.shape).astype(np.float64)
         change = np.abs(agent.meaning(alone) - agent.meaning(together))
+    except TimeoutError:
+        raise
     except Exception:  # it takes no batch of one
         return
     # Values that are normalised over the batch always tie in a batch of one.

@@ -237,5 +237,7 @@ def _pack_outermost(base: Env) -> bytes | str:
         outermost = max([base, *above], key=lambda env: len(wrappers_of(env)))
         with opened(outermost, as_copy=True) as stack:
             return bytes(cloudpickle.dumps(stack.top))
+    except TimeoutError:
+        raise
     except Exception as error:
         return f"{type(error).__name__}: {error}"
