@@ -45,7 +45,7 @@ if TYPE_CHECKING:
 
 sys.meta_path.append(MovedModules())
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Action",
     "AoISkipSwitchEnv",

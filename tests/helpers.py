@@ -48,10 +48,10 @@ def links(draw):
     sizes = draw(st.lists(st.integers(1, 4), min_size=1, max_size=3, unique=True))
     weights = [draw(st.integers(1, 4)) for _ in sizes]
     return Link(
-        draw(st.sampled_from([0.25, 0.4, 0.7, 1.0])),
+        p := draw(st.sampled_from([0.25, 0.4, 0.7, 1.0])),
         {size: weight / sum(weights) for size, weight in zip(sizes, weights, strict=True)},
         draw(st.sampled_from([1.0, 0.8, 0.6])),
-        draw(st.sampled_from([0.0, 0.4])),
+        draw(st.sampled_from([0.0, 0.4] if p < 1 else [0.0])),
     )
 
 

@@ -36,7 +36,7 @@ def warn_of_unknown(options: Collection[str], known: Collection[str] = ()) -> No
     unknown = [key for key in options if key not in known]
     if unknown:
         warnings.warn(
-            f"reset() ignores the options {unknown}; to change the link, set env.unwrapped.link",
+            f"reset() ignores the options {unknown}; for another link, make another environment",
             stacklevel=3,
         )
 

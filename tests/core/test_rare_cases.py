@@ -43,7 +43,8 @@ def test_a_fit_that_is_too_large_names_a_slot_that_works():
         fit(Trace.of_arrivals(slots, np.full(4, 50_000), 400_000), success=0.5)
     factor = int(re.search(r"a slot (\d+) times", str(refusal.value))[1])
     shorter = Trace.of_arrivals(slots // factor, np.full(4, 50_000 // factor), 400_000 // factor)
-    assert fit(shorter, success=0.5).gaps == {100_000 // factor: 1}
+    with pytest.warns(UserWarning, match="arrivals"):
+        assert fit(shorter, success=0.5).gaps == {100_000 // factor: 1}
 
 
 def test_a_vector_environment_must_be_reset_whole_at_first():
