@@ -65,6 +65,7 @@ def test_shared_times_on_a_fine_enough_clock_are_only_counted(read):
         ("t,device_id", lambda n: f"{n / 10},m{n % 3}", "device_id=m0", {"device_id": "m0"}),
         ("t,Node Name", lambda n: f"{n / 10},{n % 3}", "'Node Name=0'", {"Node Name": "0"}),
         ("t,truck_id", lambda n: f"{n / 10},{n % 3 + 1}", "truck_id=1", {"truck_id": "1"}),
+        ("t,udp.srcport", lambda n: f"{n / 10},{n % 3 + 1}", "udp.srcport=1", {"udp.srcport": "1"}),
         ("", lambda n: f"{n / 10} 10.0.0.{n % 3}", "2=10.0.0.0", {2: "10.0.0.0"}),
         (
             "",
@@ -111,6 +112,10 @@ def test_one_sender_with_columns_that_change_is_quiet(time_of):
         "packet_id": lambda n: n % 16,
         "frame_id": lambda n: n // 4,
         "fragment": lambda n: n % 4,
+        "flow": lambda n: 100 + len(LEVELS[n]),
+        "Source (V)": lambda n: n % 12,
+        "ip.id": lambda n: hex(4_000 + 3 * n),
+        "src_port": lambda n: 40_000 + n // 100,
     }
     frame = {name: [cell_of(n) for n in range(400)] for name, cell_of in cells.items()}
     assert load_trace(frame, "1ms", d=3).warnings == ()
@@ -177,6 +182,9 @@ def test_numbers_that_wrap_in_a_short_log_are_doubted(read, rows):
         ("v;time\n;[us]\nAvg;", lambda n: f"1;{100_000 * n}"),
         ("time v\n(ms) (1/s)", lambda n: f"{100 * n} 1"),
         ("Sensor log\nStart time: 12:00\n# the time is in s", lambda n: f"{n / 10},1,a"),
+        ("# time series of sensor A", lambda n: f"{n / 10} 1"),
+        ("Real time capture of the left sensor\n# Time: unknown", lambda n: f"{n / 10},1,a"),
+        ("Device,ABC\nOperator,Kim", lambda n: f"{n / 10},1,a,b"),
         ("Run 7: left\nv uptime", lambda n: f"1 {n / 10}"),
         ("time message", lambda n: f"{n / 10} got one more"),
     ],

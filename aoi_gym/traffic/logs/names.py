@@ -9,11 +9,13 @@ _GAP_WORDS = {"delta", "diff", "dt", "duration", "gap", "interval", "iat", "peri
 _NOT_TIME = {*_GAP_WORDS, "elapsed", "live", "zone"}
 _COUNT_WORDS = {"no", "nr", "num", "number", "id", "index", "seq", "sequence", "count", "row"}
 _ID_WORDS = {"id", "identifier", "uid", "uuid", "serial", "sn", "imei", "iccid"}
-_READING_WORDS = {"sensor", "meter", "channel"}
-_SENDER_WORDS = {"sender", "source", "src", "srcport", "publisher", "topic", "stream", "flow"}
-_SENDER_WORDS |= {"device", "node", "host", "hostname", "client", "station", "vehicle", "mac", "ip"}
+_READING_WORDS = {"sensor", "meter", "channel", "flow"}
+_SENDER_WORDS = {"sender", "source", "src", "publisher", "topic", "stream", "flow"}
+_SENDER_WORDS |= {"device", "node", "host", "hostname", "client", "station", "vehicle"}
 _SENDER_WORDS |= {"deviceid", "nodeid", "clientid", "sensorid", "deveui", "sensor", "meter"}
-_LABEL_WORDS = {*_ID_WORDS, "name", "no", "nr", "num", "number", "addr", "address", "port"}
+_ADDRESS_WORDS = {"mac", "ip"}
+_PORT_WORDS = {"port", "srcport"}
+_LABEL_WORDS = {*_ID_WORDS, "name", "no", "nr", "num", "number", "addr", "address"}
 _STATE_WORDS = {"status", "state", "level", "severity", "mode", "error", "result", "label", "class"}
 _SIZE_WORDS = {"size", "length", "len", "bytes", "octets"}
 _NOT_SIZE = {"cap", "captured", "window", "header", "hdr", "per", "words", "m", "cm", "mm", "km"}
@@ -94,13 +96,22 @@ def is_id(name: str) -> bool:
 
 
 def is_sender(name: str) -> bool:
-    """Such as `device_id` or `ip.src`, but neither `device_status` nor `power_source`."""
+    """Such as `device_id` or `ip.src`, but not `device_status`, `power_source` or `ip.id`."""
     path = re.sub(r" *[(\[].*", "", name).split(".")
     for last_parts in (path[-1:], path[-2:]):
         found = set(words(" ".join(last_parts)))
-        if found & _SENDER_WORDS and found <= _SENDER_WORDS | _LABEL_WORDS:
+        kinds = _SENDER_WORDS if found & _ID_WORDS else _SENDER_WORDS | _ADDRESS_WORDS
+        if found & kinds and found <= kinds | _LABEL_WORDS:
             return True
     return False
+
+
+def is_port(name: str) -> bool:
+    return bool(_PORT_WORDS & set(words(name)))
+
+
+def has_unit(name: str) -> bool:
+    return name.rstrip().endswith((")", "]"))
 
 
 def may_be_reading(name: str) -> bool:

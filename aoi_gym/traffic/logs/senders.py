@@ -23,14 +23,14 @@ def called_sender(columns: Columns) -> list[int]:
         for one in columns.singles
         if names.is_sender(one.name)
         and one.is_whole
-        and not (one.kind and names.may_be_reading(one.name))
+        and not (one.kind and (names.may_be_reading(one.name) or names.has_unit(one.name)))
     ]
 
 
 def taking_turns(columns: Columns, times: Floats, used: Collection[int]) -> dict[int, list[str]]:
     """The columns whose values take turns in the sample as senders do, with those values.
 
-    A status takes turns too. So they must be ids or addresses, or else keep their own rhythms.
+    A status takes turns too. So they must be ids, ports or addresses, or keep their own rhythms.
     """
     labelled, rhythmic = {}, {}
     for one in columns.singles:
@@ -43,7 +43,7 @@ def taking_turns(columns: Columns, times: Floats, used: Collection[int]) -> dict
             continue
         # Sizes and readings repeat with a sender's cycle, so plain numbers prove nothing.
         is_plain = all(map(is_time, values)) and not names.may_be_reading(one.name)
-        if names.is_id(one.name) or all(map(ADDRESS.fullmatch, values)):
+        if names.is_id(one.name) or names.is_port(one.name) or all(map(ADDRESS.fullmatch, values)):
             labelled[column] = values
         elif not is_plain and _keep_own_rhythms(values, cells, times[: len(cells)]):
             rhythmic[column] = values

@@ -14,6 +14,7 @@ from aoi_gym.traffic.logs.table import cell_at
 _BROKEN_NUMBER = re.compile(r"\s*([-+]?\d|#|(nan|-?inf|n/?a|null|none)\s*$)", re.IGNORECASE)
 _UNIT_IN_BRACKETS = re.compile(r"[(\[][^\d\s]\S*[)\]]")
 _BEFORE_A_COLON = re.compile(r"\d[A-Z )\]]*:(?!\d)")
+_PROSE = re.compile(r":\s|\s(is|are|was|of|the|for|from|with|since)\s")
 _MOST_UNIT_ROWS = 3  # a logger may add a row of types or of statistics
 _WIDTH_HINT = "give the header one name for each column"
 _Lines: TypeAlias = list[tuple[int, list[str]]]  # each one's number from 1, and its cells
@@ -122,13 +123,18 @@ class ShapeFinder:
     def _doubt_of_lost_header(self, title: list[str], delimiter: str, width: int) -> str | None:
         """A line above the data reads like a header, and only its width spoke against that."""
         rows = self._split(list(map(_uncommented, title)), delimiter)
+        # Several lines of two cells are settings, such as `Operator,Kim`.
+        has_settings = [len(cells) for _, cells in rows[-2:]] == [2, 2]
         for number, cells in reversed(rows):
             words = " ".join(cells).split()
+            is_list = delimiter != SPACES and sum(map(bool, cells)) > 1
+            if not is_list and _PROSE.search(" ".join(words)):
+                continue
             if COMMENT.match(title[number - 1]):  # most are prose, which may mention the time
                 is_header = bool(words) and looks_like_time(words[0])
             else:
-                is_list = delimiter != SPACES and sum(map(bool, cells)) > 1
-                is_header = any(map(looks_like_time, words)) or (is_list and number == rows[-1][0])
+                is_in_place = is_list and number == rows[-1][0] and not has_settings
+                is_header = any(map(looks_like_time, words)) or is_in_place
             if is_header and not self._is_data(cells if len(cells) > 1 else words):
                 return f"{_other_width(number, cells, width)}, and was not used; {_WIDTH_HINT}"
         return None
