@@ -29,13 +29,14 @@ class Agent:
             where a function in its place would lose something, such as masks or wrappers.
         rounding: By how much its outputs may differ with the size of a batch, relatively.
         takes_masks: Whether it wants the environment's action masks.
+        has_drawn: Whether a model has given probabilities, or was told to draw by its own argument.
         memory: What a recurrent model carries from step to step.
         outputs: Asks it about a batch in the way that works. None until it is first asked.
     """
 
     call: str | None = "policy(x)"
     rounding = 1e-4
-    takes_tensors = takes_masks = False
+    takes_tensors = takes_masks = has_drawn = False
 
     def __init__(self, source: Any, function: Callable[..., Any], deterministic: bool) -> None:
         self.source, self._function, self._deterministic = source, function, deterministic
@@ -157,11 +158,9 @@ class Agent:
 class Model(Agent):
     """Anything but a function. Its two outputs can only be a value for each action."""
 
-    _gave_chances = False
-
     def meaning(self, outputs: Array) -> Array:
         if outputs.shape[1:] != (2,):
-            self._gave_chances |= outputs.dtype.kind == "f" and bool((outputs % 1).any())
+            self.has_drawn |= outputs.dtype.kind == "f" and bool((outputs % 1).any())
             return outputs
         if np.isnan(outputs).any() or not (outputs > -np.inf).any(axis=1).all():
             raise ValueError("the policy returned nan, or no finite value, for an observation")
@@ -169,12 +168,12 @@ class Model(Agent):
         if self._deterministic:
             return np.asarray(outputs.argmax(axis=1))
         if (outputs >= 0).all() and np.allclose(outputs.sum(axis=1), 1, atol=0.01):
-            self._gave_chances = True
+            self.has_drawn = True
             return outputs[:, 1]
         raise ValueError(f"with deterministic=False, {self._two_values_error()}")
 
     def check_drew(self) -> None:
-        if self._deterministic or self._gave_chances:
+        if self._deterministic or self.has_drawn:
             return
         advice = "have it return the probability of a switch instead"
         if self.call is not None and hasattr(self.source, "predict_proba"):

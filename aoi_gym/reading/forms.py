@@ -29,11 +29,10 @@ def agent_for(policy: Any, deterministic: bool) -> Agent:
         if hasattr(policy, "predict"):
             return _with_predict(policy, policy.predict, {}, deterministic)
         if torch and isinstance(source, torch.nn.Module):
-            return Module(
-                source, _told_to_draw(policy, source.forward, deterministic), deterministic
-            )
+            function = told_to_draw(policy, source.forward, deterministic)
+            return Module(source, function, deterministic)
         if callable(policy):
-            return Agent(policy, _told_to_draw(policy, policy, deterministic), deterministic)
+            return Agent(policy, told_to_draw(policy, policy, deterministic), deterministic)
         if isinstance(policy, list | Mapping) or hasattr(policy, "__array__"):
             return Table(policy, deterministic)
     kind = type(policy).__name__
@@ -65,7 +64,7 @@ def _with_predict(
     return Predictor(model, predict, bound, deterministic)
 
 
-def _told_to_draw(function: Any, signed: Any, deterministic: bool) -> Any:
+def told_to_draw(function: Any, signed: Any, deterministic: bool) -> Any:
     """Pass `deterministic=False` on, if the signature of `signed` has such an argument."""
     with suppress(ValueError, TypeError):  # a compiled function has no signature
         if not deterministic and "deterministic" in inspect.signature(signed).parameters:

@@ -44,13 +44,13 @@ class Predictor(Model):
         if self._deterministic:
             return super().ask(shown)
         if self._has_two_actions and (chances := self._sb3_chances(shown, masks)) is not None:
-            self._gave_chances = True
+            self.has_drawn = True
             return chances
         answer = super().ask(shown)
         if "deterministic" in self._named:  # so these are draws, which only a run can use
             if starts is None and self.memory is None:
                 self.check_drew()
-            self._gave_chances = True
+            self.has_drawn = True
         return answer
 
     def meaning(self, outputs: Array) -> Array:

@@ -63,15 +63,18 @@ class RunCheck:
 
     def check(self) -> None:
         """The checks of a score, unless the policy draws or has memory."""
+        if not self._agent.takes_masks and self.repeats_itself():
+            self._agent.check_drew()
+            for shown in list(self._latest)[-3:]:
+                check_rows(self._agent, shown)
+
+    def repeats_itself(self) -> bool:
         agent = self._agent
-        if agent.outputs is None or agent.memory is not None or agent.takes_masks:
-            return
+        if agent.outputs is None or agent.memory is not None:
+            return False
         forward = [agent.outputs(shown) for shown in self._latest]
         backward = [agent.outputs(shown) for shown in reversed(self._latest)]
-        if all(map(np.array_equal, forward, reversed(backward))):
-            agent.check_drew()
-            for shown in list(self._latest)[-3:]:
-                check_rows(agent, shown)
+        return all(map(np.array_equal, forward, reversed(backward)))
 
 
 def _in_any_column(flags: Array) -> Array:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from functools import partial
+from itertools import count
 from types import SimpleNamespace
 
 import gymnasium as gym
@@ -311,6 +312,29 @@ def test_changes_where_the_policy_never_is_do_not_count():
 def test_a_change_too_far_to_read_is_refused():
     with pytest.raises(TooLargeError, match="still change at age"):
         score(LINK, lambda x: x[:, 0] > 1e7)
+
+
+@pytest.mark.parametrize("is_in_wrapper", [False, True])
+def test_a_users_timeout_gets_through_wherever_it_strikes(is_in_wrapper):
+    def run(late):
+        calls = count(1)
+
+        def tick(result):
+            if next(calls) == late:
+                raise TimeoutError
+            return result
+
+        class Timed(gym.Wrapper):
+            def reset(self, **options):
+                return tick(self.env.reset(**options))
+
+        env = Timed(gym.make("AoISkipSwitch-v0", p=0.9, d=2)) if is_in_wrapper else None
+        score(Link(0.9, 2), lambda x: x[:, 1] == 0 if env else tick(x[:, 1] == 0), env=env)
+        return next(calls) - 1
+
+    for late in range(1, 1 + min(run(late=None), 8 if is_in_wrapper else 200)):
+        with pytest.raises(TimeoutError):
+            run(late)
 
 
 def test_a_replay_reads_as_far_as_its_trace_goes():

@@ -27,6 +27,14 @@ def plain():
     return gym.make(SHARED_ID, sources=LINK)
 
 
+def two():
+    return gym.make_vec(SHARED_ID, 2, sources=LINK)
+
+
+def first(shown):
+    return np.ones(len(shown), int)
+
+
 def reloaded(model):
     model.save(file := io.BytesIO())
     return type(model).load(io.BytesIO(file.getvalue()), device="cpu")
@@ -39,7 +47,7 @@ def test_a_loaded_model_needs_the_environment_that_has_its_masks():
     loaded = reloaded(MaskablePPO("MlpPolicy", only_the_first(), seed=0, device="cpu"))
     with pytest.raises(ValueError, match="masks are not saved"):
         run(loaded)
-    expected = run(lambda shown: np.ones(len(shown)), env=plain())
+    expected = run(first, env=plain())
     assert run(loaded, env=only_the_first()) == expected
 
 
@@ -59,6 +67,21 @@ def test_draws_with_a_fixed_key_are_refused_but_a_slow_clock_is_not():
         run(lambda shown: np.random.default_rng(0).integers(3, size=len(shown)), slots=6_000)
     calls = iter(range(10**9))
     assert run(lambda shown: np.full(len(shown), 1 + next(calls) // 70 % 2), slots=6_000).cost > 50
+
+
+def test_a_function_may_answer_two_runs_with_a_tuple():
+    assert run(lambda shown: (1,) * len(shown), env=two()) == run(first, env=two())
+
+
+def test_a_request_to_draw_is_passed_on_or_warned_of():
+    def told(shown, deterministic=True):
+        return first(shown) + (not deterministic)
+
+    second = run(lambda shown: first(shown) + 1)
+    assert run(told, deterministic=False) == second
+    assert run(types.SimpleNamespace(predict=told), deterministic=False) == second
+    with pytest.warns(match="deterministic=False seems to do nothing"):
+        run(types.SimpleNamespace(predict=first), deterministic=False)
 
 
 def test_our_policy_takes_the_best_action_that_its_masks_allow():

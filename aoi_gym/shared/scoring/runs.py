@@ -1,8 +1,10 @@
 """Running a policy on a shared link, slot by slot, in our environment or in the user's."""
 
+import warnings
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,11 @@ import numpy as np
 from aoi_gym.envs.listeners import Listener, Play
 from aoi_gym.envs.types import UsersEnv
 from aoi_gym.reading import provenance
+from aoi_gym.reading.agent import Agent
 from aoi_gym.reading.batches import Batch
 from aoi_gym.reading.copies import patch
 from aoi_gym.reading.driver import Driver
-from aoi_gym.reading.forms import agent_for
+from aoi_gym.reading.forms import agent_for, told_to_draw
 from aoi_gym.reading.rechecks import RunCheck
 from aoi_gym.reading.stack import PASS_ENV, Stack, opened
 from aoi_gym.shared.envs.batch import PlayedSlot, SharedPlay, stacked
@@ -30,14 +33,16 @@ class Runs:
 
     def __init__(self, stack: Stack, policy: Any, deterministic: bool, seed: int | None) -> None:
         self._stack, self._driver = stack, Driver(stack, raw=False)
-        self._policy, self._model = policy, model_of(policy)
+        self._model, self._deterministic = model_of(policy), deterministic
         self._coins = np.random.default_rng(seed).spawn(1)[0]
-        self._agent = agent_for(policy, deterministic)
-        self._recheck = RunCheck(self._agent)
         if self._model is None:
+            self._ask = partial(ask, told_to_draw(policy, policy, deterministic))
+            self._agent = Agent(policy, self._ask, deterministic)
             self._agent.outputs = self._agent.as_batch  # the only way in which it is asked here
-        if self._model is None or deterministic:
-            stack.undo.push(self._check_afterwards)
+        else:
+            self._agent = agent_for(policy, deterministic)
+        self._recheck = RunCheck(self._agent)
+        stack.undo.push(self._check_afterwards)
         # Slots are heard at the links, because a wrapper may play several in one step.
         self._heard = [_Heard() for _ in stack.paths]
         for (*_, base), heard in zip(stack.paths, self._heard, strict=True):
@@ -51,13 +56,21 @@ class Runs:
         return stacked([heard.slots.popleft() for heard in self._heard])
 
     def _check_afterwards(self, failure: type[BaseException] | None, *_: object) -> None:
-        if failure is None:
+        if failure is not None:
+            return
+        if self._model is None or self._deterministic:
             self._recheck.check()
+        elif not self._agent.has_drawn and self._recheck.repeats_itself():
+            warnings.warn(
+                "deterministic=False seems to do nothing, since this model's actions repeat; give "
+                "its predict() a deterministic argument, and have it draw when that is False",
+                stacklevel=2,
+            )
 
     def _actions(self, shown: Batch) -> Array:
         self._recheck.keep(shown)
         if self._model is None:
-            return ask(self._policy, shown)
+            return self._ask(shown)
         if isinstance(self._model, SharedPolicy):
             return self._model.actions(read_states(self._model.link, shown), self._coins)
         masks = self._driver.masks() if self._agent.takes_masks else None
