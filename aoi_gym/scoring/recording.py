@@ -1,6 +1,5 @@
 """Wrappers that sum an agent's regret while it acts."""
 
-from dataclasses import replace
 from typing import Any, SupportsFloat
 
 import gymnasium
@@ -80,8 +79,9 @@ class RecordRegret(Wrapper, RecordConstructorArgs, PassesLink, Onlooker):
     @property
     def spec(self) -> EnvSpec | None:  # type: ignore[override]
         """It says `nondeterministic`: the sum runs on, so a seed does not repeat `info`."""
-        spec = super().spec
-        return None if spec is None else replace(spec, nondeterministic=True)
+        if (spec := super().spec) is not None:  # this wrapper's own copy
+            spec.nondeterministic = True
+        return spec
 
     @property
     def regret(self) -> float:

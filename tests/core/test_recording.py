@@ -170,7 +170,8 @@ def test_gymnasiums_checker_and_spec_accept_it():
     ):
         with pytest.warns(match="unwrapped"):
             check_env(env, skip_render_check=True)
-        assert not env.unwrapped.spec.nondeterministic
+        assert not env.unwrapped.spec.nondeterministic and not gym.spec(ID).nondeterministic
+        assert env.spec is env.spec  # so that a change to it lasts
 
 
 def test_reading_a_policy_behind_it_adds_nothing_to_its_sum():
