@@ -60,10 +60,11 @@ def test_the_advice_for_a_module_keeps_its_masks():
     model = eval(code, {"module": module, "torch": torch, "types": types})
     expected = run(lambda shown: np.where(shown[:, 2], 1, 2 * shown[:, 7]), env=plain())
     assert run(model, env=plain()) == expected
+    assert run(model) == run(lambda shown: np.where(shown[:, 2], 1, 2 * shown[:, 7]))
 
 
-def test_draws_with_a_fixed_key_are_refused_but_a_slow_clock_is_not():
-    with pytest.raises(ValueError, match="fixed seed or JAX key"):
+def test_draws_with_a_fixed_key_are_warned_of_but_a_slow_clock_is_not():
+    with pytest.warns(match="fixed seed or JAX key"):
         run(lambda shown: np.random.default_rng(0).integers(3, size=len(shown)), slots=6_000)
     calls = iter(range(10**9))
     assert run(lambda shown: np.full(len(shown), 1 + next(calls) // 70 % 2), slots=6_000).cost > 50

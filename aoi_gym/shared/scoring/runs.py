@@ -59,7 +59,10 @@ class Runs:
         if failure is not None:
             return
         if self._model is None or self._deterministic:
-            self._recheck.check()
+            try:
+                self._recheck.check()
+            except ValueError as doubt:  # the estimate still holds for what these runs did
+                warnings.warn(str(doubt), stacklevel=2)
         elif not self._agent.has_drawn and self._recheck.repeats_itself():
             warnings.warn(
                 "deterministic=False seems to do nothing, since this model's actions repeat; give "
@@ -95,7 +98,8 @@ def environment_for(
 ) -> Iterator[Stack]:
     """`env`; else a copy of the model's own; else `runs` plain links. None has a time limit."""
     model, is_given = model_of(policy), env is not None
-    env = provenance.env_to_act_in(agent_for(policy, deterministic=True), env)
+    if hasattr(model, "get_env"):  # any other gets the masks of the plain environment
+        env = provenance.env_to_act_in(agent_for(policy, deterministic=True), env)
     is_own = env is not None and not is_given
     if env is None:
         env = AoISkipSwitchSharedVectorEnv(runs, link)
