@@ -8,7 +8,7 @@ import typer
 
 import aoi_agents
 from aoi_bench.scenarios import SCENARIOS
-from aoi_gym import Link, Policy, SharedLink, policies, score, simulate
+from aoi_gym import Link, Policy, SharedLink, policies, score, simulate, wrappers
 
 app = typer.Typer()
 
@@ -38,6 +38,9 @@ def cost(seeds: int = 200, slots: int = 100_000) -> None:
     env = gym.make_vec("AoISkipSwitch-v0", 100, gaps=periodic.gaps, d=10)
     cells = _cost_cells(policies.myopic(periodic), seeds, slots, env)
     print(f"| An arrival in every 61 slots, with `env=` of 100 links | {cells} |")
+    slow = wrappers.DecisionSteps(gym.make("AoISkipSwitch-v0", p=0.02, d=5, max_episode_steps=-1))
+    cells = _cost_cells(policies.myopic(Link(p=0.02, d=5)), seeds, slots // 10, slow)
+    print(f"| p = 0.02, with `env=` of decision steps and a tenth of the slots | {cells} |")
 
 
 def _cost_cells(policy: Any, seeds: int, slots: int, env: Any = None) -> str:

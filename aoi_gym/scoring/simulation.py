@@ -116,15 +116,19 @@ def simulate(
             reader = held.enter_context(reader_for(link, agent, None))
             gap = gap_estimator(link) if with_regret else None
             steps, runs = _native_runs(link, reader, recheck, gap, runs, whole_seed)
+            links = 1  # in each run
         else:
             _check_env(link, agent, env)
             stack = held.enter_context(opened(env, as_copy=False))
             gap = gap_estimator(link) if with_regret and stack.base.draws_arrivals else None
-            steps, runs = _own_steps(stack, agent, recheck, gap, whole_seed), 1
+            driver = Driver(stack, raw=isinstance(agent.source, Policy))
+            steps = _own_steps(stack, driver, agent, recheck, gap, whole_seed)
+            runs, links = 1, driver.count
         blocks = math.ceil(MIN_BATCHES / runs)
         length = math.ceil(slots / runs / blocks)
-        most_slots = max(5 * length * blocks, 10_000)
-        warm_up = _warm_up(steps, typical_epoch(link), WARM_UP_SHARE * length * blocks, most_slots)
+        most_slots = max(5 * length * blocks, 10_000 * links)
+        least_slots = WARM_UP_EPOCHS * typical_epoch(link) * links
+        warm_up = _warm_up(steps, max(least_slots, WARM_UP_SHARE * length * blocks), most_slots)
         waits = pauses(whole_seed, blocks, runs, warm_up, most_slots)
         batches = [_take(steps, length, own) for own in waits]
         if not isinstance(agent.source, Policy):
@@ -137,8 +141,8 @@ def simulate(
             ChangingLinkWarning,
             stacklevel=3,
         )
-    ages, costs, regrets = np.hstack([batch.means for batch in batches])
-    counted = sum(batch.slots for batch in batches)
+    ages, costs, regrets = _means(batches)
+    counted = sum(int(batch.slots.sum()) for batch in batches)
     if gap is not None:
         check_episodes(typical_epoch(link), counted, sum(batch.starts for batch in batches))
     aoi, interval = _interval(ages, confidence, counted)
@@ -190,27 +194,23 @@ class _Step(NamedTuple):
     slots: int
     deliveries: float  # for the average link
     starts: int = 0
-    links: int = 1  # over which one run's figures are summed
 
 
 class _Batch(NamedTuple):
-    means: Floats  # (3, runs): the age, the cost and the regret per slot
-    slots: int  # of all runs
+    sums: Floats  # (3, runs): of the age, the cost and the regret
+    slots: Ints  # of each run
     starts: int
 
 
 _Steps = Iterator[_Step]
 
 
-def _warm_up(steps: _Steps, epoch: float, least_slots: float, most_slots: int) -> int:
+def _warm_up(steps: _Steps, least_slots: float, most_slots: int) -> int:
     """Returns its slots. Deliveries alone would end it too soon, within the first burst."""
-    slots, deliveries, epochs = 0, 0.0, 0.0
-    while slots < most_slots and (
-        deliveries < _WARM_UP_DELIVERIES or epochs < WARM_UP_EPOCHS or slots < least_slots
-    ):
+    slots, deliveries = 0, 0.0
+    while (deliveries < _WARM_UP_DELIVERIES or slots < least_slots) and slots < most_slots:
         step = next(steps)
         slots, deliveries = slots + step.slots, deliveries + step.deliveries
-        epochs += step.slots / step.links / epoch
     if deliveries < _WARM_UP_DELIVERIES / 4:
         warnings.warn(
             f"a run made only {deliveries:.1f} deliveries in {slots:,} slots of warm-up, so the "
@@ -230,7 +230,18 @@ def _take(steps: _Steps, slots: int, waits: Ints) -> _Batch:
         sums += counts * np.reshape([step.ages, step.cost, step.regret], (3, -1))
         counted += counts * step.slots
         played, starts = played + step.slots, starts + step.starts * bool(counts.any())
-    return _Batch(sums / counted, int(counted.sum()), starts)
+    return _Batch(sums, counted, starts)
+
+
+def _means(batches: list[_Batch]) -> Floats:
+    """(3, batches of all runs), whose mean and spread are those of all sums over all slots.
+
+    Decision steps make batches of unequal length, and the longer ones have the higher ages.
+    """
+    sums = np.hstack([batch.sums for batch in batches])
+    slots = np.hstack([batch.slots for batch in batches])
+    overall = sums.sum(axis=1, keepdims=True) / slots.sum()
+    return np.asarray(overall + (sums - overall * slots) / slots.mean())
 
 
 def _native_runs(
@@ -287,14 +298,18 @@ def _check_env(link: Link, agent: Agent, env: UsersEnv) -> None:
 
 
 def _own_steps(
-    stack: Stack, agent: Agent, recheck: RunCheck, gap: GapEstimator | None, seed: int | None
+    stack: Stack,
+    driver: Driver,
+    agent: Agent,
+    recheck: RunCheck,
+    gap: GapEstimator | None,
+    seed: int | None,
 ) -> _Steps:
     # Slots are counted at the links, because a wrapper may play several in one step.
     plays = _Plays(gap)
     for *_, base in stack.paths:
         patch(stack.undo, base, "listeners", [*base.listeners, plays])
     agent.check_space(stack.space("observation"))
-    driver = Driver(stack, raw=isinstance(agent.source, Policy))
     has_two_actions = stack.space("action") == Discrete(2)
     shown, coins = driver.reset(seed), np.random.default_rng(seed).spawn(1)[0]
     while True:
@@ -307,9 +322,7 @@ def _own_steps(
             decisions = play.decisions if stack.new_link is None else ()  # losses are one link's
             regret = sum(np.sum(plays.loss_of(decision)) for decision in decisions)
             deliveries = play.deliveries / driver.count
-            yield _Step(
-                play.ages, play.cost, regret, play.slots, deliveries, play.starts, driver.count
-            )
+            yield _Step(play.ages, play.cost, regret, play.slots, deliveries, play.starts)
         plays.latest.clear()
 
 

@@ -1,7 +1,6 @@
 """Run records: the JSON that a run leaves behind. docs/leaderboard.md lists the keys."""
 
 import math
-import re
 from dataclasses import asdict
 from typing import Any, TypeAlias
 
@@ -46,17 +45,6 @@ def yardsticks(record: Record) -> tuple[float, float]:
     index, myopic = record.get("index"), cost_of(record, "myopic_")
     best = index["cost"] if index else cost_of(record, "optimal_")
     return best, myopic if math.isfinite(myopic) else best
-
-
-def with_common_yardsticks(runs: list[Record]) -> list[Record]:
-    """Of one scenario: all get those of the latest release, whose index policy may be better."""
-
-    def release(run: Record) -> list[int]:
-        return list(map(int, re.findall(r"\d+", run["versions"].get("aoi-gym", ""))))
-
-    latest = max(runs, key=release, default={})
-    common = {key: latest[key] for key in ("index", "myopic_cost", "optimal_cost") if key in latest}
-    return [run | common for run in runs]
 
 
 def range_of(record: Record, measure: str) -> tuple[float, float]:

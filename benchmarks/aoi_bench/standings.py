@@ -11,11 +11,11 @@ from aoi_bench.records import (
     aoi_of,
     budget_of,
     cost_of,
+    is_shared,
     overdrew,
     range_of,
     regret_share,
     unranked_because,
-    with_common_yardsticks,
     yardsticks,
 )
 from aoi_bench.scenarios import NAMED_LINKS
@@ -82,11 +82,11 @@ class Standing:
 def standings(records: list[Record]) -> list[Standing]:
     """A fixed policy has no budget, and so stands beside the learners of each."""
     grouped: dict[str, list[Record]] = {name: [] for name in NAMED_LINKS}
+    renewed = {record["scenario"] for record in records if not _has_old_yardsticks(record)}
     for record in sorted(records, key=lambda record: (record["agent"], record["seed"] or 0)):
-        grouped.setdefault(record["scenario"], []).append(record)
+        grouped.setdefault(_table_of(record, renewed), []).append(record)
     found = []
-    for scenario, stored in grouped.items():
-        own = with_common_yardsticks(stored)
+    for scenario, own in grouped.items():
         budgets = {budget_of(run) for run in own if run["seed"] is not None} or {None}
         for budget in sorted(budgets, key=lambda budget: budget or 0) if own else ():
             runs: dict[str, list[Record]] = {}
@@ -97,6 +97,17 @@ def standings(records: list[Record]) -> list[Standing]:
             link = link_from(own[0]["link"])
             found.append(Standing(scenario, budget, link, *yardsticks(own[0]), rows, runs))
     return found
+
+
+def _has_old_yardsticks(record: Record) -> bool:
+    """That release had a weaker index policy, and could score myopic wrongly."""
+    return is_shared(record) and record["versions"].get("aoi-gym") == "0.3.0"
+
+
+def _table_of(record: Record, renewed: set[str]) -> str:
+    """Runs with old yardsticks stand apart in the scenarios that have `renewed` ones too."""
+    name: str = record["scenario"]
+    return f"{name} (release 0.3.0)" if name in renewed and _has_old_yardsticks(record) else name
 
 
 def _rank(row: Row) -> tuple[bool, float, float, bool]:

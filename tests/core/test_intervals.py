@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from aoi_gym import Link, SharedLink, policies, score, simulate
+from aoi_gym import Link, SharedLink, policies, score, simulate, wrappers
 
 PERIODIC = Link(gaps={61: 1}, d=10)
 CASES = {
@@ -37,6 +37,24 @@ def test_a_warm_up_outlasts_the_first_burst():
 
 
 def test_the_links_of_a_users_environment_are_in_step_too():
-    envs = gym.make_vec("AoISkipSwitch-v0", 30, gaps=PERIODIC.gaps, d=10)
+    envs = gym.make_vec("AoISkipSwitch-v0", 30, gaps=PERIODIC.gaps, d=10, max_episode_steps=-1)
     low, high = simulate(PERIODIC, CASES["periodic"], env=envs, slots=37_200).interval
     assert low < 10 + 60 / 2 < high < low + 0.5
+
+
+def test_a_wide_environment_has_batches_that_are_far_enough_apart():
+    link, links = Link(0.05, 15), 500
+    envs = gym.make_vec("AoISkipSwitch-v0", links, p=0.05, d=15)
+    estimate = simulate(link, policies.myopic(link), env=envs, slots=20 * links, with_regret=False)
+    # Each batch is one step. Independent ones spread as the ages of so many links do.
+    ages = envs.step(np.zeros(links, dtype=int))[0][:, 0]
+    ideal = 2 * 2.09 * ages.std() / np.sqrt(estimate.slots)
+    assert np.ptp(estimate.interval) == pytest.approx(ideal, rel=0.35)
+
+
+def test_long_decision_steps_weigh_as_much_as_their_slots():
+    link = Link(0.05, 3)
+    env = wrappers.DecisionSteps(gym.make("AoISkipSwitch-v0", p=0.05, d=3, max_episode_steps=-1))
+    options = {"env": env, "slots": 200, "with_regret": False}  # a batch is then a step or two
+    ages = [simulate(link, policies.myopic(link), seed=seed, **options).aoi for seed in range(5)]
+    assert np.mean(ages) == pytest.approx(score(link, policies.myopic(link)).aoi, rel=0.06)

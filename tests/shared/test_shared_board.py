@@ -118,9 +118,10 @@ def test_a_board_says_what_is_exact_and_leaves_the_overall_ranking_alone(
 
     # A run of an earlier release was measured against another index policy.
     earlier = runs["12", "index"] | {"agent": "earlier", "versions": {"aoi-gym": "0.3.0"}}
-    earlier |= {"cost": runs["12", "myopic"]["cost"], "index": {"cost": 2 * earlier["cost"]}}
-    (standing,) = standings([earlier, runs["12", "index"]])
-    assert [row.gap_closed for row in standing.rows] == pytest.approx([1, 0], abs=1e-9)
+    name = earlier["scenario"]
+    assert [one.scenario for one in standings([earlier])] == [name]
+    mixed = {one.scenario: list(one.runs) for one in standings([earlier, runs["12", "index"]])}
+    assert mixed == {name: ["index"], f"{name} (release 0.3.0)": ["earlier"]}
 
 
 def test_a_board_without_an_exact_myopic_has_no_gap(cli, tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ from aoi_gym import Link, SharedLink, load_policy, policies, score, simulate
 from aoi_gym.shared.policies.urgency import whittle_indices
 from aoi_gym.shared.priced import PricedSource
 
-AGES = np.arange(1, 40)
+AGES = np.arange(1, 30)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from aoi_gym.support.arrays import Floats, Ints
 
 _AGES_APART = 0.005  # at most, relatively; the figures between two kept ages are interpolated
 _FIRST_PRICE = 1 / 16  # of the link's: a move that is worth less is seldom made
+_MOST_DOUBLINGS = 16  # a move that is worth more is seldom kept waiting
 _GOING_ON = 0.75  # the share of its urgency with which an update in flight holds the link
 
 
@@ -28,22 +29,24 @@ def table_of(priced: PricedSource, price: float) -> Table:
     first = min(source.min_size, last)
     count = 2 + int(np.log(last / first) / _AGES_APART)
     ages = np.unique(np.geomspace(first, last, count).round().astype(np.int64))
-    penalties = ages.astype(np.float64) if source.deadline else penalty(source, ages)
     savings = priced.savings(price, ages)
+    if source.deadline:  # it loses no more by being kept waiting, so its savings tell all
+        return Table(ages, ages.astype(np.float64), savings, savings)
     urgency = (savings + whittle_indices(priced, ages, price)) / 2
 
-    # Not below the urgency of starting it, or two sources could preempt each other for ever.
+    # The discount stops at the urgency of a new start, or sources could take turns to preempt.
     moves = priced.moves
     going_on = urgency[:, : moves.first_start]
     starting = urgency[:, moves.starting(moves.flights.remaining[1:])]
-    going_on[:] = np.clip(starting, _GOING_ON * going_on, going_on)
-    return Table(ages, penalties, savings, urgency)
+    least = np.minimum(going_on, starting)
+    urgency[:, : moves.first_start] = np.maximum(_GOING_ON * going_on, least)
+    return Table(ages, penalty(source, ages), savings, urgency)
 
 
 def whittle_indices(priced: PricedSource, ages: Ints, link_price: float) -> Floats:
     """(ages, moves): the price at which the move saves just what it costs, within about a tenth.
 
-    The price doubles until no update is worth starting. A move that still pays then, as an
+    The price doubles while some update is worth starting. A move that still pays then, as an
     update's last slot may, gets its saving at that price; one that never paid, at the first.
     """
     source, starts = priced.source, slice(priced.moves.first_start, None)
@@ -51,7 +54,9 @@ def whittle_indices(priced: PricedSource, ages: Ints, link_price: float) -> Floa
     price = max(_FIRST_PRICE * link_price, smallest_saving / 2)
     indices = savings = priced.savings(price, ages)
     pays = savings > price
-    while pays[:, starts].any():
+    for _ in range(_MOST_DOUBLINGS):
+        if not pays[:, starts].any():
+            break
         later = np.maximum(priced.savings(2 * price, ages), np.finfo(float).tiny)
         stops = pays & (later <= 2 * price)
         # Between two prices, a saving is taken to be a power of the price.
