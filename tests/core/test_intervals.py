@@ -38,7 +38,8 @@ def test_a_warm_up_outlasts_the_first_burst():
 
 def test_the_links_of_a_users_environment_are_in_step_too():
     envs = gym.make_vec("AoISkipSwitch-v0", 30, gaps=PERIODIC.gaps, d=10, max_episode_steps=-1)
-    low, high = simulate(PERIODIC, CASES["periodic"], env=envs, slots=37_200).interval
+    options = {"slots": 37_200, "confidence": 0.99, "with_regret": False}
+    low, high = simulate(PERIODIC, CASES["periodic"], env=envs, **options).interval
     assert low < 10 + 60 / 2 < high < low + 0.5
 
 
