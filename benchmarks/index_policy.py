@@ -63,7 +63,7 @@ def _excesses(
 
 
 def _cell(excesses: np.ndarray) -> str:
-    return f"{np.median(excesses):z.2%}, {excesses.max():z.1%}"
+    return f"{np.median(excesses):z.2%}, {excesses.max():z,.1%}"
 
 
 if __name__ == "__main__":

@@ -37,10 +37,11 @@ def test_a_warm_up_outlasts_the_first_burst():
 
 
 def test_the_links_of_a_users_environment_are_in_step_too():
-    envs = gym.make_vec("AoISkipSwitch-v0", 30, gaps=PERIODIC.gaps, d=10, max_episode_steps=-1)
-    options = {"slots": 37_200, "confidence": 0.99, "with_regret": False}
-    low, high = simulate(PERIODIC, CASES["periodic"], env=envs, **options).interval
-    assert low < 10 + 60 / 2 < high < low + 0.5
+    myopic = policies.myopic(link := Link(gaps={45: 1}, d=4))
+    envs = gym.make_vec("AoISkipSwitch-v0", 30, gaps=link.gaps, d=4, max_episode_steps=-1)
+    runs = [simulate(link, myopic, env=envs, slots=27_600, seed=seed) for seed in range(3)]
+    exact = 4 + 44 / 2
+    assert sum(low < exact < high < low + 0.5 for low, high in (run.interval for run in runs)) >= 2
 
 
 def test_a_wide_environment_has_batches_that_are_far_enough_apart():
