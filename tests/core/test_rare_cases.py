@@ -7,7 +7,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from aoi_gym import Link, TooLargeError, Trace, fit, policies, replay, score, wrappers
+from aoi_gym import (
+    Link,
+    NotConvergedError,
+    TooLargeError,
+    Trace,
+    fit,
+    policies,
+    replay,
+    score,
+    wrappers,
+)
 from aoi_gym.policies.maps import _arrival_chances
 
 ID = "AoISkipSwitch-v0"
@@ -71,3 +81,14 @@ def test_a_function_is_read_behind_a_dict_of_observations():
     )
     scored = score(Link(), lambda shown: shown["elapsed"][..., 0] == 0, env=env)
     assert scored.aoi == pytest.approx(score(Link(), policies.myopic(Link())).aoi)
+
+
+def test_an_elimination_that_does_not_balance_is_refused(monkeypatch):
+    def evenly(kernel):
+        return np.ones((2, len(kernel), 1))
+
+    monkeypatch.setattr("aoi_gym.chains.sweep.long_run._by_iteration", lambda chain: None)
+    monkeypatch.setattr("aoi_gym.chains.elimination.recurrent_classes", evenly)
+    link = Link(0.3, {1: 0.2, 4: 0.8})
+    with pytest.raises(NotConvergedError, match="does not balance"):
+        score(link, policies.random(link))

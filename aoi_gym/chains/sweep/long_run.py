@@ -9,10 +9,11 @@ from aoi_gym.arrivals import first_quiet, has_longest_gap
 from aoi_gym.chains.sweep.forward import AGES, NEGLIGIBLE, SLOTS, TOTALS, Entries, PolicyChain
 from aoi_gym.chains.sweep.stalls import stalled_rates
 from aoi_gym.support.arrays import Floats
-from aoi_gym.support.checks import TooLargeError
+from aoi_gym.support.checks import NotConvergedError, TooLargeError
 
 MAX_LANDINGS = 2_500  # that are solved for as dense unknowns
 _TOLERANCE = 1e-12
+_BALANCED = 1e-9  # the share of an eliminated chain's landings that one more pass may move
 _UNDAMPED_PASSES = 25
 
 
@@ -134,6 +135,12 @@ def _by_elimination(chain: PolicyChain) -> LongRun:
     kernel = np.vstack([*(row[:, states] for row in rows), np.eye(len(states))[-3:]])
     per_landing = np.vstack([*totals, np.zeros((0, TOTALS))])
     fate, visits = recurrent_classes(kernel)
+    imbalance = np.abs(kernel.T @ visits - visits).sum(axis=0) / visits.sum(axis=0)
+    if (imbalance > _BALANCED).any():  # which an overflow is not, since `evaluate` reports that
+        raise NotConvergedError(
+            f"the policy's chain on the link {link} does not balance, so it has no exact score; "
+            "estimate it with simulate"
+        )
     slots = np.where(visits > 0, np.append(per_landing[:, SLOTS], np.ones(3))[:, None], 0)
     rates = (visits / (slots * visits).sum(axis=0)) @ (opening[states] @ fate)
     landings = np.zeros(count)
