@@ -143,7 +143,8 @@ class Agent:
         ]
         return ValueError(
             "two values for each observation may be logits, probabilities or Q-values; for one "
-            "switch probability, pass " + ", or ".join(ways if self._deterministic else ways[1:])
+            "switch probability for each, pass "
+            + ", or ".join(ways if self._deterministic else ways[1:])
         )
 
     def _several_parts_error(self, to_action: str) -> UnclearAnswerError:
