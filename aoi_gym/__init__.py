@@ -6,7 +6,7 @@ Importing the package registers `AoISkipSwitch-v0` and its variants.
 import sys
 from typing import TYPE_CHECKING
 
-from aoi_gym import envs as envs
+from aoi_gym import registered as registered
 from aoi_gym.link import Link
 from aoi_gym.support.checks import NotConvergedError, TooLargeError
 from aoi_gym.support.exports import lazy_exports
@@ -14,31 +14,25 @@ from aoi_gym.support.moved import MovedModules
 
 if TYPE_CHECKING:
     from aoi_gym import plots, policies, wrappers
-    from aoi_gym.chains.matrices import Matrices, to_matrices
-    from aoi_gym.dispatch.files import load_policy
-    from aoi_gym.dispatch.scoring import score, simulate
-    from aoi_gym.dispatch.solving import solve
-    from aoi_gym.envs.recorded import AoISkipSwitchTraceEnv
-    from aoi_gym.envs.scalar import AoISkipSwitchEnv
-    from aoi_gym.envs.vector import AoISkipSwitchVectorEnv
-    from aoi_gym.policies.base import Policy
-    from aoi_gym.scoring.exact import Score
-    from aoi_gym.scoring.mistakes import Mistake
+    from aoi_gym.interfaces.results import Estimate, Mistake
+    from aoi_gym.registered.recorded import AoISkipSwitchTraceEnv
+    from aoi_gym.registered.shared import AoISkipSwitchSharedEnv, AoISkipSwitchSharedVectorEnv
+    from aoi_gym.registered.single import AoISkipSwitchEnv, AoISkipSwitchVectorEnv
+    from aoi_gym.replaying import Replay, replay
+    from aoi_gym.scoring.optimum import Matrices, to_matrices
     from aoi_gym.scoring.recording import RecordRegret, VectorRecordRegret
     from aoi_gym.scoring.regrets import regret
-    from aoi_gym.scoring.replaying import Replay, replay
-    from aoi_gym.scoring.simulation import Estimate
     from aoi_gym.shared.bound import lower_bound
     from aoi_gym.shared.caps import count_states
-    from aoi_gym.shared.envs.scalar import AoISkipSwitchSharedEnv
-    from aoi_gym.shared.envs.vector import AoISkipSwitchSharedVectorEnv
     from aoi_gym.shared.link import SharedLink
+    from aoi_gym.shared.oracle import SharedEstimate, SharedScore
     from aoi_gym.shared.policies.base import SharedPolicy
-    from aoi_gym.shared.scoring.exact import SharedScore
-    from aoi_gym.shared.scoring.simulation import SharedEstimate
     from aoi_gym.shared.solver import SharedSolution
+    from aoi_gym.signatures import load_policy, score, simulate, solve
+    from aoi_gym.single.oracle import Score
+    from aoi_gym.single.policies.base import Policy
+    from aoi_gym.single.solvers.solution import Solution
     from aoi_gym.slot import Action
-    from aoi_gym.solvers.solution import Solution
     from aoi_gym.trace import Trace
     from aoi_gym.traffic.fitting import fit
     from aoi_gym.traffic.logs.loading import load_trace
@@ -89,35 +83,32 @@ __all__ = [
 
 # A worker that only steps the environment should not pay for the rest, so it loads on first use.
 _MODULES = {
-    "envs.scalar": ["AoISkipSwitchEnv"],
-    "envs.vector": ["AoISkipSwitchVectorEnv"],
-    "envs.recorded": ["AoISkipSwitchTraceEnv"],
-    "traffic.fitting": ["fit"],
-    "traffic.logs.loading": ["load_trace"],
+    "interfaces.results": ["Estimate", "Mistake"],
+    "registered.recorded": ["AoISkipSwitchTraceEnv"],
+    "registered.shared": ["AoISkipSwitchSharedEnv", "AoISkipSwitchSharedVectorEnv"],
+    "registered.single": ["AoISkipSwitchEnv", "AoISkipSwitchVectorEnv"],
+    "replaying": ["Replay", "replay"],
+    "scoring.exact": ["score"],
+    "scoring.optimum": ["Matrices", "load_policy", "solve", "to_matrices"],
     "scoring.recording": ["RecordRegret", "VectorRecordRegret"],
     "scoring.regrets": ["regret"],
-    "scoring.replaying": ["Replay", "replay"],
-    "trace": ["Trace"],
-    "chains.matrices": ["Matrices", "to_matrices"],
-    "scoring.mistakes": ["Mistake"],
-    "policies.base": ["Policy"],
-    "dispatch.files": ["load_policy"],
-    "scoring.exact": ["Score"],
-    "scoring.simulation": ["Estimate"],
-    "slot": ["Action"],
-    "solvers.solution": ["Solution"],
-    "dispatch.scoring": ["score", "simulate"],
-    "dispatch.solving": ["solve"],
+    "scoring.simulation": ["simulate"],
     "shared.bound": ["lower_bound"],
     "shared.caps": ["count_states"],
-    "shared.envs.scalar": ["AoISkipSwitchSharedEnv"],
-    "shared.envs.vector": ["AoISkipSwitchSharedVectorEnv"],
     "shared.link": ["SharedLink"],
+    "shared.oracle": ["SharedEstimate", "SharedScore"],
     "shared.policies.base": ["SharedPolicy"],
-    "shared.scoring.exact": ["SharedScore"],
-    "shared.scoring.simulation": ["SharedEstimate"],
     "shared.solver": ["SharedSolution"],
+    "single.oracle": ["Score"],
+    "single.policies.base": ["Policy"],
+    "single.solvers.solution": ["Solution"],
+    "slot": ["Action"],
+    "trace": ["Trace"],
+    "traffic.fitting": ["fit"],
+    "traffic.logs.loading": ["load_trace"],
 }
 
 if not TYPE_CHECKING:
-    __getattr__, __dir__ = lazy_exports(globals(), _MODULES, ("plots", "policies", "wrappers"))
+    __getattr__, __dir__ = lazy_exports(
+        globals(), _MODULES, ("envs", "plots", "policies", "wrappers")
+    )

@@ -74,9 +74,8 @@ _DEFAULTS = {
 }
 _MUTUALLY_EXCLUSIVE = (("gaps", "p"), ("gaps", "burstiness"), ("power", "deadline"))
 _PASS_SETTINGS_ON = (  # the modules between a user's line and a new link
-    "aoi_gym.envs.scalar.",
-    "aoi_gym.envs.settings.",
-    "aoi_gym.envs.vector.",
+    "aoi_gym.kinds.",
+    "aoi_gym.registered.single.",
     "dataclasses.",
     "gymnasium.",
 )

@@ -74,6 +74,11 @@ def has_renewals(link: Link) -> bool:
     return link.fixed_duration and link.gaps is None
 
 
+def is_decision(link: Link, remaining: Numbers, arrival_size: Numbers) -> Numbers:
+    """Where sending is free an idle link should always start, so only a busy one has a choice."""
+    return (arrival_size > 0) & ((remaining > 0) | (link.send_cost > 0))
+
+
 def size_table(link: Link) -> tuple[Ints, Floats]:
     """The sizes in rising order, and their probabilities."""
     chances = np.array(list(link.sizes.values()))
@@ -89,3 +94,26 @@ def typical_epoch(link: Link) -> float:
     """A rough time between deliveries, from the settings alone: a wait, then a sending time."""
     sending = mean_duration(link)
     return max(typical_wait(link), worth_waiting(link, sending) if link.send_cost else 0) + sending
+
+
+def as_rows(state: State) -> Ints:
+    """(links, fields): the form in which the upper floors hold states."""
+    rows = np.empty((len(state), len(state.age)), dtype=np.int64)
+    for row, values in zip(rows, state, strict=True):
+        row[:] = values
+    return rows.T
+
+
+def is_possible(link: Link, states: State) -> Bools:
+    """Whether the link can be in each."""
+    age, elapsed, remaining, arrival_size, _ = states
+    sizes = size_table(link)[0]
+    if link.success == 1:
+        is_flight = np.isin(elapsed + remaining, sizes)
+    else:
+        least_size = sizes[sizes[:-1].searchsorted(remaining)]
+        is_flight = (remaining <= least_size) & (least_size <= elapsed + remaining)
+    is_flight &= (elapsed > 0) & (remaining > 0)
+    is_idle = (elapsed == 0) & (remaining == 0)
+    is_arrival = np.isin(arrival_size, [0, *sizes])
+    return np.asarray((is_flight | is_idle) & is_arrival & (age - elapsed >= link.min_size))

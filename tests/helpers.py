@@ -13,8 +13,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from aoi_gym import Link, to_matrices
-from aoi_gym.envs import REGISTERED
 from aoi_gym.link import link_settings
+from aoi_gym.registered import REGISTERED
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOK = ROOT / "docs" / "mdp-vs-rl.ipynb"

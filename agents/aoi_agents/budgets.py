@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from aoi_gym import AoISkipSwitchVectorEnv, Link, policies, wrappers
-from aoi_gym.link import link_settings
+from aoi_gym import wrappers
+from aoi_gym.envs.vector import ProblemVectorEnv
+from aoi_gym.interfaces.dynamics import AnyProblem
+from aoi_gym.kinds import oracle_of
 
 
-def decisions_within(link: Link, slots: int, links: int) -> int:
+def decisions_within(link: AnyProblem, slots: int, links: int) -> int:
     """The decision steps that fit but for bad luck. A link's first reset costs about one more."""
     mean, spread = _slots_per_decision(link)
     count = slots / mean
@@ -19,15 +21,16 @@ def decisions_within(link: Link, slots: int, links: int) -> int:
 
 
 @lru_cache(maxsize=16)
-def _slots_per_decision(link: Link) -> tuple[float, float]:
-    """Their mean and standard deviation under shortest-remaining, which is busy least."""
-    links = AoISkipSwitchVectorEnv(256, **link_settings(link))
+def _slots_per_decision(link: AnyProblem) -> tuple[float, float]:
+    """Their mean and spread under shortest-remaining, which is busy least; or myopic."""
+    links = ProblemVectorEnv(link, 256)
     links.listeners.clear()  # this is no experience of the learner's
     envs = wrappers.VectorDecisionSteps(links)
-    policy, lengths = policies.shortest_remaining(link), []
+    baselines, lengths = oracle_of(link).baselines(), []
+    policy = baselines.get("shortest-remaining", baselines["myopic"])()
     shown, _ = envs.reset(seed=0)
     for _ in range(80):
-        shown, _, _, _, info = envs.step(policy(shown))
+        shown, _, _, _, info = envs.step(policy.predict(shown)[0])
         lengths.append(info["slots"])
     return float(np.mean(lengths[16:])), float(np.std(lengths[16:]))
 

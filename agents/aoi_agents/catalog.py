@@ -7,15 +7,14 @@ from importlib.resources import as_file, files
 from typing import Any
 
 from aoi_agents.task import Task
-from aoi_gym import Policy, load_policy, policies
-from aoi_gym.link import checked_link
-from aoi_gym.shared.link import AnyLink, SharedLink
-from aoi_gym.slot import has_renewals
+from aoi_gym import Policy, load_policy
+from aoi_gym.interfaces.dynamics import AnyProblem
+from aoi_gym.kinds import dynamics_of
 from aoi_gym.support.checks import one_of
 
 DEEP_LEARNERS = ("dqn", "ppo", "dqn-stock", "ppo-stock")
 LEARNERS = (*DEEP_LEARNERS, "q-learning", "r-learning", "plug-in", "thompson")
-SHARED_LEARNERS = ("dqn", "ppo")
+_FAMILIES = ("episodic", "continuing", "priced", "shared")
 INSTALL_HINT = "install the agents extra: pip install '.[agents]' in a clone of aoi-gym"
 
 
@@ -36,26 +35,30 @@ def learner(name: str) -> Callable[[Task], Any]:
     return function
 
 
-def hyperparameters(name: str, link: AnyLink) -> dict[str, Any]:
-    """The learner's settings for the link's family, with its budget as `steps`."""
-    text = files("aoi_agents").joinpath("hyperparameters.toml").read_text(encoding="utf-8")
-    table = tomllib.loads(text)[one_of("learner", name, LEARNERS)]
-    episodic, continuing, priced, shared = (
-        table.pop(family, {}) for family in ("episodic", "continuing", "priced", "shared")
-    )
-    if isinstance(link, SharedLink):
-        if name not in SHARED_LEARNERS:
-            others = " and ".join(SHARED_LEARNERS)
-            raise ValueError(f"{name} needs a link of one source; a shared one has {others}")
-        return {**table, **shared}
-    if link.send_cost:
-        return {**table, **continuing, **priced}
-    return {**table, **(episodic if has_renewals(link) else continuing)}
+def learners_for(link: AnyProblem) -> list[str]:
+    """Those with a table of hyperparameters for the link's first family."""
+    family, tables = dynamics_of(link).families[0], _tables()
+    return [name for name in LEARNERS if family in tables[name]]
+
+
+def hyperparameters(name: str, link: AnyProblem) -> dict[str, Any]:
+    """The learner's settings for the link's families, with its budget as `steps`."""
+    if one_of("learner", name, LEARNERS) not in (able := learners_for(link)):
+        raise ValueError(f"{name} needs a link of one source; this one has {' and '.join(able)}")
+    table = _tables()[name]
+    by_family = {family: table.pop(family, {}) for family in _FAMILIES}
+    for family in dynamics_of(link).families:
+        table |= by_family[family]
+    return table
+
+
+def _tables() -> dict[str, dict[str, Any]]:
+    return tomllib.loads(files("aoi_agents").joinpath("hyperparameters.toml").read_text("utf-8"))
 
 
 def train(
     name: str,
-    link: AnyLink,
+    link: AnyProblem,
     *,
     seed: int = 0,
     steps: int | None = None,
@@ -64,7 +67,7 @@ def train(
 ) -> Policy | Any:
     """Train a built-in learner, and return its final policy.
 
-    On a `SharedLink` it returns the Stable-Baselines3 model, for `aoi_gym.simulate`.
+    On a `SharedLink` it returns the Stable-Baselines3 model, for `aoi_gym.score` or `simulate`.
 
     Args:
         name: One of `LEARNERS`.
@@ -73,16 +76,16 @@ def train(
         steps: A budget in actions, in place of the learner's own. `slots` is one in experience.
         settings: Hyperparameters, in place of the learner's own.
     """
-    own = hyperparameters(name, link if isinstance(link, SharedLink) else checked_link(link))
+    own = hyperparameters(name, link)
     budget = own.pop("steps")
     for key, value in (settings or {}).items():
         own[one_of(f"setting of {name}", key, own)] = value
     task = Task(link, seed, budget if steps is None and slots is None else steps, own, slots=slots)
-    learned = learner(name)(task)
-    return learned if isinstance(link, SharedLink) else policies.tabulate(link, learned)
+    task.keep_no_curve()
+    return learner(name)(task)
 
 
-def pretrained(name: str, scenario: str) -> Policy:
+def pretrained(name: str, scenario: str) -> Policy | Any:
     """The policy that `name`, "dqn" or "ppo", learned on `scenario` with seed 0; needs no torch."""
     folder = files("aoi_agents") / "trained" / one_of("learner", name, ("dqn", "ppo"))
     scenarios = sorted(file.name.removesuffix(".json") for file in folder.iterdir())

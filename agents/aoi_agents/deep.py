@@ -15,8 +15,8 @@ from stable_baselines3.common.torch_layers import FlattenExtractor
 
 from aoi_agents.sb3 import NativeVecEnv
 from aoi_agents.task import Task
-from aoi_gym import Policy, SharedLink, policies, wrappers
-from aoi_gym.shared.envs import wrappers as shared_wrappers
+from aoi_gym import Policy, policies, wrappers
+from aoi_gym.kinds import dynamics_of
 
 # The first optimiser loads much of torch; that should not count as the first run's training time.
 torch.optim.Adam([torch.zeros(1)])
@@ -43,9 +43,7 @@ class TunedSettings:
 def tuned_env(task: Task, settings: TunedSettings) -> NativeVecEnv:
     # Restarts would bias the running average, so there is no time limit.
     env = task.make_vec(settings.envs, autoreset_mode="same-step", max_episode_steps=None)
-    if isinstance(task.link, SharedLink):
-        return NativeVecEnv(shared_wrappers.for_learning(env, task.link, settings.reward_scale))
-    if settings.decision_steps:
+    if settings.decision_steps and dynamics_of(task.link).learns_by_decisions:
         env = wrappers.VectorDecisionSteps(env, settings.end_at_delivery)
     scale = settings.reward_scale * wrappers.reward_scale(task.link)
     if settings.center_reward:
@@ -69,8 +67,9 @@ class _Clipped(FlattenExtractor):
         return observations.clamp(max=self._highest)
 
 
-def is_shared(task: Task) -> bool:
-    return isinstance(task.link, SharedLink)
+def has_sources(task: Task) -> bool:
+    """Whether its family is the one that the network of `per_source` is for."""
+    return "shared" in dynamics_of(task.link).families
 
 
 def network(settings: TunedSettings, task: Task, **optimizer: float) -> dict[str, Any]:
@@ -82,7 +81,7 @@ def network(settings: TunedSettings, task: Task, **optimizer: float) -> dict[str
         "net_arch": settings.layers,
         "activation_fn": getattr(torch.nn, settings.activation),
         "optimizer_kwargs": {"fused": True, **optimizer},
-        **({} if is_shared(task) else clipping),
+        **({} if has_sources(task) else clipping),
     }
 
 
@@ -116,7 +115,7 @@ def one_thread() -> Iterator[None]:
 def fit(model: BaseAlgorithm, task: Task, steps_per_update: int) -> Policy | Any:
     """Train for the whole updates that fit in the budget, and return the final greedy policy.
 
-    On a shared link that is the model itself, which no table could hold.
+    With `has_sources` that is the model itself, since there may be too many for a table.
     """
 
     def record(*_: Any) -> bool:
@@ -128,4 +127,4 @@ def fit(model: BaseAlgorithm, task: Task, steps_per_update: int) -> Policy | Any
     model.set_logger(Logger(None, []))  # the default one leaves a folder behind for each run
     most_steps = task.slots or task.steps  # a step takes a slot at least
     model.learn(max(most_steps // steps_per_update, 1) * steps_per_update, callback=record)
-    return model if is_shared(task) else policies.tabulate(task.link, model)
+    return model if has_sources(task) else policies.tabulate(task.link, model)

@@ -10,7 +10,7 @@ from aoi_agents.deep import (
     TunedSettings,
     fit,
     following_budget,
-    is_shared,
+    has_sources,
     network,
     one_thread,
     tuned_env,
@@ -35,7 +35,7 @@ def train(task: Task) -> Policy | Any:
     settings = Settings(**scaled(task.settings, task.steps))
     remembered = int((task.slots or task.steps) * settings.remembered_share)
     model = DQN(
-        PerSourceDQNPolicy if is_shared(task) else "MlpPolicy",
+        PerSourceDQNPolicy if has_sources(task) else "MlpPolicy",
         tuned_env(task, settings),
         learning_rate=settings.learning_rate,
         buffer_size=min(max(remembered, settings.envs), 1_000_000),

@@ -1,6 +1,7 @@
 """What a run on the plain environment shows of its link, and the link that explains it best."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,27 +34,31 @@ class Evidence(NamedTuple):
     youngest_late: float = math.inf
 
 
-def evidence_of(seen: Array, switched: Bools, costs: Floats, idle_slot: int) -> Evidence | None:
+def evidence_of(
+    seen: Array, columns: Sequence[str], switched: Bools, costs: Floats, idle_slot: int
+) -> Evidence | None:
     """None if the run shows too little.
 
     Args:
         seen: The observations from a reset on, which are one more than the slots.
+        columns: Their names.
         switched: The action in each slot.
         costs: The cost of each slot.
         idle_slot: One in which nothing was sent.
     """
-    age, busy, arrived = seen[:, 0], seen[:, 1] > 0, seen[:, 2] > 0
+    shown = dict(zip(columns, seen.T, strict=True))
+    age, busy, arrived = shown["age"], shown["elapsed"] > 0, shown["arrival"] > 0
     started = arrived[:-1] & switched
     sent = busy[:-1] | started
     if arrived.sum() < 2 or not sent.any():
         return None
-    gaps = _counts(np.diff(np.flatnonzero(arrived))) if seen.shape[1] % 2 == 0 else None
+    gaps = _counts(np.diff(np.flatnonzero(arrived))) if "quiet" in shown else None
     charged = age[1:].astype(np.float64)
     settings = _cost_settings(charged, sent, costs, idle_slot)
     late = float(charged[charged > settings.get("deadline", math.inf)].min(initial=math.inf))
-    if seen.shape[1] < 5:  # a run starts with the age at the one size
+    if "remaining" not in shown:  # a run starts with the age at the one size
         return Evidence(arrived, gaps, {int(age[0]): 1}, None, None, settings, late)
-    remaining, arrival_size = seen[:, 3], seen[:, 4]
+    remaining, arrival_size = shown["remaining"], shown["arrival_size"]
     needed = np.where(started, arrival_size[:-1], remaining[:-1])
     units = int((remaining[1:] < needed)[sent].sum())
     if not units:

@@ -1,5 +1,6 @@
 """Estimate the link from observations and rewards, then solve the estimate as if it were true."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -8,6 +9,7 @@ import aoi_gym
 from aoi_agents.evidence import evidence_of, likeliest_link
 from aoi_agents.task import CHECKPOINTS, Task
 from aoi_gym import Link, Policy, policies
+from aoi_gym.observations import columns
 from aoi_gym.support.arrays import Array, Floats
 
 _IDLE_SLOTS = 2  # at the start, to see what a slot costs without sending
@@ -29,12 +31,12 @@ def train(task: Task) -> Policy:
 
 def _policy_for(link: Link, seen: Array, costs: Floats) -> Policy:
     """The estimate's optimum, carried to the real link so that it can be scored and saved."""
-    estimated = estimate(seen, costs)
+    estimated = estimate(seen, columns(link), costs)
     return policies.myopic(link) if estimated is None else aoi_gym.solve(estimated).policy.on(link)
 
 
-def estimate(seen: Array, costs: Floats) -> Link | None:
+def estimate(seen: Array, names: Sequence[str], costs: Floats) -> Link | None:
     """The link that best explains the run that `train` makes; None if it shows too little."""
     switched = (seen[:-1, 1] == 0) & (np.arange(len(costs)) >= _IDLE_SLOTS)
-    evidence = evidence_of(seen, switched, costs, idle_slot=_IDLE_SLOTS - 1)
+    evidence = evidence_of(seen, names, switched, costs, idle_slot=_IDLE_SLOTS - 1)
     return None if evidence is None else likeliest_link(evidence)

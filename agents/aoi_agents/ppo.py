@@ -10,7 +10,7 @@ from aoi_agents.deep import (
     TunedSettings,
     fit,
     following_budget,
-    is_shared,
+    has_sources,
     network,
     one_thread,
     tuned_env,
@@ -33,7 +33,7 @@ def train(task: Task) -> Policy | Any:
     settings = Settings(**scaled(task.settings, task.steps))
     settings = replace(settings, rollout_steps=max(settings.rollout_steps, 2))  # PPO's least
     model = PPO(
-        PerSourcePPOPolicy if is_shared(task) else "MlpPolicy",
+        PerSourcePPOPolicy if has_sources(task) else "MlpPolicy",
         tuned_env(task, settings),
         learning_rate=settings.learning_rate,
         n_steps=settings.rollout_steps,

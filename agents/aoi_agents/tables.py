@@ -9,7 +9,8 @@ import numpy as np
 
 from aoi_agents.task import Task
 from aoi_gym import Policy, policies, wrappers
-from aoi_gym.slot import typical_epoch
+from aoi_gym.kinds import dynamics_of
+from aoi_gym.slot import Action
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,18 +28,21 @@ def learn_table(task: Task, settings: TableSettings, gamma: float) -> Policy:
     That average is learned from the errors of greedy steps, so exploring does not distort it.
     """
     base = task.make_env(max_episode_steps=-1)
-    max_age = math.ceil(settings.epochs_told_apart * typical_epoch(task.link)) + task.link.max_size
+    dynamics = dynamics_of(task.link)
+    max_age = math.ceil(settings.epochs_told_apart * dynamics.typical_epoch()) + task.link.max_size
     env = wrappers.DiscreteObservation(
         wrappers.DecisionSteps(base, settings.end_at_delivery), max_age
     )
     # Until it knows better, it acts as myopic does.
-    values = [[0.0, 1e-9 * idle] for idle in env.encode.is_idle.tolist()]
+    obvious = dynamics.obvious_actions(env.encode.observations())
+    values = [[0.0, 1e-9 * starts] for starts in (obvious == Action.SWITCH).tolist()]
     visits = [[0, 0] for _ in values]
     rng = random.Random(task.seed)
     greedy_reward = greedy_slots = 0.0
 
     def greedy() -> Policy:
-        return policies.tabulate(task.link, np.array(values), env=env)
+        policy: Policy = policies.tabulate(task.link, np.array(values), env=env)
+        return policy
 
     state, _ = env.reset(seed=task.seed)
     for step, progress in enumerate(_progress(task), start=1):

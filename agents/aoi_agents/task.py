@@ -4,24 +4,26 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import gymnasium
 
 from aoi_agents.budgets import decisions_within
-from aoi_gym import Policy, SharedPolicy, TooLargeError
+from aoi_gym import TooLargeError
 from aoi_gym.envs.listeners import Play
 from aoi_gym.envs.marks import is_for_decisions
 from aoi_gym.envs.meters import Meter, SharedMeter, counting, shared_meter
 from aoi_gym.envs.types import Env, Envs
-from aoi_gym.link import checked_link
+from aoi_gym.interfaces.dynamics import AnyProblem
+from aoi_gym.interfaces.policy import BasePolicy
+from aoi_gym.kinds import dynamics_of, oracle_of
 from aoi_gym.reading.agent import Agent
 from aoi_gym.reading.forms import agent_for
 from aoi_gym.reading.probe import ChangingLinkError, UnreadableError
 from aoi_gym.reading.provenance import own_env
-from aoi_gym.reading.tabulation import Reading, read_policy
-from aoi_gym.shared.link import AnyLink, SharedLink, settings_of
-from aoi_gym.support.checks import NeedsSimulationError, whole_number
+from aoi_gym.scoring.exact import Reading, read_policy
+from aoi_gym.support.checks import NeedsSimulationError, NotConvergedError, whole_number
 
 MAX_SEED = 2**32 - 1  # Stable-Baselines3 seeds NumPy's legacy generator
 CHECKPOINTS = 10
@@ -32,7 +34,7 @@ _PATIENCE = 20  # seconds, in which a worker process may still be starting
 class Checkpoint(NamedTuple):
     steps: int
     slots: int
-    policy: Policy
+    policy: BasePolicy
 
 
 class Unreadable(NamedTuple):
@@ -43,13 +45,6 @@ class Unreadable(NamedTuple):
     reason: str
 
 
-class Unread(NamedTuple):
-    """A policy for a shared link, as the learner returned it."""
-
-    policy: Any
-    env: Any
-
-
 class Outcome(NamedTuple):
     """What a run leaves in its task.
 
@@ -58,7 +53,7 @@ class Outcome(NamedTuple):
         doubt: Why the count of its experience may be incomplete, or None.
     """
 
-    reading: Reading | Unreadable | Unread
+    reading: Reading | Unreadable
     checkpoints: list[Checkpoint]
     seconds_recording: float
     doubt: str | None
@@ -80,9 +75,11 @@ class Task:
         settings: The hyperparameters of a built-in learner.
     """
 
+    _keeps_curve = True
+
     def __init__(
         self,
-        link: AnyLink,
+        link: AnyProblem,
         seed: int,
         steps: int | None = None,
         settings: Mapping[str, Any] | None = None,
@@ -91,7 +88,7 @@ class Task:
     ) -> None:
         if (steps is None) == (slots is None):
             raise ValueError("give a budget in either steps or slots")
-        self.link: Any = link if isinstance(link, SharedLink) else checked_link(link)
+        self.link: Any = dynamics_of(link).problem
         self.seed = whole_number("seed", seed, 0, MAX_SEED)
         self.slots = None if slots is None else whole_number("slots", slots, 1)
         self._steps = None if steps is None else whole_number("steps", steps, 1)
@@ -121,24 +118,18 @@ class Task:
 
     def make_env(self, **kwargs: Any) -> Env:
         """`gymnasium.make` for this link, with any further `kwargs`."""
-        env = gymnasium.make(self._env_id, **settings_of(self.link), **kwargs)
+        dynamics = dynamics_of(self.link)
+        env = gymnasium.make(dynamics.env_id, **dynamics.settings(), **kwargs)
         self._adopt(env.unwrapped)
         return env
 
     def make_vec(self, num_envs: int, **kwargs: Any) -> Envs:
         """`gymnasium.make_vec` for `num_envs` native copies of this link, with any `kwargs`."""
-        settings = {**settings_of(self.link), **kwargs}
-        env = gymnasium.make_vec(self._env_id, num_envs, "vector_entry_point", **settings)
+        dynamics = dynamics_of(self.link)
+        settings = {**dynamics.settings(), **kwargs}
+        env = gymnasium.make_vec(dynamics.env_id, num_envs, "vector_entry_point", **settings)
         self._adopt(env.unwrapped)
         return env
-
-    @property
-    def _is_shared(self) -> bool:
-        return isinstance(self.link, SharedLink)
-
-    @property
-    def _env_id(self) -> str:
-        return "AoISkipSwitchShared-v0" if self._is_shared else "AoISkipSwitch-v0"
 
     def _adopt(self, env: Any) -> None:
         env.count_with(self._meter)
@@ -149,15 +140,13 @@ class Task:
         """The budget in actions. From one in slots, it is as many as should fit.
 
         That is one for each slot on the plain environment, and far fewer behind decision steps,
-        which it assumes until an environment is made.
+        which on a link of one source it assumes until an environment is made.
         """
         if self._steps is not None:
             return self._steps
         assert self.slots is not None
-        is_plain = self._envs and not any(
-            env.wrapper_notes.has_decision_steps for env in self._envs
-        )
-        if is_plain or self._is_shared:
+        stepped = [env.wrapper_notes.has_decision_steps for env in self._envs]
+        if not any(stepped or [dynamics_of(self.link).learns_by_decisions]):
             return self.slots
         links = sum(getattr(env, "num_envs", 1) for env in self._envs)
         return decisions_within(self.link, self.slots, links)
@@ -201,61 +190,74 @@ class Task:
     def record(self, policy: Any, env: Any = None) -> None:
         """Keep `policy` as it is now, for the learning curve. `env` is as in `aoi_gym.score`.
 
-        A shared link has no learning curves, so there it keeps nothing.
+        A shared link that is too large to solve has no curves, so there it keeps nothing.
         """
         self.record_result_of(lambda: policy, env)
 
     def record_result_of(self, make_policy: Callable[[], Any], env: Any = None) -> None:
         """`record` what `make_policy()` returns. Its time does not count as training either."""
-        if self._is_shared:
-            self._recorded_at = self._progress_now()
+        self._recorded_at = self._progress_now()
+        if not (self._keeps_curve and oracle_of(self.link).has_optimum()):
             return
         started = time.perf_counter()
         policy = make_policy()
         self._recorded_at = self._progress_now()
+        spared: tuple[type[Exception], ...] = (TooLargeError, *self._reasons_to_simulate())
         try:
-            table = self._read(policy, env).policy
+            self._check_inputs_are_known(policy, env)
+            table = self._read(policy, env, whole=False).policy
             self._checkpoints.append(Checkpoint(self.steps_used, self.slots_used, table))
-        except (TooLargeError, NeedsSimulationError) as error:  # which must not cost the run
+        except spared as error:  # which must not cost the run
             warnings.warn(f"a point of the learning curve is left out: {error}", stacklevel=3)
         self._seconds_recording += time.perf_counter() - started
+
+    def keep_no_curve(self) -> None:
+        """For whoever runs the learner, and will not look at what it records."""
+        self._keeps_curve = False
 
     @contextmanager
     def counting_everything(self) -> Iterator[SharedMeter]:
         """For whoever runs the learner: count every environment of the link, however it is made."""
-        with counting(self.link, self.slots) as meter:
+        with counting(self.link, self.slots, oracle_of(self.link).has_optimum()) as meter:
             self._meter = meter
             yield meter
 
     def outcome(self, answer: Any) -> Outcome:
         """For whoever runs the learner: read the policy that it returned, and add its records."""
         policy, env = answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, None)
-        if self._is_shared:
-            self._check_inputs_are_known(agent_for(policy, deterministic=True), env)
-            return Outcome(Unread(policy, env), [], 0.0, self._meter.doubt())
+        self._check_inputs_are_known(policy, env)
         reading: Reading | Unreadable
         try:
-            reading = self._read(policy, env)
+            reading = self._read(policy, env, whole=True)
         except ChangingLinkError:  # a run in that environment would not be on the task's link
             raise
-        except NeedsSimulationError as error:
-            model = agent_for(policy, deterministic=True).source
+        except self._reasons_to_simulate() as error:
+            model = self._agent_for(policy).source
             if env is None and (isinstance(error, UnreadableError) or is_for_decisions(model)):
                 env = own_env(model)
             reading = Unreadable(policy, env, str(error))
         return Outcome(reading, self._checkpoints, self._seconds_recording, self._meter.doubt())
 
-    def _read(self, policy: Any, env: Any = None) -> Reading:
+    def _reasons_to_simulate(self) -> tuple[type[Exception], ...]:
+        if oracle_of(self.link).simulation_rules.trusts_models:
+            return ValueError, NotConvergedError
+        return (NeedsSimulationError,)
+
+    def _read(self, policy: Any, env: Any, whole: bool) -> Reading:
         """`read_policy`, which also knows whether the learner's environments were wrapped."""
-        self._check_inputs_are_known(agent_for(policy, deterministic=True), env)
-        reading = read_policy(self.link, policy, env=env)
+        make_table = partial(oracle_of(self.link).tabulate, whole=whole)
+        reading = read_policy(self.link, policy, env, deterministic=True, make_table=make_table)
         if self.steps_used == self.slots_used:  # it was asked in every slot
             return reading._replace(may_lack_decision_steps=False)
         return reading
 
-    def _check_inputs_are_known(self, agent: Agent, env: Any) -> None:
+    def _agent_for(self, policy: Any) -> Agent:
+        return agent_for(policy, deterministic=True, choices=dynamics_of(self.link).action_count)
+
+    def _check_inputs_are_known(self, policy: Any, env: Any) -> None:
+        agent = self._agent_for(policy)
         encoders = {name for base in self._envs for name in base.wrapper_notes.encoders}
-        knows_its_inputs = isinstance(agent.source, Policy | SharedPolicy) or hasattr(
+        knows_its_inputs = isinstance(agent.source, BasePolicy) or hasattr(
             agent.source, "observation_space"
         )
         if encoders and env is None and own_env(agent.source) is None and not knows_its_inputs:
@@ -265,7 +267,7 @@ class Task:
             )
             if agent.takes_tensors:
                 raise ValueError(doubt)
-            warnings.warn(doubt, stacklevel=5)  # a function may well encode them itself
+            warnings.warn(doubt, stacklevel=4)  # a function may well encode them itself
 
 
 class _Standstill:

@@ -17,6 +17,7 @@ from aoi_agents.evidence import Evidence, evidence_of, likeliest_link
 from aoi_agents.posterior import drawn_link
 from aoi_agents.task import Task
 from aoi_gym import Policy, TooLargeError, policies
+from aoi_gym.observations import columns
 from aoi_gym.support.arrays import Array
 
 
@@ -73,6 +74,7 @@ class _Run:
         self._seen = np.empty((task.steps + 1, len(self._observation)), np.float32)
         self._switched, self._costs = np.zeros(task.steps, bool), np.empty(task.steps)
         self._seen[0], self._slots = self._observation, 0
+        self._columns = columns(task.link)
         self.arrivals = 0
         self.idle_slot: int | None = None
 
@@ -93,4 +95,4 @@ class _Run:
             return None
         slots = self._slots
         seen, switched, costs = self._seen[: slots + 1], self._switched[:slots], self._costs[:slots]
-        return evidence_of(seen, switched, costs, self.idle_slot)
+        return evidence_of(seen, self._columns, switched, costs, self.idle_slot)

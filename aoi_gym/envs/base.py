@@ -1,12 +1,20 @@
-"""What the package needs of each of its environments, whether one source or several play."""
+"""What the scalar and the vector environment share: their problem, and who listens to them."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeVar
 
+import numpy as np
+from gymnasium.spaces import Discrete
+
 from aoi_gym.envs.listeners import Listener, Play
+from aoi_gym.envs.marks import mark_link
 from aoi_gym.envs.meters import Meter, shared_meter
-from aoi_gym.link import Link
+from aoi_gym.envs.types import Space
+from aoi_gym.interfaces.dynamics import AnyProblem, States
+from aoi_gym.kinds import dynamics_of
+from aoi_gym.support.arrays import Bools
 
 _Result = TypeVar("_Result")
 
@@ -22,11 +30,11 @@ class WrapperNotes:
 
     has_decision_steps: bool = False
     encoders: list[str] = field(default_factory=list)
-    link_checks: list[Callable[[Link], None]] = field(default_factory=list)
+    link_checks: list[Callable[[AnyProblem], None]] = field(default_factory=list)
 
 
 class BaseEnv:
-    """The environment below all wrappers. Its members serve the package, and may change.
+    """The environment below all wrappers. But for `link`, its members may change.
 
     Attributes:
         draws_arrivals: Whether arrivals are drawn, not read from a trace. A wrapper may draw them.
@@ -35,15 +43,43 @@ class BaseEnv:
 
     draws_arrivals = True
 
-    def __init__(self, link: Any) -> None:
-        self._link = link
+    def __init__(self, problem: AnyProblem) -> None:
+        self.dynamics = dynamics_of(problem)
         self.wrapper_notes = WrapperNotes()
         self.listeners: list[Listener] = []
+        self._marked_space: Space = Discrete(self.dynamics.action_count)
+        mark_link(self._marked_space, self.dynamics)
         self._attach_shared_meter()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        if "dynamics" not in state:
+            self._upgrade()
         self._attach_shared_meter()
+
+    @property
+    def link(self) -> AnyProblem:
+        """Its problem. Where that can be set, it takes effect from the next slot."""
+        return self.dynamics.problem
+
+    @link.setter
+    def link(self, problem: AnyProblem) -> None:
+        if problem is self.link:
+            return
+        self.dynamics.check_change(problem)
+        for check in self.wrapper_notes.link_checks:
+            check(problem)
+        if problem != self.link:
+            self.dynamics = dynamics_of(problem)
+            mark_link(self._marked_space, self.dynamics)
+            self._adopt_link()
+            self._attach_shared_meter()
+
+    def notes_decisions(self) -> bool:
+        for listener in self.listeners:  # noqa: SIM110 (`any` takes several times as long)
+            if listener.hears_decisions:
+                return True
+        return False
 
     def tell_listeners(self, play: Play) -> None:
         for listener in self.listeners:
@@ -61,7 +97,42 @@ class BaseEnv:
         """For a copy that is only probed."""
         raise NotImplementedError
 
+    def states(self) -> States:
+        """The present state of each copy."""
+        raise NotImplementedError
+
+    def _adopt_link(self) -> None:
+        raise NotImplementedError
+
+    def _upgrade(self) -> None:
+        """Of a pickle made by 0.3 or earlier."""
+        own = vars(self)
+        self.dynamics = dynamics_of(own.pop("link") if "link" in own else own.pop("_link"))
+        if "_marked_space" not in own:
+            self._marked_space = own.get("single_action_space", own["action_space"])
+        if "listeners" not in own:  # 0.2 or earlier
+            self.wrapper_notes = WrapperNotes(
+                has_decision_steps=own.pop("_has_decision_steps", False),
+                encoders=own.pop("_encoders", []),
+                link_checks=own.pop("_link_checks", []),
+            )
+            self.listeners = [meter := Meter()]
+            meter.hear(Play(own.pop("_slots"), own.pop("_unasked_slots")))
+
     def _attach_shared_meter(self) -> None:
         """On the leaderboard, every environment of a run's link counts."""
-        if (meter := shared_meter(self._link)) is not None:
+        if (meter := shared_meter(self.link)) is not None:
             self.count_with(meter)
+
+
+def masks_before_reset(count: int, actions: int) -> Bools:
+    return np.tile(np.arange(actions) == 0, (count, 1))
+
+
+def warn_of_unknown(options: Collection[str], known: Collection[str] = ()) -> None:
+    unknown = [key for key in options if key not in known]
+    if unknown:
+        warnings.warn(
+            f"reset() ignores the options {unknown}; for another link, make another environment",
+            stacklevel=3,
+        )

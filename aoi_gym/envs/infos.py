@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from aoi_gym.envs.types import Info, Options
+from aoi_gym.envs.types import Options
+from aoi_gym.interfaces.dynamics import Info
 from aoi_gym.support.arrays import Array, Bools, Numbers
 
 

@@ -7,44 +7,34 @@ environment's `listeners`. Counting experience, regret and `simulate` all rest o
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from aoi_gym.slot import State
-from aoi_gym.support.arrays import Bools, Ints
-
-
-class Decision(NamedTuple):
-    """What was done with an arrival: in integers on one link, or in arrays on several.
-
-    Attributes:
-        links: In a vector environment, the number of each link, at most once.
-    """
-
-    state: State
-    switched: bool | Bools
-    links: Ints | None = None
+from aoi_gym.interfaces.dynamics import Decision
+from aoi_gym.support.arrays import Numbers
 
 
 @dataclass(slots=True)
 class Play:
-    """The slots that one call of `step` or `reset` played, summed over the links.
+    """The slots that one call of `step` or `reset` played.
 
     Attributes:
+        slots: Their number, over all copies.
         unasked_slots: Those that decision steps played without asking the agent. If they went
             through every slot with `step`, they report this on its own afterwards.
-        ages: The sum of the age over the slots, as `cost` is that of their costs.
-        deliveries: The links that delivered in a step.
-        decisions: Those of every slot with an arrival, whether or not the agent was asked.
-        starts: The links that began a new run, which is reported on its own.
+        starts: The copies that began a new run, which is reported on its own.
+        decisions: Whether or not the agent was asked.
+        slots_of_each: In a vector environment this and the rest have an entry for each copy, which
+            means nothing for one that played no slot.
+        cost: The sum over the slots, as `measures` and `deliveries` are of `Dynamics.tally`'s.
     """
 
     slots: int = 0
     unasked_slots: int = 0
-    ages: float = 0.0
-    cost: float = 0.0
-    deliveries: int = 0
-    decisions: Sequence[Decision] = ()
     starts: int = 0
+    decisions: Sequence[Decision] = ()
+    slots_of_each: Numbers = 0
+    cost: Numbers = 0.0
+    measures: Numbers = 0.0
+    deliveries: Numbers = 0
 
 
 class Listener:

@@ -9,21 +9,22 @@ import copy
 from typing import TypeVar
 
 from aoi_gym.envs.types import Space
-from aoi_gym.link import Link, link_settings
+from aoi_gym.interfaces.dynamics import AnyProblem, Dynamics
+from aoi_gym.kinds import problem_from
 
 _Space = TypeVar("_Space", bound=Space)
 _DECISIONS, _LINK = "aoi_gym_decisions_only", "aoi_gym_link"
 
 
-def mark_link(space: Space, link: Link) -> None:
+def mark_link(space: Space, dynamics: Dynamics) -> None:
     settings = vars(space).setdefault(_LINK, {})  # copies share it, and so follow a new link
     settings.clear()
-    settings.update(link_settings(link))
+    settings.update(dynamics.settings())
 
 
-def marked_link(space: object) -> Link | None:
+def marked_link(space: object) -> AnyProblem | None:
     settings = getattr(space, _LINK, None)
-    return Link(**settings) if settings else None
+    return problem_from(settings) if settings else None
 
 
 def for_decisions(space: _Space) -> _Space:

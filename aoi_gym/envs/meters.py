@@ -1,7 +1,8 @@
 """Counting the slots that environments play, so that learners can be given equal experience.
 
 A meter is one of an environment's listeners. Inside `counting(link)`, every environment of that
-link gets the same one: however it was made, and in this process or any that it starts.
+link gets the same one: however it was made, and in this process or any that it starts, unless
+that one is given environment variables without ours.
 """
 
 import json
@@ -13,26 +14,22 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from aoi_gym.envs.decision_logs import DecisionLog, Logged, read_log
 from aoi_gym.envs.listeners import Listener, Play
+from aoi_gym.interfaces.dynamics import AnyProblem
+from aoi_gym.kinds import dynamics_of
 from aoi_gym.support.storage import scratch_folder
 
 _VARIABLE = "AOI_GYM_METER"  # tells new processes the folder of the count
 _LANES = 4_096  # each process writes to a lane of its own, so no lock is needed
-_FIELDS = 5
-_SLOTS, _UNASKED_SLOTS, _STARTS, _HIDDEN_PROCESSES, _IS_TAKEN = range(_FIELDS)
+_FIELDS = 4
+_SLOTS, _UNASKED_SLOTS, _STARTS, _IS_TAKEN = range(_FIELDS)
 _CLUSTER_LIBRARIES = "ray", "distributed", "mpi4py"
 _current: "SharedMeter | None" = None
-
-
-class CountedLink(Protocol):
-    """A link, of one source or of several."""
-
-    def without_costs(self) -> object: ...
 
 
 class Meter(Listener):
@@ -84,6 +81,7 @@ class SharedMeter(Meter):
         settings = json.loads((folder / "settings").read_text())
         super().__init__(settings["limit"])
         self.folder, self.dynamics = folder, settings["dynamics"]
+        self._state_width: int | None = settings["state_width"]  # None where nothing is logged
         with (folder / "counts").open("r+b") as file:
             self._count_in(mmap.mmap(file.fileno(), 0))
         self._lane = 0
@@ -106,12 +104,14 @@ class SharedMeter(Meter):
                 break
         self._cells[_IS_TAKEN * _LANES + self._lane] = 1
         self._close_log()
-        self._log, self.hears_decisions = DecisionLog(self.folder / f"lane-{self._lane}"), True
+        if self._state_width is not None:
+            self._log, self.hears_decisions = DecisionLog(self.folder / f"lane-{self._lane}"), True
 
     def decisions(self) -> Iterator[Logged]:
         """Those of every process so far."""
-        for path in sorted(self.folder.glob("lane-*")):
-            yield from read_log(path)
+        if self._state_width is not None:
+            for path in sorted(self.folder.glob("lane-*")):
+                yield from read_log(path, self._state_width)
 
     def end(self) -> None:
         """Its environments may still be run, as to estimate a score, with no limit and no log."""
@@ -132,9 +132,6 @@ class SharedMeter(Meter):
         self._cells[_UNASKED_SLOTS * _LANES + self._lane] += play.unasked_slots
         self._cells[_STARTS * _LANES + self._lane] += play.starts
 
-    def count_hidden_process(self) -> None:
-        self._cells[_HIDDEN_PROCESSES * _LANES + self._lane] += 1
-
     @property
     def slots(self) -> int:
         return self._total(_SLOTS)
@@ -154,8 +151,6 @@ class SharedMeter(Meter):
         return int(self._by_lane[field].sum())
 
     def doubt(self) -> str | None:
-        if self._by_lane[_HIDDEN_PROCESSES].any():
-            return f"it started Python without the environment variable {_VARIABLE}"
         if self._by_lane[_IS_TAKEN, -1]:
             return f"it used more than {_LANES - 1:,} processes"
         cluster = next((name for name in _CLUSTER_LIBRARIES if name in sys.modules), None)
@@ -164,23 +159,26 @@ class SharedMeter(Meter):
         return None
 
 
-def shared_meter(link: CountedLink) -> SharedMeter | None:
+def shared_meter(link: AnyProblem) -> SharedMeter | None:
     """The meter of the run that this process belongs to, if that run is on `link`."""
     meter = _joined(os.environ.get(_VARIABLE))
     return meter if meter is not None and meter.dynamics == _dynamics(link) else None
 
 
 @contextmanager
-def counting(link: CountedLink, limit: int | None) -> Iterator[SharedMeter]:
+def counting(
+    link: AnyProblem, limit: int | None, logs_decisions: bool = True
+) -> Iterator[SharedMeter]:
     """Give one meter to every environment of `link` that is made from now on."""
     global _current
     with scratch_folder() as folder:
-        settings = {"dynamics": _dynamics(link), "limit": limit}
+        width = dynamics_of(link).state_width if logs_decisions else None
+        settings = {"dynamics": _dynamics(link), "limit": limit, "state_width": width}
         (folder / "settings").write_text(json.dumps(settings))
         (folder / "counts").write_bytes(bytes(8 * _FIELDS * _LANES))
         meter = _current = SharedMeter(folder)
         os.environ[_VARIABLE] = str(folder)
-        _watch_new_processes()
+        _watch_forks()
         try:
             yield meter
         finally:
@@ -189,9 +187,9 @@ def counting(link: CountedLink, limit: int | None) -> Iterator[SharedMeter]:
             os.environ.pop(_VARIABLE, None)
 
 
-def _dynamics(link: CountedLink) -> str:
+def _dynamics(link: AnyProblem) -> str:
     """Another cost on the same link gives the same experience."""
-    return repr(link.without_costs())
+    return repr(dynamics_of(link).without_costs())
 
 
 def _joined(folder: str | None) -> SharedMeter | None:
@@ -199,7 +197,7 @@ def _joined(folder: str | None) -> SharedMeter | None:
     # On Windows the folder can outlast its run, while a process has a file open. Settings do not.
     if _current is None and folder is not None and Path(folder, "settings").is_file():
         _current = SharedMeter(Path(folder))
-        _watch_new_processes()
+        _watch_forks()
     return _current
 
 
@@ -211,8 +209,7 @@ def _unpickled(folder: str) -> Meter:
 
 
 @cache
-def _watch_new_processes() -> None:
-    sys.addaudithook(_notice_hidden_process)
+def _watch_forks() -> None:
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(after_in_child=_leave_the_parents_lane)
 
@@ -221,11 +218,3 @@ def _leave_the_parents_lane() -> None:
     if _current is not None:
         with suppress(FileNotFoundError):  # the run has just ended
             _current.take_a_lane()
-
-
-def _notice_hidden_process(event: str, arguments: tuple[Any, ...]) -> None:
-    if event == "subprocess.Popen" and _current is not None:
-        program, command, _, variables = arguments
-        is_python = "python" in f"{program} {command}"[:500].lower()
-        if is_python and variables is not None and _VARIABLE not in variables:
-            _current.count_hidden_process()

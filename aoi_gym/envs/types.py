@@ -8,7 +8,6 @@ Env: TypeAlias = gymnasium.Env[Any, Any]
 Wrapper: TypeAlias = gymnasium.Wrapper[Any, Any, Any, Any]
 Envs: TypeAlias = gymnasium.vector.VectorEnv[Any, Any, Any]
 Space: TypeAlias = gymnasium.Space[Any]
-Info: TypeAlias = dict[str, Any]
 Options: TypeAlias = dict[str, Any]  # of `reset`
 
 

@@ -6,10 +6,10 @@ from matplotlib.axes import Axes
 
 from aoi_gym.drawing.style import BLUE, GREEN, GREY, ORANGE, axes_or_new, legend_above
 from aoi_gym.link import Link, checked_link
-from aoi_gym.policies import rules
-from aoi_gym.policies.exact import performance
-from aoi_gym.scoring.exact import optimum_of
-from aoi_gym.solvers.budget import at_price
+from aoi_gym.single.policies import rules
+from aoi_gym.single.policies.exact import performance
+from aoi_gym.single.solvers import optimum_of
+from aoi_gym.single.solvers.budget import at_price
 
 _BASELINES = {
     "myopic": (rules.myopic, "o", ORANGE),

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 
 from aoi_gym.drawing.style import BLUE, GREY, ORANGE, axes_or_new, legend_above
 from aoi_gym.link import Link
-from aoi_gym.scoring.exact import myopic_of, optimum_of
+from aoi_gym.single.policies.exact import myopic_of
+from aoi_gym.single.solvers import optimum_of
 
 
 def myopic_gap(

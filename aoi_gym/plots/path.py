@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from aoi_gym.drawing.history import Slot
 from aoi_gym.drawing.sawtooth import draw_sawtooth
 from aoi_gym.drawing.style import axes_or_new
-from aoi_gym.envs.scalar import AoISkipSwitchEnv
 from aoi_gym.link import Link, checked_link, link_settings
-from aoi_gym.policies.base import Policy
-from aoi_gym.reading.tabulation import tabulate
+from aoi_gym.registered.single import AoISkipSwitchEnv
+from aoi_gym.scoring.exact import tabulate
+from aoi_gym.single.policies.base import Policy
 from aoi_gym.support.checks import whole_number
 
 

@@ -10,10 +10,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from aoi_gym.drawing.style import BLUE, GREY, PALE, axes_or_new, legend_above
+from aoi_gym.interfaces.results import Mistake
 from aoi_gym.link import Link
-from aoi_gym.policies.maps import map_layout
-from aoi_gym.reading.tabulation import tabulate
-from aoi_gym.scoring.mistakes import Mistake
+from aoi_gym.scoring.exact import tabulate
+from aoi_gym.single.policies.maps import map_layout
 from aoi_gym.slot import State, typical_epoch
 from aoi_gym.support.arrays import Array
 from aoi_gym.support.checks import TooLargeError

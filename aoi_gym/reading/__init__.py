@@ -2,6 +2,5 @@
 
 `agent` asks a policy in any of its `forms`: a function, `modules`, `predictors` or `tables`.
 `view` proposes what an environment's wrappers do, `probe` tests that by running them, and
-`provenance` tests that a model was trained behind them. `tabulation` makes the table, and
-`far_ages` decides up to which age.
+`provenance` tests that a model was trained behind them. The result is a `reader`.
 """

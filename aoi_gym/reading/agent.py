@@ -5,15 +5,25 @@ a batch, about one observation, or about a batch of one. A model that takes a ba
 in another way, since an input of another shape can damage it.
 """
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from aoi_gym.envs.types import Space
-from aoi_gym.reading.answers import as_numpy, holds_actions
+from aoi_gym.interfaces.dynamics import as_played
+from aoi_gym.interfaces.policy import BasePolicy
+from aoi_gym.reading.answers import answer_name, as_numpy, holds_actions
 from aoi_gym.reading.batches import Batch, leaves, length, take
 from aoi_gym.support.arrays import Array, Bools
+
+_MASKS_MATTER = (
+    "the policy's best action is sometimes not allowed, and then acts as a skip. That is right if "
+    "it was trained without action masks: say so with a function that returns its argmax(-1). If "
+    "with them, pass types.SimpleNamespace(predict=lambda x, action_masks: "
+    "np.where(action_masks, values(x), -np.inf).argmax(-1)), with the env= that has its masks"
+)
 
 
 class UnclearAnswerError(ValueError):
@@ -21,10 +31,11 @@ class UnclearAnswerError(ValueError):
 
 
 class Agent:
-    """A function, whose answer is the probability of action 1.
+    """A function. Its answer is an action, or with two actions the probability of the second.
 
     Attributes:
         source: What the user gave, or the model behind it.
+        choices: The number of actions that the problem has.
         call: How the user would call it on observations `x`, for the advice in a refusal. None
             where a function in its place would lose something, such as masks or wrappers.
         rounding: By how much its outputs may differ with the size of a batch, relatively.
@@ -38,8 +49,11 @@ class Agent:
     rounding = 1e-4
     takes_tensors = takes_masks = has_drawn = False
 
-    def __init__(self, source: Any, function: Callable[..., Any], deterministic: bool) -> None:
+    def __init__(
+        self, source: Any, function: Callable[..., Any], deterministic: bool, choices: int
+    ) -> None:
         self.source, self._function, self._deterministic = source, function, deterministic
+        self.choices = choices
         self._gave_tensors = False
         self.memory: Any = None
         self.outputs: Callable[[Batch], Array] | None = None
@@ -49,22 +63,30 @@ class Agent:
         return self.outputs in (None, self.as_batch)
 
     def ask(self, shown: Batch, masks: Bools | None = None, starts: Bools | None = None) -> Array:
-        """For each observation, an action or the probability of action 1.
+        """For each observation, an answer in one of the forms that `as_chances` takes.
 
         `starts` is given in a run, where the agent may remember and draw, and not for a score.
         """
         return self.meaning(self.outputs(shown) if self.outputs else self._first_outputs(shown))
 
     def meaning(self, outputs: Array) -> Array:
-        if outputs.shape[1:] == (2,):
-            raise self._two_values_error()
+        """With two actions, one number says all that two could."""
+        if self.has_values(outputs) and (self.choices == 2 or not _are_chances(outputs)):
+            raise self._values_error()
         return outputs
+
+    def has_values(self, outputs: Array) -> bool:
+        """Whether they are one for each action."""
+        return outputs.shape[1:] == (self.choices,)
 
     def check_space(self, space: Space) -> None:
         """Raise if it cannot take observations of `space`."""
 
     def check_drew(self) -> None:
         """After the last question, raise if `deterministic=False` had no effect on a model."""
+
+    def check_masks(self, masks: Callable[[], Bools]) -> None:
+        """After a question, warn if it would have acted otherwise with the `masks` of that."""
 
     def way_to_give(self, result: str) -> str:
         """Advice: a policy that gives `result`, in which {} stands for the present answer."""
@@ -79,10 +101,10 @@ class Agent:
         return outputs
 
     def one_by_one(self, shown: Batch) -> Array:
-        return _stacked([self._numbers(take(shown, row)) for row in range(length(shown))])
+        return self._stacked([self._numbers(take(shown, row)) for row in range(length(shown))])
 
     def in_batches_of_one(self, shown: Batch) -> Array:
-        return _stacked([self._numbers(take(shown, [row])) for row in range(length(shown))])
+        return self._stacked([self._numbers(take(shown, [row])) for row in range(length(shown))])
 
     def _first_outputs(self, shown: Batch) -> Array:
         ways = [("a batch", self.as_batch), ("one observation", self.one_by_one)]
@@ -100,9 +122,10 @@ class Agent:
                 self.outputs = way
                 return outputs
         tried = "; ".join(f"given {name}, {type(e).__name__}: {e}" for name, e in errors.items())
+        example = "x[:, 1] == 0" if self.choices == 2 else "1 * (x[:, 2] > 0)"
         raise ValueError(
-            "the policy must return one switch probability for each observation that it is given, "
-            "as lambda x: x[:, 1] == 0 does (if it expects wrapped observations, pass env=); "
+            f"the policy must return {answer_name(self.choices)} for each observation that it is "
+            f"given, as lambda x: {example} does (if it expects wrapped observations, pass env=); "
             + tried
         ) from errors["a batch"]
 
@@ -125,25 +148,33 @@ class Agent:
 
     def _numbers(self, shown: Batch) -> Array:
         answer = self._answer(shown)
-        if isinstance(answer, tuple) and (len(answer) == 2 or not all(map(np.isscalar, answer))):
-            has_values = getattr(answer[0], "shape", ())[-1:] == (2,)
+        # With two actions, two numbers could be an action and its log-probability, or Q-values.
+        is_tuple = isinstance(answer, tuple)
+        if is_tuple and (len(answer) == self.choices == 2 or not all(map(np.isscalar, answer))):
+            has_values = getattr(answer[0], "shape", ())[-1:] == (self.choices,)
             raise self._several_parts_error("{}[0].argmax(-1)" if has_values else "{}[0]")
         self._gave_tensors = hasattr(answer, "softmax")
-        numbers = as_numpy(answer)
+        numbers = as_numpy(answer, self.choices)
         if numbers.dtype.kind not in "biuf":
             raise TypeError(f"it returned {type(answer).__name__}, not numbers")
         return numbers
 
-    def _two_values_error(self) -> ValueError:
+    def _stacked(self, rows: list[Array]) -> Array:
+        if rows[0].squeeze().shape not in ((), (self.choices,)):
+            raise ValueError(f"it answered with the shape {rows[0].shape}")
+        return np.array([row.squeeze() for row in rows])
+
+    def _values_error(self) -> ValueError:
+        count, part = ("two", "[..., 1]") if self.choices == 2 else (self.choices, "")
         softmax = "{}.softmax(-1)" if self._gave_tensors else "scipy.special.softmax({}, -1)"
         ways = [
             f"{self.way_to_give('{}.argmax(-1)')} for the best action",
-            f"{self.way_to_give(softmax + '[..., 1]')} to draw from logits",
-            f"{self.way_to_give('{}[..., 1]')} to draw from probabilities",
+            f"{self.way_to_give(softmax + part)} to draw from logits",
+            f"{self.way_to_give('{}' + part)} to draw from probabilities",
         ]
         return ValueError(
-            "two values for each observation may be logits, probabilities or Q-values; for one "
-            "switch probability for each, pass "
+            f"{count} values for each observation may be logits, probabilities or Q-values; for "
+            f"{answer_name(self.choices)} for each, pass "
             + ", or ".join(ways if self._deterministic else ways[1:])
         )
 
@@ -151,44 +182,73 @@ class Agent:
         best = f"If the first gives its best action, pass {self.way_to_give(to_action)}; if not, it"
         return UnclearAnswerError(
             "the policy returns several things, such as an action and its log-probability. "
-            f"{best if self._deterministic else 'It'} must return the probability of a switch, and "
-            "nothing else. With Stable-Baselines3, pass the model itself"
+            f"{best if self._deterministic else 'It'} must return "
+            f"{chances_name(self.choices)}, and nothing else. With Stable-Baselines3, pass the "
+            "model itself"
         )
 
 
 class Model(Agent):
-    """Anything but a function. Its two outputs can only be a value for each action."""
+    """Anything but a function. As many outputs as actions can only be a value for each."""
+
+    _latest_values: Array | None = None
+    _has_warned = False
 
     def meaning(self, outputs: Array) -> Array:
-        if outputs.shape[1:] != (2,):
+        if not self.has_values(outputs):
             self.has_drawn |= outputs.dtype.kind == "f" and bool((outputs % 1).any())
             return outputs
         if np.isnan(outputs).any() or not (outputs > -np.inf).any(axis=1).all():
             raise ValueError("the policy returned nan, or no finite value, for an observation")
         self._check_values(outputs)
         if self._deterministic:
+            self._latest_values = outputs
             return np.asarray(outputs.argmax(axis=1))
-        if (outputs >= 0).all() and np.allclose(outputs.sum(axis=1), 1, atol=0.01):
+        if _are_chances(outputs):
             self.has_drawn = True
-            return outputs[:, 1]
-        raise ValueError(f"with deterministic=False, {self._two_values_error()}")
+            return outputs
+        raise ValueError(f"with deterministic=False, {self._values_error()}")
 
     def check_drew(self) -> None:
         if self._deterministic or self.has_drawn:
             return
-        advice = "have it return the probability of a switch instead"
+        advice = f"have it return {chances_name(self.choices)} instead"
         if self.call is not None and hasattr(self.source, "predict_proba"):
-            advice = "pass lambda x: model.predict_proba(x)[:, 1]"
+            advice = "pass lambda x: model.predict_proba(x)" + "[:, 1]" * (self.choices == 2)
         raise ValueError(
             f"deterministic=False needs probabilities, but this model gives actions; {advice}"
         )
 
-    def _check_values(self, pairs: Array) -> None:
-        if holds_actions(pairs):
+    def check_masks(self, masks: Callable[[], Bools]) -> None:
+        """Of two actions, the one that is allowed is played either way."""
+        values = self._latest_values
+        if values is None or self.choices == 2 or self.takes_masks or self._has_warned:
+            return
+        allowed = masks()
+        best_allowed = np.where(allowed, values, -np.inf).argmax(axis=1)
+        if (as_played(values.argmax(axis=1), allowed) != best_allowed).any():
+            self._has_warned = True
+            warnings.warn(_MASKS_MATTER, stacklevel=2)
+
+    def _check_values(self, values: Array) -> None:
+        if holds_actions(values):
             raise self._several_parts_error("{}[..., 0]")
 
 
-def _stacked(rows: list[Array]) -> Array:
-    if rows[0].squeeze().shape not in ((), (2,)):
-        raise ValueError(f"it answered with the shape {rows[0].shape}")
-    return np.array([row.squeeze() for row in rows])
+class OwnPolicy(Agent):
+    """One of ours, which gives the chance of each action."""
+
+    def __init__(self, policy: BasePolicy, deterministic: bool) -> None:
+        super().__init__(policy, policy.action_chances, deterministic, policy.action_count)
+        self.outputs = self.as_batch
+
+    def meaning(self, outputs: Array) -> Array:
+        return outputs
+
+
+def _are_chances(values: Array) -> bool:
+    return bool((values >= 0).all() and np.allclose(values.sum(axis=1), 1, atol=0.01))
+
+
+def chances_name(choices: int) -> str:
+    return "the probability of a switch" if choices == 2 else "the probability of each action"

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 
 from aoi_gym.reading.batches import Batch, stacked
 from aoi_gym.reading.copies import patch
-from aoi_gym.reading.stack import Stack, is_vec_env
+from aoi_gym.reading.stack import Stack, is_vec_env, mask_owner
 from aoi_gym.reading.view import raw_layers
 from aoi_gym.support.arrays import Array, Bools
 
@@ -33,7 +33,7 @@ def _overhear(stack: Stack, layer: Any, hear: Callable[[Any], None]) -> None:
 
 
 class Driver:
-    """Runs on through the ends of episodes. With `raw`, it shows what a `Policy` reads.
+    """Runs on through the ends of episodes. With `raw`, it shows what a policy of ours reads.
 
     Attributes:
         starts: For each link, whether its latest observation is the first of an episode.
@@ -45,6 +45,7 @@ class Driver:
         self.count: int = 1 if self._is_scalar else stack.top.num_envs
         self.starts = self._ended = np.ones(self.count, dtype=bool)
         self._steps = 0
+        self._mask_owners = {id(one): one for one in map(mask_owner, stack.paths)}.values()
         stack.watch_links()
         self._heard: dict[int, Any] = {}
         highest_raw = [raw_layers(path)[0] for path in stack.paths] if raw else []
@@ -85,9 +86,7 @@ class Driver:
         if is_vec_env(self._env):
             found = self._env.env_method("action_masks")
         else:
-            paths = self._stack.paths
-            owners = (next(one for one in path if hasattr(one, "action_masks")) for path in paths)
-            found = [owner.action_masks() for owner in {id(o): o for o in owners}.values()]
+            found = [owner.action_masks() for owner in self._mask_owners]
         return np.array(found, dtype=bool).reshape(self.count, -1)
 
     def _listen_to(self, layer: Any) -> None:

@@ -35,8 +35,10 @@ class Module(Model):
 
     takes_tensors = True
 
-    def __init__(self, module: Any, function: Callable[..., Any], deterministic: bool) -> None:
-        super().__init__(module, function, deterministic)
+    def __init__(
+        self, module: Any, function: Callable[..., Any], deterministic: bool, choices: int
+    ) -> None:
+        super().__init__(module, function, deterministic, choices)
         torch = sys.modules["torch"]
         if inspect.getattr_static(module, "forward") is torch.nn.Module.forward:
             raise ValueError(

@@ -8,22 +8,26 @@ from typing import Any
 import gymnasium
 
 from aoi_gym.reading.agent import Model
-from aoi_gym.reading.answers import as_numpy
-from aoi_gym.reading.batches import Batch
+from aoi_gym.reading.answers import as_chances, as_numpy
+from aoi_gym.reading.batches import Batch, length
 from aoi_gym.reading.modules import in_eval_mode
 from aoi_gym.support.arrays import Array, Bools
 
 _SB3_ARGUMENTS = {"state", "episode_start", "deterministic"}
-_TWO_ACTIONS = gymnasium.spaces.Discrete(2)
 
 
 class Predictor(Model):
     """It is given those of Stable-Baselines3's arguments that it takes, unless they are `bound`."""
 
     def __init__(
-        self, model: Any, predict: Callable[..., Any], bound: dict[str, Any], deterministic: bool
+        self,
+        model: Any,
+        predict: Callable[..., Any],
+        bound: dict[str, Any],
+        deterministic: bool,
+        choices: int,
     ) -> None:
-        super().__init__(model, predict, bool(bound.get("deterministic", deterministic)))
+        super().__init__(model, predict, bool(bound.get("deterministic", deterministic)), choices)
         self._named, as_any_keyword = _sb3_arguments(predict)
         is_estimator = hasattr(model, "get_params")  # scikit-learn's pass their keywords on
         self._takes = (self._named if is_estimator else self._named | as_any_keyword) - bound.keys()
@@ -32,7 +36,8 @@ class Predictor(Model):
         self.takes_masks = "action_masks" in self._takes
         is_plain = not (self._takes or isinstance(predict, partial) or hasattr(model, "get_env"))
         self.call = "model.predict(x)" if is_plain else None
-        self._has_two_actions = getattr(model, "action_space", _TWO_ACTIONS) == _TWO_ACTIONS
+        plain = gymnasium.spaces.Discrete(choices)
+        self._has_plain_actions = getattr(model, "action_space", plain) == plain
 
     def ask(self, shown: Batch, masks: Bools | None = None, starts: Bools | None = None) -> Array:
         offered: dict[str, object] = {"deterministic": self._deterministic, "action_masks": masks}
@@ -43,7 +48,7 @@ class Predictor(Model):
             self.outputs = self.as_batch  # those arguments are for the whole batch
         if self._deterministic:
             return super().ask(shown)
-        if self._has_two_actions and (chances := self._sb3_chances(shown, masks)) is not None:
+        if self._has_plain_actions and (chances := self._sb3_chances(shown, masks)) is not None:
             self.has_drawn = True
             return chances
         answer = super().ask(shown)
@@ -54,7 +59,7 @@ class Predictor(Model):
         return answer
 
     def meaning(self, outputs: Array) -> Array:
-        return super().meaning(outputs) if self._has_two_actions else outputs
+        return super().meaning(outputs) if self._has_plain_actions else outputs
 
     def _sb3_chances(self, shown: Batch, masks: Bools | None) -> Array | None:
         """The probabilities behind the draws of `predict`, where they can be reached."""
@@ -68,10 +73,11 @@ class Predictor(Model):
             masks = self._bound.get("action_masks", masks)
             extra = {"action_masks": masks} if "action_masks" in self._named else {}
             spread = network.get_distribution(network.obs_to_tensor(shown)[0], **extra)
-            return as_numpy(spread.distribution.probs[:, 1])
+            return as_numpy(spread.distribution.probs)
         if can_draw and hasattr(model, "exploration_rate"):
             self._arguments["deterministic"], epsilon = True, float(model.exploration_rate)
-            return (1 - epsilon) * super().ask(shown) + epsilon / 2
+            best = as_chances(super().ask(shown), length(shown), self.choices)
+            return (1 - epsilon) * best + epsilon / self.choices
         return None
 
     def _answer(self, shown: Batch) -> Any:

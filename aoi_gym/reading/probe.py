@@ -6,23 +6,22 @@ rare ones is found too. The view is asked afterwards and in another order, so me
 
 import copy
 from contextlib import ExitStack, redirect_stdout
-from itertools import cycle
+from itertools import compress, cycle
 from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
 from gymnasium.vector import VectorObservationWrapper, VectorRewardWrapper, VectorWrapper
 
+from aoi_gym.envs.listeners import Listener, Play
 from aoi_gym.envs.meters import Meter
-from aoi_gym.observations import observe
+from aoi_gym.interfaces.dynamics import NO_ACTION, Decision, States, as_played
 from aoi_gym.reading.batches import Batch, alike, stacked, take
 from aoi_gym.reading.copies import patch, seeded_globals
 from aoi_gym.reading.driver import Driver
-from aoi_gym.reading.samples import sample_states
 from aoi_gym.reading.stack import Stack, layer_that_plays, library_of, opened
 from aoi_gym.reading.view import View, raw_layers
-from aoi_gym.slot import State
-from aoi_gym.support.arrays import Array
+from aoi_gym.support.arrays import Array, Ints
 from aoi_gym.support.checks import NeedsSimulationError
 from aoi_gym.wrappers import VectorDecisionSteps
 
@@ -66,20 +65,20 @@ class ChangingLinkError(UnreadableError):
 
 
 class _Question(NamedTuple):
-    state: tuple[int, ...]
+    state: Ints
     shown: Batch
     mask: Any
     action: Any
 
 
 class _Slot(NamedTuple):
-    state: tuple[int, ...]
-    switched: bool
+    state: Ints
+    action: int  # as the link got it
     question: _Question | None  # None where a wrapper acted without asking
 
 
 def confirm(view: View, *, raw: bool, masked: bool, link_must_stay: bool) -> bool:
-    """Raise unless the view is true. Returns whether an idle link starts whatever the agent says.
+    """Raise unless the view is true. Returns whether obvious actions are taken without the agent.
 
     `raw` is for a view of `raw_layers`, and `masked` for an agent that takes action masks.
     A change of the link spoils a score, but need not spoil the reading of a policy.
@@ -99,7 +98,7 @@ def confirm(view: View, *, raw: bool, masked: bool, link_must_stay: bool) -> boo
                 trial.undo.callback(setattr, stack.base, "link", stack.base.link)
                 spy = _Spy(trial, raw, masked)
                 spy.run(slots)
-                fault, starts_when_idle = _compare(view, spy, masked)
+                fault, takes_obvious = _compare(view, spy, masked)
         except TimeoutError:
             raise
         except Exception as error:
@@ -110,7 +109,7 @@ def confirm(view: View, *, raw: bool, masked: bool, link_must_stay: bool) -> boo
         if fault:
             raise UnreadableError(view, fault) from cause
     leaps = isinstance(layer_that_plays(stack.layers), VectorDecisionSteps)
-    return starts_when_idle or (leaps and not stack.base.link.send_cost)
+    return takes_obvious or (leaps and stack.dynamics.obvious_is_best)
 
 
 def check_resets_keep_link(view: View) -> None:
@@ -149,8 +148,10 @@ def _is_known(layer: object) -> bool:
     return is_stock or library_of(layer) in ("aoi_gym", "aoi_agents", "stable_baselines3")
 
 
-class _Spy:
+class _Spy(Listener):
     """Plays at random on top of the stack, and notes what happens at the bottom."""
+
+    hears_decisions = True
 
     def __init__(self, stack: Stack, raw: bool, masked: bool) -> None:
         self.questions: list[_Question] = []
@@ -165,18 +166,22 @@ class _Spy:
             stack.undo, player, "step", self._one_slot if stack.scalar_layers else self._all_slots
         )
         patch(stack.undo, player, "reset", self._restart)
+        patch(stack.undo, self._base, "listeners", [*self._base.listeners, self])
+        self._decisions: list[Decision] = []
         self._driver = Driver(stack, raw)
         self._watched = 1 if stack.scalar_layers else min(self._driver.count, _WATCHED_LINKS)
 
     def run(self, slots: int) -> None:
-        jumps = sample_states(self._base.link, slots, self._rng)
-        self._jumps = cycle(zip(*(field.tolist() for field in jumps), strict=True))
+        self._jumps = cycle(self._stack.dynamics.sample_states(slots, self._rng))
         for part in range(1, _RESETS + 1):
             shown = self._driver.reset(0 if part == 1 else None)
             for _ in range(slots):
                 shown = self._driver.step(self._ask(shown))
                 if len(self.slots) * _RESETS >= slots * part:
                     break
+
+    def hear(self, play: Play) -> None:
+        self._decisions += play.decisions
 
     def _ask(self, shown: Batch) -> Array:
         space, count = self._stack.space("action"), self._driver.count
@@ -196,54 +201,49 @@ class _Spy:
         self.questions += asked
         return np.asarray(actions)
 
-    def _states(self) -> list[tuple[int, ...]]:
-        if self._stack.scalar_layers:
-            return [self._base.shown_state()]
-        fields = (field[: self._watched].tolist() for field in self._base.batch.state)
-        return list(zip(*fields, strict=True))
+    def _states(self) -> States:
+        states: States = self._base.states()[: self._watched].copy()
+        return states
 
     def _restart(self, **arguments: Any) -> Any:
         result = self._reset(**arguments)
         self._open, self._is_first_slot = [], True
         return result
 
-    def _note(self, states: list[tuple[int, ...]], switched: Any) -> None:
+    def _note(self, states: States, actions: Any) -> None:
         if not self._is_first_slot:  # what happens once in a run does not change its average
-            self.slots += map(_Slot, states, switched, self._open or [None] * len(states))
-        self._open, self._is_first_slot = [], False
+            self.slots += map(_Slot, states, actions, self._open or [None] * len(states))
+        self._open, self._is_first_slot, self._decisions = [], False, []
 
     def _one_slot(self, action: Any) -> Any:
-        before = self._states()
+        before, run = self._states(), self._base.current_run
         shown, *outcome, info = self._step(action)
-        age, elapsed, *_ = self._base.state
-        self._note(before, [elapsed == 1 or age == 1])  # only a new update can be one slot old
+        self._note(before, [self._decisions[0].actions if self._decisions else 0])
         # Wrappers rely on a delivery leaving the link idle.
-        if self._rng.random() < 0.6 and not info["delivered"]:
-            self._base.state = state = next(self._jumps)
-            shown, info = self._base.observation_now(), {**info, "age": state[0]}
+        if self._rng.random() < 0.6 and not info.get("delivered"):
+            run.state = tuple(next(self._jumps).tolist())
+            shown, info = run.observe(), info | run.info()
         return shown, *outcome, info
 
     def _all_slots(self, actions: Any) -> Any:
         before = self._states()
         shown, *outcome = self._step(actions)
-        self._note(before, np.ravel(actions)[: self._watched] == 1)
+        self._note(before, np.ravel(actions)[: self._watched].astype(np.int64))
         if self._rng.random() < 0.6:
-            state = self._base.dense_batch().state
-            jumps = np.array([next(self._jumps) for _ in before])
-            for field, values in zip(state, jumps.T, strict=True):
-                field[: self._watched] = values
-            shown = observe(self._base.link, state)
+            batch = self._base.loose_batch()
+            batch.set_states(np.arange(len(before)), np.array([next(self._jumps) for _ in before]))
+            shown = batch.observe()
         return shown, *outcome
 
 
 def _compare(view: View, spy: _Spy, masked: bool) -> tuple[str | None, bool]:
-    """What is wrong with the view, and whether an idle link starts by itself."""
-    rng = np.random.default_rng(0)
+    """What is wrong with the view, and whether obvious actions are taken without the agent."""
+    rng, dynamics = np.random.default_rng(0), view.stack.dynamics
 
     def shuffled(records: list[Any]) -> tuple[list[Any], Array]:
         records = [records[index] for index in rng.permutation(len(records))]
-        states = np.array([record.state for record in records]).reshape(-1, len(State._fields))
-        return records, observe(view.stack.base.link, State(*states.T))
+        states = np.array([record.state for record in records], dtype=np.int64)
+        return records, dynamics.observe(states.reshape(-1, dynamics.state_width))
 
     questions, raw = shuffled(spy.questions)
     if not alike(view.show(raw), stacked([question.shown for question in questions])):
@@ -251,13 +251,15 @@ def _compare(view: View, spy: _Spy, masked: bool) -> tuple[str | None, bool]:
     if masked and not np.array_equal(view.masks(raw), [question.mask for question in questions]):
         return "the action masks do not follow from the link's state", False
 
-    slots, raw = shuffled([slot for slot in spy.slots if slot.state[3]])  # with an arrival
-    switched = np.array([slot.switched for slot in slots], dtype=bool)
+    slots, raw = shuffled(spy.slots)
+    has_choice = dynamics.masks(raw).sum(axis=1) > 1
+    slots, raw = list(compress(slots, has_choice)), raw[has_choice]
+    masks, obvious = dynamics.masks(raw), dynamics.obvious_actions(raw)
+    played = as_played(np.array([slot.action for slot in slots], dtype=np.int64), masks)
     asked = np.array([slot.question is not None for slot in slots], dtype=bool)
     actions = [slot.question.action for slot in slots if slot.question is not None]
     obeyed = asked.copy()
-    obeyed[asked] = view.told(raw[asked], actions) == switched[asked]
-    idle = raw[:, 1] == 0
-    if not obeyed.all() and not np.where(idle, switched, obeyed).all():
+    obeyed[asked] = as_played(view.told(raw[asked], actions), masks[asked]) == played[asked]
+    if not obeyed.all() and not np.where(obvious == NO_ACTION, obeyed, played == obvious).all():
         return "what the link is told does not follow from the agent's action", False
     return None, not obeyed.all()

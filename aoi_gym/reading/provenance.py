@@ -10,17 +10,16 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.spaces import Box
 
 from aoi_gym.envs.marks import is_for_decisions, marked_link
 from aoi_gym.envs.types import UsersEnv
-from aoi_gym.link import Link
-from aoi_gym.observations import MAX_SHOWN, observation_space
+from aoi_gym.interfaces.dynamics import AnyProblem
+from aoi_gym.kinds import dynamics_of
 from aoi_gym.reading.agent import Agent
 from aoi_gym.reading.batches import flat, length, take
-from aoi_gym.reading.search import can_show
 from aoi_gym.reading.stack import PASS_ENV, Stack
 from aoi_gym.reading.view import View
+from aoi_gym.support.arrays import Array, Floats
 
 _ROWS_CHECKED = 4
 _MOST_DRIFT = 0.25  # of a normaliser since the model was saved, in standard deviations
@@ -50,13 +49,15 @@ def is_training_env(model: object, env: UsersEnv | None) -> bool:
 
 
 def lacks_decision_steps(model: object, stack: Stack) -> bool:
-    """Whether decision steps that `stack` lacks would start an idle link for the model."""
+    """Whether decision steps that `stack` lacks would take obvious actions for the model."""
     trained_on = marked_link(getattr(model, "action_space", None))
-    was_asked = trained_on is not None and trained_on.send_cost and stack.base.link.send_cost
+    was_asked = trained_on is not None and not (
+        dynamics_of(trained_on).obvious_is_best or stack.dynamics.obvious_is_best
+    )
     return is_for_decisions(model) and not is_for_decisions(stack.top) and not was_asked
 
 
-def was_asked_when_idle(model: object) -> bool:
+def was_always_asked(model: object) -> bool:
     """Whether the model's own record shows that it was trained without decision steps."""
     is_marked = marked_link(getattr(model, "action_space", None)) is not None
     return is_marked and not is_for_decisions(model)
@@ -75,13 +76,13 @@ def check_fit(model: object, stack: Stack, has_env: bool) -> None:
         space, offered = getattr(model, f"{kind}_space", None), stack.space(kind)
         if not isinstance(space, gymnasium.Space) or space == offered:
             continue
-        is_raw = has_env and offered == observation_space(link)
-        if not (is_raw and space.shape == offered.shape and _raw_link(model)):
+        is_raw = has_env and offered == stack.dynamics.observation_space()
+        if not (is_raw and space.shape == offered.shape and _raw_link(model, stack)):
             raise ValueError(
                 f"the model's {kind} space is {space}, but {_source(link, has_env)} has "
                 f"{offered}; {PASS_ENV}"
             )
-    if was_asked_when_idle(model) and is_for_decisions(stack.top):
+    if was_always_asked(model) and is_for_decisions(stack.top):
         raise ValueError(f"the model was trained without DecisionSteps, but env has it; {PASS_ENV}")
 
 
@@ -133,18 +134,26 @@ def check_saved_observations(model: object, view: View, has_env: bool) -> None:
 def _can_show_all(model: object, view: View, saved: Any) -> bool:
     """On this link, or else on the one of training: a model may be tried on another."""
     base, link = view.stack.base, view.stack.base.link
-    trained_on = marked_link(getattr(model, "action_space", None)) or _raw_link(model) or link
+    trained_on = marked_link(getattr(model, "action_space", None)) or _raw_link(model, view.stack)
     rows = flat(take(saved, slice(min(length(saved), _ROWS_CHECKED))))
     drift = max((_drift(model, layer) for layer in normalisers(view.stack)), default=0)
     try:
-        for candidate in dict.fromkeys([link, trained_on]):
-            with suppress(ValueError):  # the wrappers cannot follow to that link
+        for candidate in dict.fromkeys([link, trained_on or link]):
+            with suppress(ValueError, AttributeError):  # it cannot be changed to that link
                 base.link = candidate
-                if all(can_show(view, row, drift + 2e-6) for row in rows):
+                if all(_can_show(view, row, drift + 2e-6) for row in rows):
                     return True
         return False
     finally:
         base.link = link
+
+
+def _can_show(view: View, target: Floats, tolerance: float) -> bool:
+    def misses(raw: Array) -> tuple[Floats, bool]:
+        errors = np.abs(flat(view.show(raw)) - target) / (1 + np.abs(target))
+        return errors.sum(axis=1), bool((errors <= tolerance).all(axis=1).any())
+
+    return view.is_numbered or view.stack.dynamics.search(misses)
 
 
 def _drift(model: object, normaliser: Any) -> float:
@@ -170,24 +179,26 @@ def _steps(model: object) -> int:
     return int(getattr(model, "num_timesteps", 0))
 
 
-def _raw_link(model: object) -> Link | None:
+def _raw_link(model: object, stack: Stack) -> AnyProblem | None:
     """A link with every state that the model's space allows, if that is a raw one."""
     space = getattr(model, "observation_space", None)
-    if (marked := marked_link(getattr(model, "action_space", None))) and observation_space(
-        marked
-    ) == space:
+    marked = marked_link(getattr(model, "action_space", None))
+    if marked is not None and dynamics_of(marked).observation_space() == space:
         return marked
-    if not isinstance(space, Box) or space.shape not in ((3,), (5,)) or space.high[0] != MAX_SHOWN:
-        return None
-    with suppress(ValueError, OverflowError):
-        link = Link(d=int(space.high[1]) + 1)
-        if space.shape == (5,):
-            sizes = np.arange(1, min(space.high[4], MAX_SHOWN) + 1).tolist()
-            success = 0.5 if space.high[1] == MAX_SHOWN else 1
-            link = Link(d=dict.fromkeys(sizes, 1 / len(sizes)), success=success)
-        return link if observation_space(link) == space else None
-    return None
+    return stack.dynamics.problem_showing(space)
 
 
-def _source(link: Link, has_env: bool) -> str:
+def _source(link: AnyProblem, has_env: bool) -> str:
     return "the environment" if has_env else f"the plain environment of the link {link}"
+
+
+def check_looks_raw(model: object, stack: Stack) -> None:
+    """A quick part of `check_saved_observations`, for a model that is run and not read."""
+    latest = getattr(model, "_last_obs", None)
+    is_raw = stack.space("observation") == stack.dynamics.observation_space()
+    if latest is None or not is_raw or normalisers(stack):
+        return
+    if (latest % 1).any() or (latest < 0).any():
+        raise ValueError(
+            f"the observations saved in the model are not raw, as behind VecNormalize; {PASS_ENV}"
+        )

@@ -3,52 +3,114 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from aoi_gym.envs.scalar import AoISkipSwitchEnv
+from aoi_gym.envs.scalar import ProblemEnv
 from aoi_gym.envs.types import UsersEnv
-from aoi_gym.link import Link, link_settings
-from aoi_gym.observations import observe
-from aoi_gym.policies.base import RAW, Policy
+from aoi_gym.interfaces.dynamics import NO_ACTION, AnyProblem
+from aoi_gym.interfaces.policy import RAW, USE_SIMULATE, BasePolicy, certain
+from aoi_gym.kinds import dynamics_of
 from aoi_gym.reading import provenance
-from aoi_gym.reading.agent import Agent
+from aoi_gym.reading.agent import Agent, chances_name
+from aoi_gym.reading.answers import as_chances
 from aoi_gym.reading.batches import Batch, alike
 from aoi_gym.reading.probe import check_resets_keep_link, confirm
-from aoi_gym.reading.samples import sample_states
+from aoi_gym.reading.rechecks import check_rows
 from aoi_gym.reading.stack import opened
-from aoi_gym.reading.view import View, raw_layers
+from aoi_gym.reading.view import View, raw_layers, sample_observations
 from aoi_gym.support.arrays import Array, Bools, Floats
+from aoi_gym.support.checks import NeedsSimulationError
 
 _TRY_ANYWAY = "; to try a model on another link than its own, pass env= with that link"
 
 
+_BATCH = 8_192  # a small network's activations then stay in the processor's cache
+_YOUNGEST, _REPEATS = 512, 24  # the states that matter most are asked about many more times
+_ROUNDING = 1e-5
+
+
 @dataclass(frozen=True)
 class Reader:
+    """It is what an oracle knows as `Asked`."""
+
     agent: Agent
     view: View
-    starts_when_idle: bool  # whatever the agent says
+    takes_obvious: bool  # the `Dynamics.obvious_actions`, whatever the agent says
+
+    @property
+    def takes_batches(self) -> bool:
+        return self.agent.takes_batches
 
     def chances(
         self, raw: Array, starts: Bools | None = None, keep: Callable[[Batch], None] | None = None
     ) -> Floats:
-        """The probability that the link is told to switch.
+        """(observations, actions): the probability that the link is told each.
 
         `starts` is as in `Agent.ask`, and `keep` is handed what the agent is shown.
         """
-        view, shown = self.view, self.view.show(raw)
+        view, shown, choices = self.view, self.view.show(raw), self.agent.choices
         if keep is not None:
             keep(shown)
         answer = self.agent.ask(shown, view.masks(raw) if self.agent.takes_masks else None, starts)
-        if not view.has_two_actions:
+        if view.has_plain_actions:
+            self.agent.check_masks(partial(view.masks, raw))
+        else:
             answer = view.told(raw, answer)
-        forced = (raw[:, 1] == 0) & self.starts_when_idle
-        chances = as_chances(answer, len(raw), raw, forced)
-        if view.action_hooked and view.has_two_actions:
-            by_action = (view.told(raw, np.full(len(raw), action)) for action in (0, 1))
-            chances = (1 - chances) * next(by_action) + chances * next(by_action)
-        chances[forced] = 1
+        obvious = view.stack.dynamics.obvious_actions(raw) if self.takes_obvious else None
+        is_forced = None if obvious is None else obvious != NO_ACTION
+        chances = as_chances(answer, len(raw), choices, raw, is_forced)
+        if view.action_hooked and view.has_plain_actions:
+            by_action = (view.told(raw, np.full(len(raw), action)) for action in range(choices))
+            shares = zip(chances.T, by_action, strict=True)
+            chances = np.sum([own[:, None] * certain(told, choices) for own, told in shares], 0)
+        if obvious is not None:
+            chances[is_forced] = certain(obvious[is_forced], choices)
         return chances
+
+    def steady_chances(self, raw: Array, is_checked: bool) -> Floats:
+        """The same, of a policy that must give one answer for each observation."""
+        batches = np.split(raw, range(_BATCH, len(raw), _BATCH))
+        chances = np.concatenate([self._repeated(some, int(is_checked)) for some in batches])
+        if is_checked:
+            self._check_stationary(raw, chances)
+        return chances
+
+    def _repeated(self, raw: Array, repeats: int) -> Floats:
+        chances = self.chances(raw)
+        if self.agent.memory is not None:
+            raise NeedsSimulationError(
+                f"the model has memory, so it has no exact score; {USE_SIMULATE}"
+            )
+        for _ in range(repeats):
+            differs = _differences(self.chances(raw), chances) > _ROUNDING
+            if differs.any():
+                raise NeedsSimulationError(
+                    f"the policy gave two answers for the state {raw[differs.argmax()].tolist()}. "
+                    "If it draws its actions, pass the model itself or return "
+                    f"{chances_name(self.agent.choices)} for each observation; if it has memory, "
+                    + USE_SIMULATE
+                )
+        return chances
+
+    def _check_stationary(self, raw: Array, chances: Floats) -> None:
+        """Look harder for a rare draw, and for answers that depend on the rest of the batch."""
+        if not hasattr(self.agent.source, "observation_space"):  # SB3's models do as they are told
+            self._repeated(raw[:_YOUNGEST], _REPEATS)
+            check_rows(self.agent, self.view.show(raw[:_BATCH]))
+        rng = np.random.default_rng(0)
+        for among in (len(raw), min(len(raw), _YOUNGEST)):
+            some = rng.integers(among, size=_YOUNGEST - 1)
+            # A few may differ: the size of a batch changes its rounding, which can break a tie.
+            if (
+                _differences(self.chances(raw[some]), chances[some]) > 100 * _ROUNDING
+            ).mean() > 0.005:
+                raise NeedsSimulationError(
+                    "the policy's answer for an observation depends on the others that it is "
+                    "asked about. If it draws its actions, return their probabilities instead; if "
+                    f"it has memory, {USE_SIMULATE}"
+                )
 
     @property
     def read_through(self) -> str:
@@ -57,13 +119,13 @@ class Reader:
         masks = [view.mask_owner] if self.agent.takes_masks and view.mask_owner else []
         shaping = {id(layer) for layer in (*view.hooked, *view.action_hooked, *masks)}
         names = [type(layer).__name__ for layer in view.stack.layers if id(layer) in shaping]
-        decisions = ["DecisionSteps"] if self.starts_when_idle else []
+        decisions = ["DecisionSteps"] if self.takes_obvious else []
         return ", ".join([*([] if view.hooked else [RAW]), *names, *decisions])
 
 
 @contextmanager
 def reader_for(
-    link: Link, agent: Agent, env: UsersEnv | None, link_must_stay: bool = True
+    link: AnyProblem, agent: Agent, env: UsersEnv | None, link_must_stay: bool = True
 ) -> Iterator[Reader]:
     """Read through `env`, or else the model's own environment, or else no wrappers at all.
 
@@ -71,28 +133,27 @@ def reader_for(
     """
     model, own = agent.source, provenance.own_env(agent.source)
     env = provenance.env_to_act_in(agent, env)
-    sample = observe(link, sample_states(link, 256, np.random.default_rng(0)))
+    sample = sample_observations(dynamics_of(link), 256)
     in_training = None
     if env is not own and provenance.is_training_env(model, own):
         with suppress(ValueError), reader_for(link, agent, own, link_must_stay=False) as reader:
             in_training = _inputs(reader, sample)
 
-    is_policy = isinstance(model, Policy)
-    with opened(
-        AoISkipSwitchEnv(link_settings(link)) if env is None else env, as_copy=True
-    ) as stack:
+    is_policy = isinstance(model, BasePolicy)
+    with opened(ProblemEnv(link) if env is None else env, as_copy=True) as stack:
         stack.check_link(link, every_copy=False, advice=_TRY_ANYWAY)
         view = View(stack, raw_layers(stack.layers) if is_policy else stack.layers)
         agent.check_space(stack.space("observation"))
         needs_checks = not (is_policy or provenance.is_training_env(model, env))
         if needs_checks:
             provenance.check_fit(model, stack, has_env=env is not None)
-        starts = env is not None and confirm(
+        takes_obvious = env is not None and confirm(
             view, raw=is_policy, masked=agent.takes_masks, link_must_stay=link_must_stay
         )
         if link_must_stay:
             check_resets_keep_link(view)
-        reader = Reader(agent, view, starts or provenance.lacks_decision_steps(model, stack))
+        takes_obvious |= provenance.lacks_decision_steps(model, stack)
+        reader = Reader(agent, view, takes_obvious)
         if in_training is not None and (inputs := _inputs(reader, sample)) is not None:
             if not alike(inputs, in_training):
                 raise ValueError(
@@ -103,30 +164,13 @@ def reader_for(
         yield reader
 
 
+def _differences(first: Floats, second: Floats) -> Floats:
+    return np.asarray(np.abs(first[:, 1:] - second[:, 1:]).sum(axis=1))
+
+
 def _inputs(reader: Reader, raw: Array) -> Batch:
     """What the agent is given; None where running statistics make that a moving target."""
     if provenance.normalisers(reader.view.stack):
         return None
     shown = reader.view.show(raw)
     return (shown, reader.view.masks(raw)) if reader.agent.takes_masks else shown
-
-
-def as_chances(
-    answer: Array, count: int, raw: Array | None = None, ignored: Bools | bool = False
-) -> Floats:
-    """Check a policy's answer for `count` observations, which are `raw` if that is known."""
-    if answer.shape not in ((count,), (count, 1)):
-        raise ValueError(
-            f"the policy must return one switch probability for each of the {count} observations "
-            f"that it is given, not values of shape {answer.shape}"
-        )
-    chances = np.where(ignored, 1.0, answer.reshape(count)).astype(np.float64)
-    invalid = ~((chances >= 0) & (chances <= 1))
-    if invalid.any():
-        first = int(invalid.argmax())
-        place = "" if raw is None else f" for the observation {raw[first].tolist()}"
-        raise ValueError(
-            f"the policy returned {chances[first]}{place}; a switch probability must be in [0, 1]. "
-            "If that is a logit, return logit > 0 for the best action, or its sigmoid to draw"
-        )
-    return chances

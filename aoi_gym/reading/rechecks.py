@@ -8,19 +8,19 @@ from aoi_gym.reading.agent import Agent
 from aoi_gym.reading.batches import Batch, length, take
 from aoi_gym.support.arrays import Array
 
-_ROWS_CHECKED = 24  # of each kind
+_ROWS_CHECKED, _ACTIONS_CHECKED = 24, 8  # the rows are of each kind
 _ROWS_KEPT, _BATCHES_KEPT = 2_000, 500  # of a run
-_OTHER_ANSWER = 0.02  # a difference in the switch probability
+_OTHER_ANSWER = 0.02  # a difference in a probability
 
 
 def check_rows(agent: Agent, shown: Batch) -> None:
     if not agent.takes_batches or agent.takes_masks:
         return
     together = agent.as_batch(shown).astype(np.float64)
-    rows = _telling_rows(together, agent.meaning(together).reshape(len(together), -1)[:, 0])
+    has_values = agent.has_values(together)
+    rows = _telling_rows(together, agent.meaning(together), has_values)
     together = together[rows]
     rounding = agent.rounding * np.abs(together[np.isfinite(together)]).max(initial=0)
-    has_values = together.shape[1:] == (2,)
     try:
         alone = agent.in_batches_of_one(take(shown, rows))
         alone = alone.reshape(together.shape).astype(np.float64)
@@ -30,7 +30,7 @@ def check_rows(agent: Agent, shown: Batch) -> None:
     except Exception:  # it takes no batch of one
         return
     # Values that are normalised over the batch always tie in a batch of one.
-    always_ties = has_values and np.array_equal(alone[:, 0], alone[:, 1])
+    always_ties = has_values and bool((alone == alone[:, :1]).all())
     differs = _in_any_column(change > _OTHER_ANSWER) | always_ties
     differs &= _in_any_column(~np.isclose(alone, together, rtol=0, atol=rounding))
     # Without the values, a tie that rounding broke inside the model cannot be told apart.
@@ -81,12 +81,15 @@ def _in_any_column(flags: Array) -> Array:
     return np.asarray(flags.reshape(len(flags), -1).any(axis=1))
 
 
-def _telling_rows(outputs: Array, chances: Array) -> Array:
+def _telling_rows(outputs: Array, answers: Array, has_values: bool) -> Array:
     """The first rows, some that take each action, and those that are nearest to a tie."""
-    rng = np.random.default_rng(0)
+    rng, answers = np.random.default_rng(0), answers.reshape(len(outputs), -1)
+    likeliest = answers.argmax(axis=1) if answers.shape[1] > 1 else answers[:, 0].round()
     kinds = [np.arange(len(outputs))]
-    for side in (np.flatnonzero(chances > 0.5), np.flatnonzero(chances <= 0.5)):
+    for action in np.unique(likeliest)[::-1][:_ACTIONS_CHECKED]:
+        side = np.flatnonzero(likeliest == action)
         kinds.append(rng.permutation(side))
-        if outputs.shape[1:] == (2,):
-            kinds.append(side[np.abs(outputs[side, 1] - outputs[side, 0]).argsort()])
+        if has_values:
+            second, best = np.sort(outputs[side], axis=1)[:, -2:].T
+            kinds.append(side[(best - second).argsort()])
     return np.unique(np.concatenate([rows[:_ROWS_CHECKED] for rows in kinds]))

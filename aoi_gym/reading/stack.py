@@ -4,29 +4,32 @@ Stable-Baselines3 is never imported here, so its objects are known by their attr
 """
 
 import copy
-import gc
+import inspect
 import math
 import pickle
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import fields
 from functools import partial
 from itertools import chain
 from typing import Any
 
 import gymnasium
+from gymnasium.spaces import Discrete
 from gymnasium.vector import SyncVectorEnv, VectorEnv, VectorWrapper
 from gymnasium.wrappers import TimeLimit
 
 from aoi_gym.envs.base import BaseEnv
-from aoi_gym.envs.episodes import NativeVectorEnv
 from aoi_gym.envs.types import Env, Space, UsersEnv
-from aoi_gym.link import LINK_SETTINGS, Link
+from aoi_gym.envs.vector import ProblemVectorEnv
+from aoi_gym.interfaces.dynamics import AnyProblem, Dynamics
 from aoi_gym.reading.copies import patch, swap_in_copies
 from aoi_gym.wrappers import CenterReward, DecisionSteps, VectorCenterReward, VectorDecisionSteps
-from aoi_gym.wrappers.below import wrappers_of
+from aoi_gym.wrappers.below import PassesLink
 
 PASS_ENV = "pass env=, an environment with the wrappers that it was trained behind"
+_PACK = "aoi_gym_pack"
 # They only record, but to a screen or to files by name, which a copy would write to as well.
 _RECORDERS = {
     "gymnasium": ("HumanRendering", "RecordVideo", "RenderCollection"),
@@ -52,17 +55,27 @@ class Stack:
         self.layers = self.paths[0]
         self.base = self.layers[-1]
         self.scalar_layers = [layer for layer in self.layers if isinstance(layer, gymnasium.Env)]
-        self.new_link: Link | None = None
+        self.new_link: AnyProblem | None = None
 
     def space(self, kind: str) -> Space:
         return single_space(self.top, kind)
+
+    @property
+    def dynamics(self) -> Dynamics:
+        dynamics: Dynamics = self.base.dynamics
+        return dynamics
+
+    @property
+    def has_plain_actions(self) -> bool:
+        """Whether the top layer takes those of the link."""
+        return bool(self.space("action") == Discrete(self.dynamics.action_count))
 
     def lift_time_limits(self) -> None:
         """From the next seeded reset, until the stack is given back."""
         for layer in chain.from_iterable(self.paths):
             if isinstance(layer, TimeLimit):
                 patch(self.undo, layer, "_max_episode_steps", math.inf)
-            if isinstance(layer, NativeVectorEnv):
+            if isinstance(layer, ProblemVectorEnv):
                 patch(self.undo, layer, "max_episode_steps", None)
 
     def check_link(self, link: object, every_copy: bool, advice: str = "") -> None:
@@ -78,7 +91,7 @@ class Stack:
             notes = base.wrapper_notes
             patch(self.undo, notes, "link_checks", [*notes.link_checks, partial(self._note, base)])
 
-    def _note(self, base: Any, link: Link) -> None:
+    def _note(self, base: Any, link: AnyProblem) -> None:
         if self.new_link is None and link != base.link:
             self.new_link = link
 
@@ -97,6 +110,15 @@ def single_space(layer: object, kind: str) -> Space:
     prefix = "single_" if isinstance(layer, VectorEnv) else ""
     space: Space = getattr(layer, f"{prefix}{kind}_space")
     return space
+
+
+def mask_owner(layers: list[Any]) -> Any:
+    """The outermost with masks of its own, which our wrappers only pass on; or None."""
+    for layer in layers:
+        method = inspect.getattr_static(layer, "action_masks", None)
+        if method is not PassesLink.action_masks and hasattr(layer, "action_masks"):
+            return layer
+    return None
 
 
 def library_of(layer: object) -> str:
@@ -196,7 +218,8 @@ def _prepare_for_trial(layer: Any) -> None:
 def _check_no_stray_setting(wrapper: object, base: Any) -> None:
     """`env.p = ...`, like SB3's `set_attr`, only reaches the outermost wrapper."""
     is_stock = library_of(wrapper) in ("gymnasium", "stable_baselines3", "sb3_contrib")
-    for name in ("link", *LINK_SETTINGS) if is_stock else ():
+    settings = [setting.name for setting in fields(base.link)]
+    for name in ("link", *settings) if is_stock else ():
         if name in vars(wrapper) and vars(wrapper)[name] != getattr(base, name, None):
             raise ValueError(
                 f"{name} was set on the wrapper {type(wrapper).__name__}, where it has no effect: "
@@ -213,7 +236,9 @@ def _fetched(remote: Any) -> Any:
     if is_vec_env(remote) and not remote.has_attr("call_with_self"):
         raise ValueError(f"cannot see an aoi-gym link inside the {kind}; {PASS_ENV}")
     call = remote.env_method if is_vec_env(remote) else remote.call
-    packed = call("call_with_self", _pack_outermost)
+    # A worker calls the methods of its outermost layer by name, but has no way to hand that over.
+    call("call_with_self", _offer_packing)
+    packed = call(_PACK)
     for answer in packed:
         if isinstance(answer, str):
             raise ValueError(f"cannot copy the wrappers out of the {kind} ({answer}); {PASS_ENV}")
@@ -223,18 +248,17 @@ def _fetched(remote: Any) -> Any:
     return SyncVectorEnv(makers, autoreset_mode=remote.metadata["autoreset_mode"])
 
 
-def _pack_outermost(base: Env) -> bytes | str:
-    """Runs in a worker, which an exception would kill, so an error is returned as text."""
+def _offer_packing(_: Env) -> None:
+    """In a worker, give every environment the method `_pack` until it is called."""
+    setattr(gymnasium.Env, _PACK, _pack)
+
+
+def _pack(outermost: Env) -> bytes | str:
+    """An exception would kill the worker, so an error is returned as text."""
     import cloudpickle
 
     try:
-        # Wrappers only point inwards, and a worker has no call that returns its environment.
-        above = [
-            found
-            for found in gc.get_objects()
-            if issubclass(type(found), gymnasium.Wrapper) and found.unwrapped is base
-        ]
-        outermost = max([base, *above], key=lambda env: len(wrappers_of(env)))
+        delattr(gymnasium.Env, _PACK)
         with opened(outermost, as_copy=True) as stack:
             return bytes(cloudpickle.dumps(stack.top))
     except TimeoutError:

@@ -11,18 +11,16 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Box
 from gymnasium.vector import VectorObservationWrapper
 
-from aoi_gym.envs.actions import read_action
-from aoi_gym.envs.scalar import AoISkipSwitchEnv
+from aoi_gym.envs.actions import checked_action
+from aoi_gym.envs.scalar import ProblemEnv
 from aoi_gym.envs.types import Envs
-from aoi_gym.link import Link
-from aoi_gym.observations import observation_space, observe, read_states
+from aoi_gym.interfaces.dynamics import Dynamics, Numbering
 from aoi_gym.reading.batches import Batch, alike, combined, length, stacked, take
-from aoi_gym.reading.samples import sample_states
-from aoi_gym.reading.stack import Stack, is_vec_env, single_space
-from aoi_gym.support.arrays import Array, Bools
+from aoi_gym.reading.stack import Stack, is_vec_env, mask_owner, single_space
+from aoi_gym.support.arrays import Array, Bools, Ints
 from aoi_gym.wrappers import DiscreteObservation, ScaleObservation
 from aoi_gym.wrappers.observation import VectorEncoding
 
@@ -41,14 +39,18 @@ class View:
         self.action_hooked = [
             layer for layer in stack.scalar_layers if isinstance(layer, gymnasium.ActionWrapper)
         ]
-        self.has_two_actions = stack.space("action") == Discrete(2)
+        self.has_plain_actions = stack.has_plain_actions
         self._scalar: list[Any] = [
             layer for layer in self.hooked if isinstance(layer, gymnasium.Env)
         ]
-        owners = (layer for layer in stack.scalar_layers if hasattr(layer, "action_masks"))
-        owner = next(owners, None)
-        is_ours = getattr(type(owner), "action_masks", None) is AoISkipSwitchEnv.action_masks
+        owner = mask_owner(stack.scalar_layers)
+        is_ours = getattr(type(owner), "action_masks", None) is ProblemEnv.action_masks
         self.mask_owner: Any = None if is_ours else owner
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether it shows our own numbers, each of which stands for a state."""
+        return bool(self.hooked) and isinstance(getattr(self.hooked[-1], "encode", None), Numbering)
 
     def show(self, raw: Array) -> Batch:
         shown: Batch = raw.copy()
@@ -66,49 +68,52 @@ class View:
 
     def masks(self, raw: Array) -> Bools:
         if self.mask_owner is None:
-            return np.column_stack([np.ones(len(raw), dtype=bool), raw[:, 2] > 0])
+            return self.stack.dynamics.masks(raw)
         return np.array([np.array(self.mask_owner.action_masks(), bool) for _ in self._visit(raw)])
 
-    def told(self, raw: Array, actions: Any) -> Bools:
-        """Whether each action reaches the link as a switch."""
+    def told(self, raw: Array, actions: Any) -> Ints:
+        """Each action as it reaches the link."""
         if not self.action_hooked:
-            return np.asarray(np.reshape(actions, len(raw)) == 1)
-        switches = []
+            return np.reshape(actions, len(raw)).astype(np.int64)
+        told = []
         for _, action in zip(self._visit(raw), actions, strict=True):
             for layer in self.action_hooked:
                 action = layer.action(action)
-            switches.append(read_action(action))
-        return np.array(switches, dtype=bool)
+            told.append(checked_action(action, self.stack.dynamics.action_count))
+        return np.array(told, dtype=np.int64)
 
     def _visit(self, raw: Array) -> Iterator[Any]:
         """Put the link in each state, since a hook may look there, and yield what is shown."""
-        base = self.stack.base
-        states = zip(*(field.tolist() for field in read_states(base.link, raw)), strict=True)
+        run, states = self.stack.base.current_run, self.stack.dynamics.states_of(raw).tolist()
         for shown, state in zip(np.array(raw, order="C"), states, strict=True):
-            base.state = state
+            run.state = tuple(state)
             for layer in self._scalar:
                 shown = layer.observation(shown)
             yield shown
 
 
+def sample_observations(dynamics: Dynamics, count: int) -> Array:
+    return dynamics.observe(dynamics.sample_states(count, np.random.default_rng(0)))
+
+
 def raw_layers(path: list[Any]) -> list[Any]:
-    """The layers up to the highest whose observations a `Policy` can read.
+    """The layers up to the highest whose observations a policy of ours can read.
 
     That includes a wrapper that delays, blurs or hides the state, but not one that recodes it.
     """
-    link = path[-1].link
-    sample = observe(link, sample_states(link, 64, np.random.default_rng(0)))
+    dynamics = path[-1].dynamics
+    sample, raw_space = sample_observations(dynamics, 64), dynamics.observation_space()
     top = len(path) - 1
-    while top and _keeps_raw(path[top - 1], link, sample):
+    while top and _keeps_raw(path[top - 1], raw_space, sample):
         top -= 1
     while top and is_vec_env(path[top]):  # only the outermost VecEnv can be listened to
         top += 1
     return path[top:]
 
 
-def _keeps_raw(layer: Any, link: Link, sample: Array) -> bool:
+def _keeps_raw(layer: Any, raw_space: Box, sample: Array) -> bool:
     space = single_space(layer, "observation")
-    if not isinstance(space, Box) or space.shape != observation_space(link).shape:
+    if not isinstance(space, Box) or space.shape != raw_space.shape:
         return False
     hook = _hook_of(layer)
     if hook is None:
@@ -116,7 +121,8 @@ def _keeps_raw(layer: Any, link: Link, sample: Array) -> bool:
     if "obs_rms" in vars(layer) or type(layer) in _OUR_ENCODERS:
         return False
     first, second = (np.asarray(hook(sample.copy())) for _ in range(2))
-    is_a_state = (first % 1 == 0).all() and (first >= 0).all() and (first[:, 2] <= 1).all()
+    flags = first[:, raw_space.high == 1]
+    is_a_state = (first % 1 == 0).all() and (first >= 0).all() and (flags <= 1).all()
     return bool(is_a_state or not alike(first, second))
 
 

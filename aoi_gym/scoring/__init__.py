@@ -1,4 +1,5 @@
-"""What a policy achieves: exactly, in a simulation, or on recorded traffic."""
+"""What is best on any problem, and what a policy achieves: exactly, or in a simulation."""
 
-from aoi_gym.scoring.exact import Score as Score  # pickles made by 0.2 look for these two here
-from aoi_gym.scoring.exact import score as score
+from aoi_gym.support.moved import keep_moved_names
+
+keep_moved_names(globals())

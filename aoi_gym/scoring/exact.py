@@ -1,141 +1,115 @@
-"""The exact score of a policy against the optimum."""
+"""From any policy to its exact score: it is read into a table, whose chain the oracle solves."""
 
-import math
-from dataclasses import InitVar, dataclass, field
-from functools import lru_cache
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias, cast
 
-from aoi_gym.chains.performance import Performance
 from aoi_gym.envs.types import UsersEnv
-from aoi_gym.link import Link
-from aoi_gym.policies.base import RAW, Policy
-from aoi_gym.policies.exact import performance
-from aoi_gym.policies.rules import myopic
-from aoi_gym.policies.table import TablePolicy
-from aoi_gym.reading.tabulation import Reading, read_policy
-from aoi_gym.scoring.mistakes import Mistake, costliest_mistakes
-from aoi_gym.solvers import solve
-from aoi_gym.solvers.solution import Solution
-from aoi_gym.support.checks import TooLargeError, whole_number
-
-_NO_GAP = 1e-11  # relative; anything less is rounding
-_DECISION_STEPS_HINT = (
-    "It would deliver if it started when idle. If it was trained behind decision steps, which "
-    "never ask an idle link, pass env= with DecisionSteps"
-)
+from aoi_gym.interfaces.dynamics import AnyProblem
+from aoi_gym.interfaces.oracle import Asked
+from aoi_gym.interfaces.policy import RAW, BasePolicy, check_same_link
+from aoi_gym.interfaces.results import excess, new_score
+from aoi_gym.kinds import oracle_of
+from aoi_gym.reading import provenance
+from aoi_gym.reading.forms import agent_for
+from aoi_gym.reading.reader import Reader, reader_for
+from aoi_gym.support.checks import TooLargeError
+from aoi_gym.support.moved import keep_moved_names
 
 
-@dataclass(frozen=True)
-class Score:
-    """What a policy achieves in the long run. Nothing is simulated and nothing is clipped.
-
-    A slot's cost is its age unless the link has a power, a deadline or a price. Where the link is
-    too large to solve, everything that needs the optimum is None.
+class Reading(NamedTuple):
+    """A policy as it was read.
 
     Attributes:
-        aoi: The average age. Infinite if the policy can stop delivering for ever.
-        optimal_aoi: That of the policy with the least cost.
-        myopic_aoi: That of the myopic policy.
-        excess: `cost / optimal_cost - 1`.
-        gap_closed: In cost, 1 at the optimum and 0 at myopic; None where myopic is optimal.
-        peak_aoi: The mean, over deliveries, of the age just before.
-        delivery_rate: Deliveries per slot.
-        preemption_rate: Updates dropped in flight, per slot.
-        reason: Why `aoi` or `cost` is infinite, or None.
-        read_through: The wrappers that the policy was read behind, or "raw observations".
-        cost: The average cost, beside `optimal_cost` and `myopic_cost`.
-        send_rate: The share of slots spent sending.
-        scored: Only an argument: the policy that `mistakes` looks at.
+        may_lack_decision_steps: Whether it may have been trained behind decision steps, for all
+            that is known of it.
     """
 
-    aoi: float
-    optimal_aoi: float | None
-    myopic_aoi: float
-    excess: float | None
-    gap_closed: float | None
-    peak_aoi: float
-    delivery_rate: float
-    preemption_rate: float
-    reason: str | None
-    scored: InitVar[Policy | None] = None
-    read_through: str = field(default=RAW, compare=False)
-    cost: float = math.nan
-    optimal_cost: float | None = None
-    myopic_cost: float = math.nan
-    send_rate: float = math.nan
-
-    def __post_init__(self, scored: Policy | None) -> None:
-        object.__setattr__(self, "_policy", scored)
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        # In 0.1 the cost was always the AoI.
-        costs = {f"{whose}cost": state[f"{whose}aoi"] for whose in ("", "optimal_", "myopic_")}
-        vars(self).update(costs | state)
-
-    def mistakes(self, count: int | None = 10) -> list[Mistake]:
-        """The `count` states where the policy loses most (None for all), costliest first.
-
-        The losses of all of them sum to `cost - optimal_cost`. An infinite AoI has a `reason`
-        instead. This solves the link again, state by state, so it is only done when asked.
-        """
-        limit = None if count is None else whole_number("count", count, 0)
-        policy: Policy | None = vars(self)["_policy"]
-        if self.reason is not None or policy is None:
-            return []
-        return costliest_mistakes(policy, optimum_of(policy.link), limit)
+    policy: BasePolicy
+    may_lack_decision_steps: bool = False
 
 
-@lru_cache(maxsize=16)
-def optimum_of(link: Link) -> Solution:
-    return solve(link)
-
-
-@lru_cache(maxsize=16)
-def myopic_of(link: Link) -> Performance:
-    return performance(myopic(link))
-
-
-def excess(cost: float, optimal_cost: float) -> float:
-    """A deadline can always be met, and then any miss is infinitely worse."""
-    if optimal_cost:
-        return cost / optimal_cost - 1
-    return math.inf if cost else 0.0
-
-
-def gap_closed(cost: float, optimal_cost: float, myopic_cost: float) -> float | None:
-    gap = myopic_cost - optimal_cost
-    return (myopic_cost - cost) / gap if gap > _NO_GAP * optimal_cost else None
+Tabulate: TypeAlias = Callable[[Asked, Any], BasePolicy]  # as `Oracle.tabulate`, less `whole`
 
 
 def score(
-    link: Link, policy: object, *, env: UsersEnv | None = None, deterministic: bool = True
-) -> Score:
-    reading = read_policy(link, policy, env=env, deterministic=deterministic, link_must_stay=True)
-    return score_of(reading)
+    link: AnyProblem, policy: object, *, env: UsersEnv | None = None, deterministic: bool = True
+) -> Any:
+    """Score a stationary policy exactly, by solving its Markov chain.
+
+    Args:
+        link: The link to score on: a `Link`, or a `SharedLink` that can be solved.
+        policy: One of ours; a function from (n, k) observations to n switch probabilities, or on a
+            shared link n actions, or from one to one; a model with `predict`, or that method; a
+            torch module; or a Q-table over `DiscreteObservation`. All but the first are read up to
+            the ages at which they spend time.
+        env: The wrapped environment that the policy acts in. A model's own is the default.
+        deterministic: Whether a model takes its best action, or draws from its distribution.
+    """
+    for_a_score = partial(oracle_of(link).tabulate, whole=False)
+    return score_of(read_policy(link, policy, env, deterministic, for_a_score, link_must_stay=True))
 
 
-def score_of(reading: Reading) -> Score:
-    table, link = reading.policy, reading.policy.link
-    achieved, baseline = performance(table), myopic_of(link)
-    try:
-        best = optimum_of(link)
-    except TooLargeError:
-        best = None
-    if achieved.reason and reading.may_lack_decision_steps and _only_lacks_starting(table):
-        achieved = achieved._replace(reason=f"{achieved.reason}. {_DECISION_STEPS_HINT}")
-    return Score(
-        optimal_aoi=best.aoi if best else None,
-        myopic_aoi=baseline.aoi,
-        optimal_cost=best.cost if best else None,
-        myopic_cost=baseline.cost,
-        excess=excess(achieved.cost, best.cost) if best else None,
-        gap_closed=gap_closed(achieved.cost, best.cost, baseline.cost) if best else None,
-        scored=table,
-        read_through=table.read_through,
-        **achieved._asdict(),
-    )
+def tabulate(
+    link: AnyProblem, policy: object, *, env: UsersEnv | None = None, deterministic: bool = True
+) -> Any:
+    """Turn anything that `score` takes into our own policy, which can be saved without torch.
+
+    Args:
+        link: The link that the policy acts on.
+        policy: As in `score`.
+        env: The wrapped environment that the policy acts in. A model's own is the default.
+        deterministic: Whether a model takes its best action, or draws from its distribution.
+    """
+    whole = partial(oracle_of(link).tabulate, whole=True)
+    return read_policy(link, policy, env, deterministic, whole).policy
 
 
-def _only_lacks_starting(policy: Policy) -> bool:
-    if policy.link.send_cost or not isinstance(policy, TablePolicy) or policy.starts_when_idle():
-        return False
-    return performance(policy.starting_when_idle()).reason is None
+def read_policy(
+    link: AnyProblem,
+    policy: object,
+    env: UsersEnv | None,
+    deterministic: bool,
+    make_table: Tabulate,
+    link_must_stay: bool = False,
+) -> Reading:
+    """`link_must_stay` is as in `reader_for`."""
+    oracle = oracle_of(link)
+    agent = agent_for(policy, deterministic, oracle.dynamics.action_count)
+    given = agent.source if isinstance(agent.source, BasePolicy) else None
+    if given is None:
+        oracle.check_readable()
+    else:
+        check_same_link(given, link)
+        if env is None:
+            return Reading(given)
+    with reader_for(link, agent, env, link_must_stay) as reader:
+        if given is not None and _changes_nothing(reader, given):
+            return Reading(given)
+        table = make_table(reader, given)
+        agent.check_drew()
+        table.read_through = reader.read_through
+        return Reading(table, given is None and not provenance.was_always_asked(agent.source))
+
+
+def _changes_nothing(reader: Reader, policy: BasePolicy) -> bool:
+    is_direct = not (reader.view.hooked or reader.view.action_hooked)
+    return is_direct and (reader.read_through == RAW or policy.takes_obvious_actions())
+
+
+def score_of(reading: Reading) -> Any:
+    policy, oracle = reading.policy, oracle_of(reading.policy.link)
+    figures = oracle.long_run(policy, reading.may_lack_decision_steps)
+    figures |= dict.fromkeys(("optimal_cost", "optimal_aoi", "excess"))
+    figures["read_through"] = policy.read_through
+    with suppress(TooLargeError):
+        best = oracle.optimum()
+        # Myopic must have no excess where the bounds cannot tell it from the optimum.
+        optimal = cast(float, oracle.yardsticks().optimal_cost) if policy.is_myopic else best.cost
+        figures["optimal_cost"], figures["optimal_aoi"] = optimal, best.aoi
+        figures["excess"] = excess(figures["cost"], optimal)
+    return new_score(oracle.score_type, policy, figures)
+
+
+keep_moved_names(globals())

@@ -8,10 +8,12 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from aoi_gym.envs.holder import LinkHolder
+from aoi_gym.envs.base import BaseEnv
 from aoi_gym.envs.listeners import Listener, Play
-from aoi_gym.envs.types import Env, Envs, Info, Options, Wrapper
-from aoi_gym.scoring.losses import Losses, loss, losses_of
+from aoi_gym.envs.types import Env, Envs, Options, Wrapper
+from aoi_gym.interfaces.dynamics import Info
+from aoi_gym.interfaces.oracle import Losses
+from aoi_gym.kinds import oracle_of
 from aoi_gym.support.arrays import Array
 from aoi_gym.wrappers.below import Onlooker, PassesLink, base_of
 
@@ -19,20 +21,20 @@ from aoi_gym.wrappers.below import Onlooker, PassesLink, base_of
 class _Tally(Listener):
     hears_decisions = True
 
-    def __init__(self, base: LinkHolder) -> None:
+    def __init__(self, base: BaseEnv) -> None:
         if not base.draws_arrivals:
             raise ValueError(
                 "regret is measured against a link's optimum, which recorded traffic does not "
                 "have; compare policies on a trace with aoi_gym.replay"
             )
         self._base, self.slots = base, 0
-        self._link, self._losses = base.link, losses_of(base.link)
+        self._link, self._losses = base.link, oracle_of(base.link).losses()
         base.listeners.append(self)
 
     def _losses_now(self) -> Losses:
         """The link may have been replaced."""
-        if self._link is not self._base.link:
-            self._link, self._losses = self._base.link, losses_of(self._base.link)
+        if self._link is not (link := self._base.dynamics.problem):
+            self._link, self._losses = link, oracle_of(link).losses()
         return self._losses
 
 
@@ -41,19 +43,19 @@ class _OneTally(_Tally):
 
     def hear(self, play: Play) -> None:
         self.slots += play.slots
-        for state, switched, _ in play.decisions:
-            self.regret += loss(self._losses_now().saving(state), switched)
+        for state, action, _, _ in play.decisions:
+            self.regret += self._losses_now().of_one(state)[action]
 
 
 class _VectorTally(_Tally):
-    def __init__(self, base: LinkHolder, count: int) -> None:
+    def __init__(self, base: BaseEnv, count: int) -> None:
         super().__init__(base)
         self.regrets = np.zeros(count)
 
     def hear(self, play: Play) -> None:
         self.slots += play.slots
-        for states, switched, links in play.decisions:
-            self.regrets[links] += loss(self._losses_now().savings(states), switched)
+        for states, actions, links, _ in play.decisions:
+            self.regrets[links] += self._losses_now().of_actions(states, actions)
 
 
 class RecordRegret(Wrapper, RecordConstructorArgs, PassesLink, Onlooker):

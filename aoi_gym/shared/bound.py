@@ -8,7 +8,7 @@ from aoi_gym.link import Link
 from aoi_gym.shared.caps import elapsed_cap, slots_to_refresh
 from aoi_gym.shared.link import MAX_SOURCES, SharedLink, checked_shared, typical_epochs
 from aoi_gym.shared.priced import PRICED, RISK, PricedSource
-from aoi_gym.states.flights import flight_count
+from aoi_gym.single.states.flights import flight_count
 from aoi_gym.support.checks import TooLargeError
 from aoi_gym.support.progress import report
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from aoi_gym.arrivals import slots_to_arrive
 from aoi_gym.link import Link, mean_duration
 from aoi_gym.shared.link import SharedLink, checked_shared, typical_epochs
-from aoi_gym.states.flights import flight_count
-from aoi_gym.states.grid import slots_to_send
+from aoi_gym.single.states.flights import flight_count
+from aoi_gym.single.states.grid import slots_to_send
 from aoi_gym.support.checks import TooLargeError
 
 MAX_STATES = 20_000_000

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import groupby, islice
-from typing import Any, TypeAlias
+from typing import Any
 
 from aoi_gym.arrivals import typical_wait
 from aoi_gym.costs import worth_waiting
@@ -82,9 +82,6 @@ class SharedLink:
         return SharedLink(source.without_costs() for source in self.sources)
 
 
-AnyLink: TypeAlias = Link | SharedLink
-
-
 def _listed(name: str, values: Any, example: str) -> list[Any]:
     try:
         if isinstance(values, str | bytes | Mapping | Set):
@@ -146,15 +143,9 @@ def checked_shared(link: object) -> SharedLink:
     return link
 
 
-def settings_of(link: AnyLink) -> Settings:
-    """Either kind of link as JSON data, which `link_from` and its environment take."""
-    if isinstance(link, Link):
-        return link_settings(link)
+def shared_settings(link: SharedLink) -> Settings:
+    """The link as JSON data, which `SharedLink(**settings)` and its environment take."""
     return {"sources": list(map(link_settings, link.sources)), "weights": list(link.weights)}
-
-
-def link_from(settings: Settings) -> AnyLink:
-    return SharedLink(**settings) if "sources" in settings else Link(**settings)
 
 
 @lru_cache(maxsize=16)

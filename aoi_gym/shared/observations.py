@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from aoi_gym.observations import COLUMNS, MAX_SHOWN, highest_values
 from aoi_gym.shared.link import SharedLink
 from aoi_gym.slot import State
-from aoi_gym.support.arrays import Array, Bools
+from aoi_gym.support.arrays import Array
 
 
 def observation_space(link: SharedLink) -> Box:
@@ -23,12 +23,7 @@ def observe(state: State) -> Array:
     shown[..., 2] = state.arrival_size > 0
     shown[..., 3] = state.remaining
     shown[..., 4] = state.arrival_size
-    return shown.reshape(len(shown), -1)
-
-
-def action_masks(state: State) -> Bools:
-    """(links, sources + 1): skipping is always allowed, and a switch needs an arrival."""
-    return np.column_stack([np.ones(len(state.age), dtype=bool), state.arrival_size > 0])
+    return shown.reshape(len(shown), state.age.shape[1] * len(COLUMNS))
 
 
 def read_states(link: SharedLink, observations: ArrayLike) -> State:

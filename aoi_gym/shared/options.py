@@ -1,13 +1,18 @@
 """The arrivals that a slot can bring, and how likely each is to be the one that is taken."""
 
+import math
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from aoi_gym.shared.link import SharedLink
-from aoi_gym.slot import size_table
-from aoi_gym.support.arrays import Array, Floats
+from aoi_gym.slot import State, size_table
+from aoi_gym.support.arrays import Array, Floats, Ints
+from aoi_gym.support.checks import TooLargeError
+
+MAX_PATTERNS = 1_000
 
 
 class Option(NamedTuple):
@@ -49,3 +54,44 @@ def chances_of_being_best(link: SharedLink, priorities: Sequence[Array]) -> list
                 chance *= sum(lesser, 1 - source.p)
         found.append(chance)
     return found
+
+
+class Patterns:
+    """Every pattern of arrivals that a slot can bring.
+
+    Attributes:
+        sizes: (patterns, sources), beside their `chances`.
+        options: (patterns, actions): 0 where the action skips, or else 1 + the option it starts.
+    """
+
+    def __init__(self, link: SharedLink) -> None:
+        # What each source can bring: a size, its chance, and its entry in `options`.
+        choices = [[(0, 1 - source.p, 0)] * (source.p < 1) for source in link.sources]
+        for number, option in enumerate(options_of(link), start=1):
+            choices[option.source].append((option.size, option.chance, number))
+        if (count := math.prod(map(len, choices))) > MAX_PATTERNS:
+            about = f"{count:,}" if count < 10**9 else f"10^{math.log10(count):.0f}"
+            raise TooLargeError(
+                f"a slot can bring {about} patterns of arrivals, and only up to {MAX_PATTERNS:,} "
+                "are listed; simulate(link, policy) estimates any policy's cost"
+            )
+        sizes, chances, options = np.moveaxis(np.array(list(product(*choices))), -1, 0)
+        self.sizes, self.chances = sizes.astype(np.int64), chances.prod(axis=1)
+        self.options = np.column_stack([0 * self.chances, options]).astype(np.int64)
+        self._sizes_by_source = [np.array([size for size, _, _ in own]) for own in choices]
+
+    def __len__(self) -> int:
+        return len(self.chances)
+
+    def index(self, arrival_size: Ints) -> Ints:
+        """Of each state's pattern. A size that cannot arrive is taken for a neighbour."""
+        found = np.zeros(len(arrival_size), dtype=np.int64)
+        for sizes, arrived in zip(self._sizes_by_source, arrival_size.T, strict=True):
+            found = found * len(sizes) + sizes[:-1].searchsorted(arrived)
+        return found
+
+    def each_with(self, state: State, patterns: slice = slice(None)) -> State:
+        """Every state with each of those patterns, state by state."""
+        sizes = self.sizes[patterns]
+        age, elapsed, remaining = (field.repeat(len(sizes), axis=0) for field in state[:3])
+        return State(age, elapsed, remaining, np.tile(sizes, (len(state.age), 1)))

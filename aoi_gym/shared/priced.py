@@ -13,7 +13,7 @@ import numpy as np
 from aoi_gym.costs import penalty, worth_waiting
 from aoi_gym.link import Link, mean_duration
 from aoi_gym.shared.caps import elapsed_cap, slots_to_refresh
-from aoi_gym.shared.moves import Moves
+from aoi_gym.shared.grid import Moves
 from aoi_gym.slot import size_table
 from aoi_gym.support.arrays import Floats, Ints
 from aoi_gym.support.jit import Workload, helper

@@ -13,6 +13,15 @@ from aoi_gym.slot import Outcome, State, advance, size_edges
 from aoi_gym.support.arrays import Bools, Floats, Ints
 
 
+def rows_of_state(state: State) -> Ints:
+    """(links, 4 * sources): the form in which the upper floors hold states."""
+    return np.concatenate(state[:4], axis=1)
+
+
+def state_of(rows: Ints) -> State:
+    return State(*rows.reshape(len(rows), 4, rows.shape[1] // 4).swapaxes(0, 1))
+
+
 def started_by(actions: Ints, arrival_size: Ints) -> Bools:
     """(links, sources): whose arrival each action starts. Without an arrival there, it skips."""
     numbers = np.arange(1, arrival_size.shape[1] + 1)

@@ -14,7 +14,6 @@ from aoi_gym.shared.link import SharedLink
 from aoi_gym.shared.policies.base import SharedPolicy
 from aoi_gym.shared.policies.table import TablePolicy
 from aoi_gym.shared.slot import Sources
-from aoi_gym.shared.starving import warn_if_hidden
 from aoi_gym.shared.value_iteration import Values, greedy_ranks, iterate
 from aoi_gym.support.arrays import Floats
 from aoi_gym.support.checks import NotConvergedError
@@ -59,12 +58,6 @@ class Optimum(NamedTuple):
     found: Values
 
 
-def solve(link: SharedLink) -> SharedSolution:
-    solution, achieved, *_ = optimum_of(link)
-    warn_if_hidden("the optimum", achieved.cost, achieved.starved)
-    return solution
-
-
 @lru_cache(maxsize=3)
 def optimum_of(link: SharedLink) -> Optimum:
     tolerance = first_tolerance(link)
@@ -97,7 +90,7 @@ def optimum_of(link: SharedLink) -> Optimum:
             return Optimum(solution, achieved, grid, found)
         check_fits(link, caps, "solve", _ADVICE)
         smaller, grid = grid, Grid(link, caps)
-        values = _carried_over(smaller, found.values, grid)
+        values = carried_over(smaller, found.values, grid)
     raise NotConvergedError(
         f"the optimal cost is from {lower} to {achieved.cost}, but higher caps do not narrow that"
     )
@@ -124,7 +117,7 @@ def _next_caps(run: LongRun, costs: Floats, tolerance: float, allowed: float) ->
     return Caps(tuple(ages), tuple(elapsed))
 
 
-def _carried_over(smaller: Grid, values: Floats, grid: Grid) -> Floats:
+def carried_over(smaller: Grid, values: Floats, grid: Grid) -> Floats:
     """A start for the larger `grid`: each state gets the value of the nearest that was solved."""
     cells = math.prod(grid.shape[1:])
     flights = smaller.positions(grid.states(np.arange(grid.shape[0]) * cells)) // values[0].size

@@ -1,38 +1,113 @@
 """Names that have changed since a release, and that its pickles still use."""
 
 import importlib
-import sys
+import importlib.util
 from collections.abc import Mapping
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 _Value = TypeVar("_Value")
-_MOVED_MODULES = {
-    "aoi_gym.chains.flights": "aoi_gym.states.flights",
-    "aoi_gym.chains.grid": "aoi_gym.states.grid",
-    "aoi_gym.checks": "aoi_gym.support.checks",
-    "aoi_gym.fitting": "aoi_gym.traffic.fitting",
-    "aoi_gym.logs": "aoi_gym.traffic.logs",
-    "aoi_gym.logs.loading": "aoi_gym.traffic.logs.loading",
-    "aoi_gym.matrices": "aoi_gym.chains.matrices",
-    "aoi_gym.mistakes": "aoi_gym.scoring.mistakes",
-    "aoi_gym.replaying": "aoi_gym.scoring.replaying",
-    "aoi_gym.simulation": "aoi_gym.scoring.simulation",
+
+# All are below `aoi_gym`. What was in these packages is in the others, unless it is listed below.
+_MOVED_PACKAGES = {
+    "chains": "single.chains",
+    "logs": "traffic.logs",
+    "policies": "single.policies",
+    "solvers": "single.solvers",
+    "states": "single.states",
+}
+# For each old module, those that now have its names.
+_HOMES = {
+    "chains.flights": ["single.states.flights"],
+    "chains.grid": ["single.states.grid"],
+    "chains.matrices": ["scoring.optimum"],
+    "checks": ["support.checks"],
+    "dispatch": [],
+    "dispatch.baselines": ["scoring.optimum"],
+    "dispatch.files": ["scoring.optimum"],
+    "dispatch.learning": ["wrappers.learning"],
+    "dispatch.scoring": ["scoring.exact", "scoring.simulation"],
+    "dispatch.solving": ["scoring.optimum"],
+    "envs": ["registered"],
+    "envs.batches": ["single.batches"],
+    "envs.recorded": ["registered.recorded"],
+    "envs.rendering": ["single.rendering"],
+    "envs.scalar": ["registered.single"],
+    "envs.settings": ["registered"],
+    "envs.vector": ["registered.single"],
+    "fitting": ["traffic.fitting"],
+    "matrices": ["scoring.optimum"],
+    "mistakes": ["interfaces.results"],
+    "policies.files": ["scoring.optimum"],
+    "reading.tabulation": ["scoring.exact"],
+    "scoring": ["scoring.exact"],
+    "scoring.exact": ["single.oracle"],
+    "scoring.losses": ["single.losses"],
+    "scoring.mistakes": ["interfaces.results"],
+    "scoring.replaying": ["replaying"],
+    "scoring.simulation": ["interfaces.results"],
+    "shared.envs": [],
+    "shared.envs.batch": [],
+    "shared.envs.rendering": ["shared.rendering"],
+    "shared.envs.scalar": ["registered.shared"],
+    "shared.envs.vector": ["registered.shared"],
+    "shared.envs.wrappers": [],
+    "shared.moves": ["shared.grid"],
+    "shared.scoring": [],
+    "shared.scoring.exact": ["shared.oracle"],
+    "shared.scoring.simulation": ["shared.oracle"],
+    "simulation": ["scoring.simulation"],
+    "states.nearest": ["single.states.flights"],
+    "wrappers.numbering": [],
+}
+_RENAMED_CLASSES = {
+    "shared.envs.batch.Batch": "shared.batch.SharedBatch",
+    "shared.envs.wrappers.ScaleSharedObservation": "wrappers.observation.ScaleObservation",
+    "wrappers.numbering.Numbering": "single.numbering.LinkNumbering",
+    "wrappers.observation._Numbering": "single.numbering.LinkNumbering",
+    "wrappers.observation._Scaling": "wrappers.observation.Scaling",
 }
 
 
+def keep_moved_names(namespace: dict[str, Any]) -> None:
+    """Let the module with these `globals()` find what an earlier release had in it."""
+    module = namespace["__name__"]
+    old = module.removeprefix("aoi_gym.")
+
+    def find(name: str) -> object:
+        homes, new_name = _homes_of(old) or [], name
+        if renamed_to := _RENAMED_CLASSES.get(f"{old}.{name}"):
+            *homes, new_name = renamed_to.rsplit(".", 1)
+        for home in () if name.startswith("__") else homes:
+            if hasattr(found := importlib.import_module(f"aoi_gym.{home}"), new_name):
+                return getattr(found, new_name)
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+
+    namespace["__getattr__"] = find
+
+
+def _homes_of(old: str) -> list[str] | None:
+    package, dot, inside = old.partition(".")
+    if old in _HOMES or package not in _MOVED_PACKAGES:
+        return _HOMES.get(old)
+    home = _MOVED_PACKAGES[package] + dot + inside
+    return [home] if importlib.util.find_spec(f"aoi_gym.{home}") else None
+
+
 class MovedModules:
-    """On `sys.meta_path`, it makes a module's old name import the module itself."""
+    """On `sys.meta_path`, it stands an empty package in for each old module."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        return ModuleSpec(name, self) if name in _MOVED_MODULES else None  # type: ignore[arg-type]
+        if not name.startswith("aoi_gym.") or _homes_of(name.removeprefix("aoi_gym.")) is None:
+            return None
+        return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = importlib.import_module(_MOVED_MODULES[module.__name__])
+        keep_moved_names(vars(module))
 
 
 def renamed(state: Mapping[str, _Value], **old_names: str) -> dict[str, _Value]:

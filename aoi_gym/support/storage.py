@@ -5,12 +5,12 @@ import os
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from aoi_gym.support.checks import TooLargeError
+from aoi_gym.support.checks import TooLargeError, one_of
 
 MAX_FILE_BYTES = 256 * 2**20
 # A process that may be killed is told to put its scratch folders in one that another will remove.
@@ -101,6 +101,18 @@ def check_format(data: object, latest: int) -> None:
         raise ValueError(f"format {version} is newer than this release reads; upgrade aoi-gym")
     if version < 1:
         raise ValueError(f"there is no format {version}; formats count from 1")
+
+
+def check_keys(
+    data: object, place: str, allowed: Collection[str], required: Collection[str] = ()
+) -> None:
+    if not isinstance(data, dict):
+        raise ValueError(f"{place} must be a JSON object with the keys {', '.join(required)}")
+    for key in data:
+        one_of(f"key in {place}:", key, allowed)
+    for key in required:
+        if key not in data:
+            raise ValueError(f"{place} lacks the key {key!r}")
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.link import MAX_GAP, Link
+from aoi_gym.single.states.flights import nearest
+from aoi_gym.single.states.limits import Caps, excess_size, first_caps, reading_limits
 from aoi_gym.slot import size_table
-from aoi_gym.states.limits import Caps, excess_size, first_caps, reading_limits
-from aoi_gym.states.nearest import nearest
 from aoi_gym.support.arrays import Ints
 from aoi_gym.support.checks import TooLargeError
 from aoi_gym.support.units import OTHER_UNIT_HINT, show_seconds

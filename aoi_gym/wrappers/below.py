@@ -6,26 +6,37 @@ from gymnasium.vector import VectorEnv
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
 from aoi_gym.envs.base import BaseEnv
-from aoi_gym.envs.holder import LinkHolder
-from aoi_gym.envs.settings import LinkSettings
-from aoi_gym.envs.types import Env, Envs, Info, Space
-from aoi_gym.link import Link
-from aoi_gym.observations import observation_space
+from aoi_gym.envs.types import Env, Envs
+from aoi_gym.interfaces.dynamics import AnyProblem, Info
+from aoi_gym.kinds import ChangeableSettings
 
 
-class PassesLink(LinkSettings):
-    """A wrapper on which `link` and its settings are those of the environment, to get and set."""
+class _MasksBelow:
+    """The method of the nearest layer below that has one; with none, the wrapper has none."""
+
+    def __get__(self, wrapper: Any, owner: type | None = None) -> Any:
+        if wrapper is None:
+            return self
+        layer = wrapper.env
+        while not hasattr(layer, "action_masks") and hasattr(layer, "env"):
+            layer = layer.env
+        return layer.action_masks
+
+
+class PassesLink(ChangeableSettings):
+    """A wrapper whose `link`, settings and masks are those of the environment below it."""
 
     env: Any
 
     @property
-    def link(self) -> Link:
-        link: Link = self.env.unwrapped.link
-        return link
+    def link(self) -> AnyProblem:
+        return self.env.unwrapped.link
 
     @link.setter
-    def link(self, link: Link) -> None:
+    def link(self, link: AnyProblem) -> None:
         base_of(self.env, type(self).__name__).link = link
+
+    action_masks = _MasksBelow()
 
 
 class Onlooker:
@@ -36,12 +47,10 @@ class Onlooker:
         raise NotImplementedError
 
 
-def base_of(env: Env | Envs, wrapper: str) -> LinkHolder:
+def base_of(env: Env | Envs, wrapper: str) -> BaseEnv:
     """The aoi-gym environment below all wrappers. `wrapper` names who needs it."""
     base = env.unwrapped
-    if isinstance(base, BaseEnv) and not isinstance(base, LinkHolder):
-        raise ValueError(f"{wrapper} needs a link of one source, and does not work on a shared one")
-    if not isinstance(base, LinkHolder):
+    if not isinstance(base, BaseEnv):
         advice = (
             "; to wrap each copy of a looping one, as of a trace, use "
             'gym.make_vec(id, n, "sync", wrappers=[...]) with the scalar wrapper or for_learning'
@@ -51,11 +60,6 @@ def base_of(env: Env | Envs, wrapper: str) -> LinkHolder:
             + (advice if isinstance(env, VectorEnv) else "")
         )
     return base
-
-
-def check_raw(link: Link, space: Space, wrapper: str) -> None:
-    if space != observation_space(link):
-        raise ValueError(f"{wrapper} needs raw observations; put it below other such wrappers")
 
 
 def wrappers_of(env: Any) -> list[Any]:
@@ -76,3 +80,23 @@ def is_plain(env: Env) -> bool:
     """Whether it has no wrappers but those that `gymnasium.make` adds, and onlookers."""
     plain = TimeLimit, OrderEnforcing, PassiveEnvChecker
     return all(type(one) in plain or isinstance(one, Onlooker) for one in wrappers_of(env))
+
+
+def slots_allowed(base: BaseEnv, links: int, unreported: int = 0) -> int:
+    """For each link in one decision step, so that it ends where a budget of experience does."""
+    allowed: float = base.dynamics.longest_step * links
+    for listener in base.listeners:
+        allowed = min(allowed, listener.slots_allowed() - unreported)
+    return max(int(allowed) // links, 1)
+
+
+def renews(base: BaseEnv) -> bool:
+    return base.dynamics.has_renewals and base.draws_arrivals
+
+
+def check_episodes(base: BaseEnv, end_at_delivery: bool) -> None:
+    if end_at_delivery and not renews(base):
+        raise ValueError(
+            "end_at_delivery needs one source of one size and no loss, gaps or trace: on "
+            f"{base.link} a delivery is no renewal, because the state that it leaves varies"
+        )

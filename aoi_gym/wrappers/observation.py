@@ -1,7 +1,7 @@
 """Observations for networks and for tables."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import gymnasium
 import numpy as np
@@ -10,18 +10,16 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from aoi_gym.arrivals import arrival_table
-from aoi_gym.envs.holder import LinkHolder
-from aoi_gym.envs.types import Env, Envs, Info, Options, Space
-from aoi_gym.link import Link, mean_duration
-from aoi_gym.observations import by_column
-from aoi_gym.slot import typical_epoch
+from aoi_gym.envs.base import BaseEnv
+from aoi_gym.envs.types import Env, Envs, Options, Space
+from aoi_gym.interfaces.dynamics import AnyProblem, Info, Numbering
 from aoi_gym.support.arrays import Array
-from aoi_gym.wrappers.below import PassesLink, base_of, check_raw, is_plain
-from aoi_gym.wrappers.numbering import Numbering, ToyText
+from aoi_gym.support.moved import keep_moved_names
+from aoi_gym.wrappers.below import PassesLink, base_of, is_plain
 
-_Numbering = Numbering  # the name in pickles made by 0.1
-_SPANS_SHOWN = 6  # typical epochs of age, and mean durations of elapsed time
+# P[state][action] lists (probability, next state, reward, terminated).
+ToyText: TypeAlias = dict[int, dict[int, list[tuple[float, int, float, bool]]]]
+MaxAge: TypeAlias = int | Sequence[int] | None
 
 
 class Scaling:
@@ -39,51 +37,48 @@ class Scaling:
         return scaled
 
 
-def column_ranges(link: Link, epoch: float) -> list[list[float]]:
-    """The arguments of `Scaling` for the first five columns, where deliveries are `epoch` apart."""
-    return [
-        [link.min_size, 0, 0, 0, 0],
-        [epoch, mean_duration(link), 1, link.max_size, link.max_size],
-        [_SPANS_SHOWN, _SPANS_SHOWN, 1, 1, 1],
-    ]
-
-
-class _Scaling(Scaling):
-    def __init__(self, link: Link) -> None:
-        lowest, spans, reach = column_ranges(link, typical_epoch(link))
-        super().__init__(
-            by_column(link, lowest, quiet=0),
-            by_column(link, spans, quiet=len(arrival_table(link))),
-            by_column(link, reach, quiet=1),
-        )
-
-
 class _FollowedScaling:
     """The scaling of whichever link the environment has now."""
 
-    def __init__(self, base: LinkHolder) -> None:
+    def __init__(self, base: BaseEnv) -> None:
         self._base = base
-        self._link, self._scaling = base.link, _Scaling(base.link)
+        self._link, self._scaling = base.link, Scaling(*base.dynamics.column_ranges())
         self.space = self._scaling.space
 
     def __call__(self, observations: Array) -> Array:
-        if self._link is not self._base.link:
-            self._link, self._scaling = self._base.link, _Scaling(self._base.link)
+        dynamics = self._base.dynamics
+        if self._link is not dynamics.problem:
+            self._link, self._scaling = dynamics.problem, Scaling(*dynamics.column_ranges())
         return self._scaling(observations)
 
 
-def _base_to_encode(env: Env | Envs, space: Space, wrapper: object) -> LinkHolder:
+def _base_to_encode(env: Env | Envs, space: Space, wrapper: object) -> BaseEnv:
     name = type(wrapper).__name__
     base = base_of(env, name)
-    check_raw(base.link, space, name)
+    if space != base.dynamics.observation_space():
+        raise ValueError(f"{name} needs raw observations; put it below other such wrappers")
     base.wrapper_notes.encoders.append(name)
     return base
 
 
-def _numbering(base: LinkHolder, max_age: int | None) -> Numbering:
-    numbering = Numbering(base.link, max_age)
+def _numbering(base: BaseEnv, max_age: MaxAge) -> Numbering:
+    numbering = base.dynamics.numbering(max_age)
     base.wrapper_notes.link_checks.append(numbering.check_link)
     return numbering
+
+
+def _toy_text(numbering: Numbering, actions: int) -> ToyText:
+    table: ToyText = {state: {} for state in range(numbering.space.n)}
+    for action in range(actions):
+        merged: list[dict[tuple[int, float], float]] = [{} for _ in table]
+        for branch in numbering.branches(action):
+            chances = branch.chances()
+            for state, arrival in np.argwhere(chances > 0).tolist():
+                key = int(branch.targets[state, arrival]), -float(branch.cost[state])
+                merged[state][key] = merged[state].get(key, 0) + float(chances[state, arrival])
+        for state, outcomes in enumerate(merged):
+            table[state][action] = [(chance, *key, False) for key, chance in outcomes.items()]
+    return table
 
 
 class ScaleObservation(
@@ -118,13 +113,14 @@ class DiscreteObservation(
 
     Args:
         env: An aoi-gym environment with raw observations.
-        max_age: The highest age that has a number of its own.
+        max_age: The highest age that has a number of its own; on a shared link, that of
+            every source or a list of them.
     """
 
     observation_space: Any  # a Discrete
-    _tables: Mapping[Link, ToyText] = {}  # that of the latest link
+    _tables: Mapping[AnyProblem, ToyText] = {}  # that of the latest link
 
-    def __init__(self, env: gymnasium.Env[Array, Any], max_age: int | None = None) -> None:
+    def __init__(self, env: gymnasium.Env[Array, Any], max_age: MaxAge = None) -> None:
         RecordConstructorArgs.__init__(self, max_age=max_age)
         gymnasium.ObservationWrapper.__init__(self, env)
         self.encode = _numbering(_base_to_encode(env, env.observation_space, self), max_age)
@@ -140,7 +136,8 @@ class DiscreteObservation(
         if not is_plain(self.env):
             raise AttributeError("P describes single slots; put DiscreteObservation on gym.make")
         if self.link not in self._tables:
-            self._tables = {self.link: self.encode.toy_text(self.link)}
+            actions = base_of(self.env, "P").dynamics.action_count
+            self._tables = {self.link: _toy_text(self.encode.on(self.link), actions)}
         return self._tables[self.link]
 
     def observation(self, observation: Array) -> np.int64:
@@ -187,6 +184,9 @@ class VectorScaleObservation(VectorEncoding):
 class VectorDiscreteObservation(VectorEncoding):
     """`DiscreteObservation(env, max_age)` for the native vector environment."""
 
-    def __init__(self, env: Envs, max_age: int | None = None) -> None:
+    def __init__(self, env: Envs, max_age: MaxAge = None) -> None:
         base = _base_to_encode(env, env.single_observation_space, self)
         super().__init__(env, _numbering(base, max_age))
+
+
+keep_moved_names(globals())

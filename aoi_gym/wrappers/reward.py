@@ -10,21 +10,19 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AutoresetMode, VectorWrapper
 
-from aoi_gym.costs import penalty
 from aoi_gym.envs.infos import reset_mask, step_values
-from aoi_gym.envs.types import Env, Envs, Info, Options, Wrapper
-from aoi_gym.link import Link, mean_duration
-from aoi_gym.slot import typical_epoch
+from aoi_gym.envs.types import Env, Envs, Options, Wrapper
+from aoi_gym.interfaces.dynamics import AnyProblem, Info
+from aoi_gym.kinds import dynamics_of
 from aoi_gym.support.arrays import Array
 from aoi_gym.support.checks import real_number
 from aoi_gym.wrappers.below import PassesLink, base_of, wrappers_of
 from aoi_gym.wrappers.decisions import DecisionSteps
 
 
-def reward_scale(link: Link) -> float:
-    """A decision moves a delivery by about a sending time, at an age of about an epoch."""
-    stale = 1.0 if link.deadline else float(penalty(link, typical_epoch(link)))
-    return 1 / (mean_duration(link) * (stale + link.send_cost))
+def reward_scale(link: AnyProblem) -> float:
+    """The factor that makes what a decision changes about 1."""
+    return dynamics_of(link).reward_scale()
 
 
 class _RunningAverage:
@@ -93,7 +91,7 @@ class _Centering(PassesLink):
             self._average, self._last_seed, self._at_last_seed = before
 
     def _start_average(self) -> None:
-        self._averaged_link = cast(Link, getattr(self._base, "link", None))
+        self._averaged_link = getattr(self._base, "link", None)
         self._scale = float(self._given_scale or reward_scale(self._averaged_link))
         self._average = _RunningAverage()
         self._last_seed = None

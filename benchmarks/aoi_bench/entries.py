@@ -12,26 +12,24 @@ from typing import Any, Literal, cast
 
 from aoi_agents import Task, catalog
 from aoi_bench.shipping import Parcel
-from aoi_gym import Policy, SharedLink, SharedPolicy, load_policy, policies, solve
-from aoi_gym.dispatch.files import any_policy_text
-from aoi_gym.policies.thresholds import PUBLISHED_LINK
-from aoi_gym.shared.caps import can_solve
-from aoi_gym.shared.link import AnyLink
-from aoi_gym.shared.policies.rules import why_no_whittle_index
+from aoi_gym import load_policy
+from aoi_gym.interfaces.dynamics import AnyProblem
+from aoi_gym.interfaces.policy import BasePolicy, policy_text
+from aoi_gym.kinds import oracle_of
 from aoi_gym.support.checks import one_of
 
-BASELINES: dict[str, Callable[[Any], Any]] = {
-    "optimal": lambda link: solve(link).policy,
-    "published": policies.published,
-    "best-threshold": policies.best_single_threshold,
-    "best-start-age": policies.best_start_age,
-    "index": lambda link: policies.index(link),  # which loads on first use
-    "whittle": policies.whittle,
-    "shortest-remaining": policies.shortest_remaining,
-    "myopic": policies.myopic,
-    "always-switch": policies.always_switch,
-    "random": policies.random,
-}
+BASELINES = (  # each kind's oracle says which of them a link has
+    "optimal",
+    "published",
+    "best-threshold",
+    "best-start-age",
+    "index",
+    "whittle",
+    "shortest-remaining",
+    "myopic",
+    "always-switch",
+    "random",
+)
 USER_STEPS = 200_000
 
 
@@ -40,7 +38,7 @@ class Entry:
     name: str  # as shown
     kind: Literal["baseline", "file", "learner", "user"]
     source: str  # as typed
-    policy: Policy | SharedPolicy | None = None  # of a file
+    policy: BasePolicy | None = None  # of a file
     digest: str | None = None  # of a file or a user's module, to notice when it changes
     shipped: Parcel | None = None  # a user's code, for workers that lack its module
     overrides: dict[str, Any] = field(default_factory=dict)  # of a learner's hyperparameters
@@ -49,28 +47,14 @@ class Entry:
     def learns(self) -> bool:
         return self.kind in ("learner", "user")
 
-    def applies_to(self, link: AnyLink) -> bool:
+    def applies_to(self, link: AnyProblem) -> bool:
         if self.policy is not None:
-            return self.policy.link == link
-        if isinstance(link, SharedLink):
-            return self._applies_to_shared(link)
-        if self.source in ("index", "whittle"):
-            return False
-        if self.source == "published":
-            return link == PUBLISHED_LINK
-        if self.source == "best-start-age":
-            return link.send_cost > 0
-        return link.is_paper_link or self.source != "best-threshold"
+            return bool(self.policy.link == link)
+        if self.kind == "baseline":
+            return self.source in oracle_of(link).baselines()
+        return self.kind == "user" or self.source in catalog.learners_for(link)
 
-    def _applies_to_shared(self, link: SharedLink) -> bool:
-        if self.source == "optimal":
-            return can_solve(link)
-        if self.source == "whittle":
-            return why_no_whittle_index(link) is None
-        built_in = "index", "myopic", "random", *catalog.SHARED_LEARNERS
-        return self.kind == "user" or self.source in built_in
-
-    def settings(self, link: AnyLink) -> dict[str, Any]:
+    def settings(self, link: AnyProblem) -> dict[str, Any]:
         """Everything about the entry that decides its result on the link."""
         if self.kind == "learner":
             return {**catalog.hyperparameters(self.source, link), **self.overrides}
@@ -88,7 +72,7 @@ class Entry:
                 if self.shipped is None or self.shipped.pickled is None:
                     raise
                 return cast(Callable[[Task], Any], pickle.loads(self.shipped.pickled))
-        return lambda task: self.policy or BASELINES[self.source](task.link)
+        return lambda task: self.policy or oracle_of(task.link).baselines()[self.source]()
 
 
 def read_entry(text: str) -> Entry:
@@ -97,7 +81,7 @@ def read_entry(text: str) -> Entry:
         return Entry(text, "baseline" if text in BASELINES else "learner", text)
     if text.lower().endswith(".json") or Path(text).expanduser().is_file():
         policy = load_policy(text)
-        return Entry(printable(text), "file", text, policy, digest(any_policy_text(policy)))
+        return Entry(printable(text), "file", text, policy, digest(policy_text(policy)))
     if ":" not in text:
         one_of("agent", text, [*BASELINES, *catalog.LEARNERS, "MODULE:FUNCTION", "FILE.json"])
     _import_function(text)

@@ -1,59 +1,118 @@
-"""The score of a learner's policy that has memory, and so can only be simulated."""
+"""What only a simulation can give a run: a score with no table, or yardsticks with no optimum."""
 
+import math
 import warnings
 from contextlib import ExitStack
 from dataclasses import fields
+from functools import lru_cache
+from typing import Any, cast
 
 from aoi_agents.task import Unreadable
-from aoi_bench.records import Record
-from aoi_gym import Link, Score, simulate
+from aoi_bench.records import Record, yardsticks
+from aoi_gym.interfaces.dynamics import AnyProblem
+from aoi_gym.interfaces.results import (
+    FewDeliveriesWarning,
+    Findings,
+    Rivalry,
+    Yardsticks,
+    excess,
+    gap_closed,
+)
+from aoi_gym.kinds import oracle_of
+from aoi_gym.reading.forms import agent_for
+from aoi_gym.reading.provenance import own_env
 from aoi_gym.reading.stack import opened
-from aoi_gym.scoring.exact import excess, myopic_of, optimum_of
 from aoi_gym.scoring.simulation import (
     ChangingLinkWarning,
-    FewDeliveriesWarning,
+    Sampling,
     ShortEpisodesWarning,
+    findings_of,
 )
 
-# A policy in its own environment is asked about one link at a time, which is far slower.
-SLOTS, SLOTS_IN_OWN_ENV = 1_000_000, 100_000
+# A policy is asked once a slot about all the links of its environment, so few links are slow.
+SLOTS_FOR_EACH_LINK, FEWEST_SLOTS, MOST_SLOTS = 20_000, 100_000, 1_000_000
+RUNS, RUNS_WITH_RIVALS = 100, 250  # more make each slot's overhead go further
+_FIRST_SEED = 2**32  # beyond those of training, so that a policy meets arrivals that are new to it
 
 
-def estimated_fields(link: Link, unreadable: Unreadable, seed: int) -> Record:
-    """The fields of `Score`, with None for those that are not estimated, and `estimate`."""
-    policy, env, reason = unreadable
-    slots = SLOTS if env is None else SLOTS_IN_OWN_ENV
-    with warnings.catch_warnings(record=True) as caught, ExitStack() as held:
+def yardstick_fields(link: AnyProblem) -> Record:
+    """What a run is measured against: the optimum, or else the reference policy; and myopic."""
+    oracle = oracle_of(link)
+    found: Record = {}
+    if oracle.reference is not None:
+        found = {"lower_bound": oracle.lower_bound(), "index": None}
+    if oracle.has_optimum():
+        return found | oracle.yardsticks()._asdict()
+    myopic = _myopic_beside_reference(link)
+    reference, over_reference, _ = cast(Rivalry, myopic.rivalry)
+    cost = myopic.cost.value
+    if myopic.gap_closed is None:  # a gap that may be none must not be divided by
+        cost = min(cost, reference.value)
+    found["index"] = {
+        "cost": reference.value,
+        "cost_interval": list(reference.at_least(0).interval),
+        "gap_interval": list(over_reference.interval),
+    }
+    return found | Yardsticks(None, None, cost, cost if link.cost_is_aoi else None)._asdict()
+
+
+def estimated_fields(link: AnyProblem, unreadable: Unreadable, seed: int) -> Record:
+    """The fields of its score, with None for those that are not estimated, and `estimate`."""
+    oracle, known = oracle_of(link), yardstick_fields(link)
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FewDeliveriesWarning)
         warnings.simplefilter("error", ShortEpisodesWarning)  # a wrapper of its own ends them
         warnings.simplefilter("error", ChangingLinkWarning)  # a score is for the task's link
+        findings = _simulated(link, unreadable.policy, unreadable.env, seed)
+        estimate = oracle.estimate(findings)
+    best, myopic = yardsticks(known)
+    cost, (low, high) = findings.cost_by_regret or findings.cost
+    if findings.rivalry is not None:
+        # Each run's own luck is taken out, so that all rows are measured from one reference cost.
+        over, (least, most) = findings.rivalry.over_reference
+        cost, low, high = best + over, best + least, best + most
+        if (closed := gap_closed(cost, best, myopic)) is not None:
+            least, most = known["index"]["gap_interval"]
+            doubt = abs(1 - closed) * (most - least) / 2
+            low, high = low - doubt, high + doubt
+    names = [field.name for field in fields(cast(Any, oracle.score_type))]
+    return {
+        **{name: getattr(estimate, name, None) for name in names},
+        **known,
+        "cost": cost,
+        "aoi": cost if link.cost_is_aoi else estimate.aoi,
+        "excess": excess(cost, best),
+        "gap_closed": gap_closed(cost, best, myopic),
+        "estimate": {
+            "slots": estimate.slots,
+            "cost_interval": [low, high],
+            "aoi_interval": [low, high] if link.cost_is_aoi else list(estimate.interval),
+            "because": unreadable.reason,
+            "hardly_delivers": any(
+                issubclass(one.category, FewDeliveriesWarning) for one in caught
+            ),
+        },
+    }
+
+
+def _simulated(link: AnyProblem, policy: Any, env: Any, seed: int) -> Findings:
+    oracle = oracle_of(link)
+    agent = agent_for(policy, deterministic=True, choices=oracle.dynamics.action_count)
+    runs_in = (
+        own_env(agent.source) if env is None and oracle.simulation_rules.trusts_models else env
+    )
+    links = math.inf if runs_in is None else getattr(runs_in, "num_envs", 1)
+    slots = int(min(max(links * SLOTS_FOR_EACH_LINK, FEWEST_SLOTS), MOST_SLOTS))
+    runs = RUNS if oracle.reference is None else RUNS_WITH_RIVALS
+    with ExitStack() as held:
         if env is not None:  # a score is for the long run, and restarts would flatter it
             stack = held.enter_context(opened(env, as_copy=False))
             stack.lift_time_limits()
             env = stack.top
-        # Another seed than the run's, so that the policy meets arrivals that it did not train on.
-        result = simulate(link, policy, env=env, slots=slots, seed=2**32 + seed)
-    best, myopic = optimum_of(link), myopic_of(link)
-    cost, interval = result.cost, result.cost_interval
-    if result.gap_closed is not None and result.gap_closed_interval is not None:
-        gap, (least, most) = myopic.cost - best.cost, result.gap_closed_interval
-        cost = myopic.cost - gap * result.gap_closed
-        interval = myopic.cost - gap * most, myopic.cost - gap * least
-    return {
-        **dict.fromkeys(field.name for field in fields(Score)),
-        "aoi": cost if link.cost_is_aoi else result.aoi,
-        "optimal_aoi": best.aoi,
-        "myopic_aoi": myopic.aoi,
-        "cost": cost,
-        "optimal_cost": best.cost,
-        "myopic_cost": myopic.cost,
-        "excess": excess(cost, best.cost),
-        "gap_closed": result.gap_closed,
-        "estimate": {
-            "slots": result.slots,
-            "cost_interval": list(interval),
-            "aoi_interval": list(interval if link.cost_is_aoi else result.interval),
-            "because": reason,
-            "hardly_delivers": any(one.category is FewDeliveriesWarning for one in caught),
-        },
-    }
+        return findings_of(oracle, agent, env, Sampling(slots, runs, _FIRST_SEED + seed))
+
+
+@lru_cache(maxsize=8)
+def _myopic_beside_reference(link: AnyProblem) -> Findings:
+    """On the arrivals that every fixed policy gets."""
+    return _simulated(link, oracle_of(link).myopic(), None, seed=0)

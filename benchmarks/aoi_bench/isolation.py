@@ -4,8 +4,6 @@ There it can crash without harm, start processes of its own even under a daemoni
 no state left by another run. It ends as a script does, and `guard` stops whatever is left of it.
 """
 
-import gc
-import io
 import os
 import pickle
 import signal
@@ -105,7 +103,7 @@ def _echo(pipe: int) -> None:
 def serve(folder: str) -> None:
     """The new process. The guard's SIGTERM reaches the learner as Ctrl-C would."""
     guard.bind_children()
-    signal.signal(signal.SIGTERM, _interrupt)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     if hasattr(os, "register_at_fork"):  # its children expect `terminate()` to end them
         os.register_at_fork(after_in_child=partial(signal.signal, signal.SIGTERM, signal.SIG_DFL))
     with suppress(KeyboardInterrupt, FileNotFoundError):  # the folder goes if the command is killed
@@ -118,13 +116,3 @@ def serve(folder: str) -> None:
 def _write_used(folder: str, used: int) -> None:
     with suppress(FileNotFoundError):
         Path(folder, "used").write_text(str(used))
-
-
-def _interrupt(*_: object) -> None:
-    """Files are flushed first, since a thread or a pool may hold up the exit until the kill."""
-    for found in gc.get_objects():
-        if type(found) in (io.TextIOWrapper, io.BufferedWriter, io.BufferedRandom):
-            with suppress(OSError, ValueError, RuntimeError):  # closed, or in mid-write
-                if found.seekable():  # a pipe could block
-                    found.flush()
-    raise KeyboardInterrupt

@@ -18,7 +18,7 @@ from aoi_bench.records import (
 )
 from aoi_bench.standings import Standing
 from aoi_bench.statistics import interquartile_mean, interval_of_ranges
-from aoi_gym.scoring.exact import gap_closed
+from aoi_gym.interfaces.results import gap_closed
 from aoi_gym.support.arrays import Floats
 
 HEADLINE_BUDGET = 65_536
@@ -85,7 +85,7 @@ def overalls(standings: list[Standing]) -> list[Overall]:
 
     A ranking by regret needs a learner that has one.
     """
-    single = [standing for standing in standings if not standing.is_shared]
+    single = [standing for standing in standings if not standing.has_sources]
     with_gap = [s for s in single if gap_closed(0, s.optimal_cost, s.myopic_cost) is not None]
     budgets = sorted({standing.budget for standing in with_gap}, key=lambda budget: budget or 0)
     groups = [[standing for standing in with_gap if standing.budget == b] for b in budgets]

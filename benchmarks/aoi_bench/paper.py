@@ -17,9 +17,9 @@ from aoi_gym.drawing.history import arrivals
 from aoi_gym.plots.gap import exact_gap
 from aoi_gym.plots.path import run_slots
 from aoi_gym.plots.policy import arrival_pairs
-from aoi_gym.policies.maps import map_layout
-from aoi_gym.policies.thresholds import PUBLISHED_LINK as LINK
-from aoi_gym.policies.thresholds import PUBLISHED_THRESHOLDS
+from aoi_gym.single.policies.maps import map_layout
+from aoi_gym.single.policies.thresholds import PUBLISHED_LINK as LINK
+from aoi_gym.single.policies.thresholds import PUBLISHED_THRESHOLDS
 from aoi_gym.support.storage import write_atomically
 
 STATED_CAP = 50

@@ -8,7 +8,7 @@ from aoi_agents import catalog
 from aoi_bench.entries import BASELINES, Entry, read_entry
 from aoi_bench.runs import Job
 from aoi_bench.scenarios import NAMED_LINKS, SCENARIOS, SHARED_SCENARIOS, scenario_name
-from aoi_gym.shared.link import AnyLink
+from aoi_gym.interfaces.dynamics import AnyProblem
 from aoi_gym.support.checks import one_of, whole_number
 
 MAX_SEEDS = 1_000
@@ -41,7 +41,7 @@ SUITES = {
 def plan(
     suite_name: str,
     agents: Sequence[str],
-    links: Sequence[AnyLink],
+    links: Sequence[AnyProblem],
     seeds: int | None,
     steps: int | None,
     slots: Sequence[int] = (),
@@ -80,7 +80,7 @@ def without_missing_extra(jobs: list[Job], note: Callable[[str], None]) -> list[
     return others
 
 
-def _misfit(entry: Entry, scenarios: dict[str, AnyLink]) -> str:
+def _misfit(entry: Entry, scenarios: dict[str, AnyProblem]) -> str:
     home = {
         "published": "the scenario paper",
         "best-threshold": "the paper's kind of link",

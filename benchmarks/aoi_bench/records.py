@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import asdict
+from enum import Enum
 from typing import Any, TypeAlias
 
-from aoi_gym import Mistake, Score, TooLargeError
-from aoi_gym.scoring.exact import gap_closed
-from aoi_gym.shared.link import AnyLink, SharedLink
+from aoi_gym import Mistake, TooLargeError
+from aoi_gym.interfaces.dynamics import AnyProblem
+from aoi_gym.interfaces.results import BaseScore, gap_closed
+from aoi_gym.kinds import dynamics_of
+from aoi_gym.support.checks import NotConvergedError
 
 FORMAT = 1
 OVERDRAFT = 0.05  # the share by which a run may exceed its slots and still be ranked
@@ -33,8 +36,9 @@ def cost_of(record: Record, whose: str = "") -> float:
     return _number(record.get(f"{whose}cost", record[f"{whose}aoi"]))
 
 
-def is_shared(record: Record) -> bool:
-    return "sources" in record["link"]
+def has_sources(record: Record) -> bool:
+    """Whether its score has the `ages` of several."""
+    return "ages" in record
 
 
 def yardsticks(record: Record) -> tuple[float, float]:
@@ -59,11 +63,11 @@ def range_of(record: Record, measure: str) -> tuple[float, float]:
 def regret_share(record: Record) -> float | None:
     """The regret over what myopic would lose in as many slots; for a fixed policy, in the long run.
 
-    None where myopic is optimal, on a shared link, and where the regret was not recorded.
+    None where myopic is optimal, where there is no optimum, and where the regret was not recorded.
     """
     optimal, myopic = yardsticks(record)
     closed = gap_closed(cost_of(record), optimal, myopic)
-    if closed is None or is_shared(record):
+    if closed is None or record.get("index"):
         return None
     if record["seed"] is None:
         return 1 - closed
@@ -97,23 +101,42 @@ def unranked_because(runs: list[Record]) -> str | None:
     return "experience not counted" if any(map(experience_doubt, runs)) else None
 
 
-def cost_name(link: AnyLink) -> str:
-    return "AoI" if link.cost_is_aoi and not isinstance(link, SharedLink) else "cost"
+def cost_name(link: AnyProblem) -> str:
+    return dynamics_of(link).cost_name
 
 
 def _number(value: float | None) -> float:
     return math.inf if value is None else float(value)
 
 
-def listed_mistakes(score: Score, count: int) -> list[Mistake] | None:
+def listed_mistakes(score: BaseScore, count: int) -> list[Mistake] | None:
     """None where the link has too many states to list them."""
     try:
         return score.mistakes(count)
-    except TooLargeError:
+    except (TooLargeError, NotConvergedError):
         return None
 
 
 def mistake_records(mistakes: list[Mistake] | None) -> list[Record] | None:
+    """A `best_action` is its name if it has one, and otherwise its number."""
     if mistakes is None:
         return None
-    return [{**asdict(m), "best_action": m.best_action.name.lower()} for m in mistakes]
+    records = [finite(asdict(mistake)) for mistake in mistakes]
+    for record in records:
+        if isinstance(action := record["best_action"], Enum):
+            record["best_action"] = action.name.lower()
+    return records
+
+
+def mistake_text(mistake: Record) -> str:
+    """Of a link with several sources: the state, and what should be done in it."""
+    ages = ", ".join(map(str, mistake["age"])) + (" or over" if mistake["and_older"] else "")
+    by_source = zip(mistake["elapsed"], mistake["remaining"], mistake["arrival_size"], strict=True)
+    flight, arrivals = "idle", []
+    for number, (elapsed, remaining, size) in enumerate(by_source, start=1):
+        if remaining:
+            flight = f"sending source {number} (elapsed {elapsed}, remaining {remaining})"
+        if size:
+            arrivals.append(f"source {number} (size {size})")
+    best = f"switch to source {mistake['best_action']}" if mistake["best_action"] else "skip"
+    return f"Ages {ages}, {flight}, arrival from {' and '.join(arrivals)}: should {best}"

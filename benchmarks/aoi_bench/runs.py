@@ -1,33 +1,31 @@
 """One run: train or fetch a policy, and score it."""
 
-import math
 import platform
 import sys
 import threading
 import time
 import traceback
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import chdir, contextmanager, nullcontext, redirect_stdout
+from contextlib import AbstractContextManager, chdir, contextmanager, nullcontext, redirect_stdout
 from dataclasses import asdict, dataclass
 from importlib import metadata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import aoi_gym
-from aoi_agents.task import MAX_SEED, Task, Unread, Unreadable
+from aoi_agents.task import MAX_SEED, Task, Unreadable
 from aoi_bench.entries import Entry, printable
-from aoi_bench.estimates import estimated_fields
+from aoi_bench.estimates import estimated_fields, yardstick_fields
 from aoi_bench.records import Record, finite, listed_mistakes, mistake_records, regret_share
 from aoi_bench.regrets import regret_fields
 from aoi_bench.seeding import seed_everything
-from aoi_gym import SharedLink
-from aoi_gym.chains.sweep.layout import SWEEP
-from aoi_gym.policies.base import policy_text
-from aoi_gym.reading.tabulation import Reading
-from aoi_gym.scoring.exact import optimum_of, score_of
-from aoi_gym.shared.link import AnyLink, settings_of
-from aoi_gym.states.limits import Caps, check_size, reading_limits
-from aoi_gym.support.checks import whole_number
+from aoi_gym.interfaces.dynamics import AnyProblem
+from aoi_gym.interfaces.policy import policy_text
+from aoi_gym.interfaces.results import FewDeliveriesWarning
+from aoi_gym.kinds import dynamics_of, oracle_of
+from aoi_gym.scoring.exact import Reading, score_of
+from aoi_gym.support.checks import NotConvergedError, TooLargeError, whole_number
 
 MAX_STEPS, MAX_SLOTS = 100_000_000, 100_000_000
 # Learners seed global generators, so two must never share a process at once.
@@ -39,7 +37,7 @@ ShowUsed = Callable[[int], object]  # is told now and then how much of the budge
 class Job:
     entry: Entry
     scenario: str
-    link: AnyLink
+    link: AnyProblem
     seed: int | None  # None for a fixed policy
     steps: int | None = None  # in place of the learner's own budget
     slots: int | None = None  # the same, in experience
@@ -71,7 +69,7 @@ class Job:
             "agent": self.entry.name,
             "scenario": self.scenario,
             "seed": self.seed,
-            "link": settings_of(self.link),
+            "link": dynamics_of(self.link).settings(),
             "settings": settings,
         }
 
@@ -101,7 +99,7 @@ def execute(job: Job, show_used: ShowUsed | None = None) -> Finished | Failed:
 
 
 def _run(job: Job, show_used: ShowUsed | None) -> Finished:
-    SWEEP.expect(math.inf)  # a board scores many policies, and a learner's curve a dozen
+    oracle_of(job.link).expect_much_work()  # a board scores many policies, and a curve a dozen
     settings = job.identity["settings"]
     slots = settings.pop("slots", None)
     steps = settings.pop("steps", None if slots else 1)
@@ -117,11 +115,12 @@ def _run(job: Job, show_used: ShowUsed | None) -> Finished:
         outcome = task.outcome(answer)
         regret = regret_fields(job.link, meter, slots)
     scores, text = _scored(job, outcome.reading)
-    curve = [
-        _point(point.steps, point.slots, asdict(aoi_gym.score(job.link, point.policy)))
-        for point in outcome.checkpoints
-        if point.steps < steps
-    ]
+    with _without_starving_warnings():
+        curve = [
+            _point(point.steps, point.slots, asdict(aoi_gym.score(job.link, point.policy)))
+            for point in outcome.checkpoints
+            if point.steps < steps
+        ]
     if job.entry.learns:
         curve.append(_point(steps, slots, scores))
     record = {
@@ -139,18 +138,28 @@ def _run(job: Job, show_used: ShowUsed | None) -> Finished:
     return Finished(record | finite({"regret_share": regret_share(record)}), text)
 
 
-def _scored(job: Job, reading: Reading | Unreadable | Unread) -> tuple[Record, str | None]:
+def _scored(job: Job, reading: Reading | Unreadable) -> tuple[Record, str | None]:
     """The fields of its score, and its policy file."""
-    link: Any = job.link  # of the kind that the reading is for
-    if isinstance(reading, Unread):
-        from aoi_bench.shared_scores import shared_fields
+    text = None
+    if isinstance(reading, Reading):
+        text = policy_text(reading.policy)
+        try:
+            with _without_starving_warnings():
+                score = score_of(reading)
+        except (TooLargeError, NotConvergedError) as error:
+            if not oracle_of(job.link).simulation_rules.trusts_models:
+                raise
+            reading = Unreadable(reading.policy, None, str(error))
+        else:
+            mistakes = mistake_records(listed_mistakes(score, 5))
+            known = yardstick_fields(job.link)
+            return {**asdict(score), **known, "estimate": None, "mistakes": mistakes}, text
+    return {**estimated_fields(job.link, reading, job.seed or 0), "mistakes": None}, text
 
-        return shared_fields(link, reading, job.seed or 0)
-    if isinstance(reading, Unreadable):
-        return {**estimated_fields(link, reading, job.seed or 0), "mistakes": None}, None
-    score = score_of(reading)
-    mistakes = mistake_records(listed_mistakes(score, 5))
-    return {**asdict(score), "estimate": None, "mistakes": mistakes}, policy_text(reading.policy)
+
+def _without_starving_warnings() -> AbstractContextManager[object]:
+    """The report says it."""
+    return warnings.catch_warnings(action="ignore", category=FewDeliveriesWarning)
 
 
 @contextmanager
@@ -177,16 +186,14 @@ def _point(steps: int, slots: int, scores: Record) -> Record:
 
 def check_scorable(job: Job) -> None:
     """Refuse a link that is too large before any training is spent on it."""
-    if isinstance(job.link, SharedLink):
-        from aoi_bench.shared_scores import check_measurable
-
-        check_measurable(job.link)
-        return
-    SWEEP.expect(math.inf)
-    optimum_of(job.link)
+    oracle = oracle_of(job.link)
+    oracle.expect_much_work()
+    oracle.lower_bound()
+    if oracle.has_optimum():
+        oracle.optimum()
     gives_thresholds = job.entry.source in ("plug-in", "thompson") and job.link.is_paper_link
-    if job.entry.learns and not gives_thresholds:
-        check_size(job.link, Caps(*reading_limits(job.link)), "read a learner's policy")
+    if job.entry.learns and not (gives_thresholds or oracle.simulation_rules.trusts_models):
+        oracle.check_readable()
 
 
 def versions() -> dict[str, str]:

@@ -1,10 +1,10 @@
 """The named links."""
 
-import zlib
-
 from aoi_gym import Link, SharedLink
-from aoi_gym.envs import REGISTERED
-from aoi_gym.shared.link import PAIR, AnyLink
+from aoi_gym.interfaces.dynamics import AnyProblem
+from aoi_gym.kinds import dynamics_of
+from aoi_gym.registered import REGISTERED
+from aoi_gym.shared.link import PAIR
 
 SCENARIOS = {
     "paper": REGISTERED["AoISkipSwitch-v0"],
@@ -30,16 +30,12 @@ SHARED_SCENARIOS = {
     "trio": SharedLink([Link(p=0.7, d=1), Link(p=0.6, d=2), Link(p=0.5, d=5)], weights=[1, 3, 1]),
     "fleet": SharedLink(*zip(*(source for source in _FLEET for _ in range(2)), strict=True)),
 }
-NAMED_LINKS: dict[str, AnyLink] = {**SCENARIOS, **SHARED_SCENARIOS}
+NAMED_LINKS: dict[str, AnyProblem] = {**SCENARIOS, **SHARED_SCENARIOS}
 
 
-def scenario_name(link: AnyLink) -> str:
+def scenario_name(link: AnyProblem) -> str:
     """The link's name if it has one, and otherwise its settings."""
     for name, known in NAMED_LINKS.items():
         if known == link:
             return name
-    if isinstance(link, Link):
-        return str(link)
-    # Its own text may be cut short, and two scenarios must never share a name.
-    checksum = zlib.crc32(repr(link).encode())
-    return f"{len(link.sources)}-sources-{checksum:08x}"
+    return dynamics_of(link).name()

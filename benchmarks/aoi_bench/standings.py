@@ -11,7 +11,7 @@ from aoi_bench.records import (
     aoi_of,
     budget_of,
     cost_of,
-    is_shared,
+    has_sources,
     overdrew,
     range_of,
     regret_share,
@@ -20,8 +20,9 @@ from aoi_bench.records import (
 )
 from aoi_bench.scenarios import NAMED_LINKS
 from aoi_bench.statistics import interquartile_mean, interval_of_ranges
-from aoi_gym.scoring.exact import excess, gap_closed
-from aoi_gym.shared.link import AnyLink, SharedLink, link_from
+from aoi_gym.interfaces.dynamics import AnyProblem
+from aoi_gym.interfaces.results import excess, gap_closed
+from aoi_gym.kinds import problem_from
 
 
 @dataclass(frozen=True)
@@ -59,15 +60,15 @@ class Row:
 class Standing:
     scenario: str
     budget: int | None  # in slots
-    link: AnyLink
+    link: AnyProblem
     optimal_cost: float  # or the index policy's, on a shared link that cannot be solved
     myopic_cost: float
     rows: list[Row]  # best first, and then the unranked
     runs: dict[str, list[Record]]  # by agent, in order of seed
 
     @property
-    def is_shared(self) -> bool:
-        return isinstance(self.link, SharedLink)
+    def has_sources(self) -> bool:
+        return has_sources(self.any_run)
 
     @property
     def any_run(self) -> Record:
@@ -75,8 +76,12 @@ class Standing:
         return next(iter(self.runs.values()))[0]
 
     @property
+    def has_optimum(self) -> bool:
+        return not self.any_run.get("index")
+
+    @property
     def compared_with(self) -> str:
-        return "index" if self.any_run.get("index") else "optimum"
+        return "optimum" if self.has_optimum else "index"
 
 
 def standings(records: list[Record]) -> list[Standing]:
@@ -94,14 +99,14 @@ def standings(records: list[Record]) -> list[Standing]:
                 if run["seed"] is None or budget_of(run) == budget:
                     runs.setdefault(run["agent"], []).append(run)
             rows = sorted(map(_row, runs.values()), key=_rank)
-            link = link_from(own[0]["link"])
+            link = problem_from(own[0]["link"])
             found.append(Standing(scenario, budget, link, *yardsticks(own[0]), rows, runs))
     return found
 
 
 def _has_old_yardsticks(record: Record) -> bool:
     """That release had a weaker index policy, and could score myopic wrongly."""
-    return is_shared(record) and record["versions"].get("aoi-gym") == "0.3.0"
+    return has_sources(record) and record["versions"].get("aoi-gym") == "0.3.0"
 
 
 def _table_of(record: Record, renewed: set[str]) -> str:

@@ -2,10 +2,10 @@
 
 from typing import Any, NamedTuple
 
-from aoi_bench.entries import BASELINES
 from aoi_gym import Link, Policy, Trace, solve
-from aoi_gym.policies.exact import performance
-from aoi_gym.scoring.replaying import played
+from aoi_gym.kinds import oracle_of
+from aoi_gym.replaying import played
+from aoi_gym.single.policies.exact import performance
 from aoi_gym.support.progress import report
 from aoi_gym.traffic.buffers import QUEUE, SENDERS, load, replay_buffered
 from aoi_gym.traffic.fitting import coarsened_like, fitted
@@ -71,7 +71,8 @@ def run_trial(trace: Trace, settings: dict[str, Any]) -> Trial:
     if link.send_cost > 0:
         names.append("best-start-age")
     optimum = solve(link).policy
-    policies = {name: BASELINES[name](link) for name in names} | {OPTIMUM: optimum}
+    baselines: dict[str, Any] = oracle_of(link).baselines()
+    policies = {name: baselines[name]() for name in names} | {OPTIMUM: optimum}
     lines = {}
     for name, policy in policies.items():
         report(f"replaying {name}")

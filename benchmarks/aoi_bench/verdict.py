@@ -3,7 +3,7 @@
 from aoi_bench.records import cost_name
 from aoi_bench.trial import MYOPIC, OPTIMUM, Line, Trial, are_far_apart
 from aoi_gym import Policy, Trace, policies
-from aoi_gym.scoring.replaying import NO_HINDSIGHT, played
+from aoi_gym.replaying import NO_HINDSIGHT, played
 from aoi_gym.traffic.buffers import QUEUE
 
 _MOSTLY_IDLE = 0.5  # a load below this

@@ -12,8 +12,8 @@ import gymnasium
 import numpy as np
 
 import aoi_gym
-from aoi_gym.envs import REGISTERED
 from aoi_gym.envs.types import Env, Envs
+from aoi_gym.registered import REGISTERED
 from aoi_gym.wrappers import DecisionSteps, VectorDecisionSteps
 from speed.timing import Result, best_times, check_same, duration
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from aoi_gym import Link, solve
-from aoi_gym.states.flights import Flights
-from aoi_gym.states.limits import first_caps
+from aoi_gym.single.states.flights import Flights
+from aoi_gym.single.states.limits import first_caps
 from speed.growth import per_unit
 from speed.timing import Result, best_times, duration, in_new_process
 

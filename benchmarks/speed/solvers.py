@@ -12,7 +12,7 @@ import numpy as np
 
 from aoi_bench.scenarios import SCENARIOS
 from aoi_gym import Link, Matrices, policies, solve, to_matrices
-from aoi_gym.chains.sweep.layout import SWEEP
+from aoi_gym.single.chains.sweep.layout import SWEEP
 from speed.peers import PEERS, TOLERANCE, write_storm_model
 from speed.timing import Result, best_times, check_same, duration, forget, timed_process
 

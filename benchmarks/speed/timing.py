@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from aoi_gym.arrivals import arrival_table
-from aoi_gym.reading.samples import read_flights
-from aoi_gym.scoring.exact import myopic_of, optimum_of
-from aoi_gym.states.grid import slots_to_send
+from aoi_gym.single.policies.exact import myopic_of
+from aoi_gym.single.samples import read_flights
+from aoi_gym.single.solvers import optimum_of
+from aoi_gym.single.states.grid import slots_to_send
 
 _REPORT = """
 import json, re

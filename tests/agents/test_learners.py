@@ -10,7 +10,7 @@ from aoi_agents.evidence import Evidence
 from aoi_agents.posterior import drawn_link
 from aoi_bench.scenarios import SCENARIOS
 from aoi_gym import Link, policies, score, solve, wrappers
-from aoi_gym.policies.base import policy_text
+from aoi_gym.interfaces.policy import policy_text
 from helpers import OWN_LINKS, python
 
 SEED = 1_000  # not a published one
@@ -75,7 +75,7 @@ def oracle_calls(train, link):
     def watch(frame, event, _):
         module = frame.f_globals.get("__name__", "")
         if event == "call" and module.startswith(
-            ("aoi_gym.solvers", "aoi_gym.chains", "aoi_gym.scoring")
+            ("aoi_gym.single.solvers", "aoi_gym.single.chains", "aoi_gym.scoring")
         ):
             values = (
                 getattr(value, "__dict__", {}).get("link", value)

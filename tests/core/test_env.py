@@ -114,7 +114,7 @@ def test_a_copy_continues_identically(env_id, clone):
 def test_the_shown_age_saturates_but_the_reward_does_not():
     env = AoISkipSwitchEnv()
     env.reset(seed=0)
-    env._state = (2**24 + 6, 0, 0, 0, 0)
+    env.state = (2**24 + 6, 0, 0, 0, 0)
     observation, reward, *_ = env.step(0)
     assert observation in env.observation_space
     assert (observation[0], reward) == (2**24, -(2**24) - 7)

@@ -251,7 +251,7 @@ def test_a_partial_and_the_argument_must_agree_on_deterministic():
 
 def test_tables_are_read_by_their_labels_and_defaults():
     env = wrappers.DiscreteObservation(gym.make("AoISkipSwitch-v0"), max_age=30)
-    idle = env.encode.is_idle
+    idle = env.encode.observations()[:, 1] == 0
     frame = pd.DataFrame({"switch": 2.0 * idle - 1, "skip": 0.0}).sample(frac=1, random_state=0)
     busy = {int(state): [1, 0] for state in np.flatnonzero(~idle)}
     for table in (

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from aoi_gym import Trace, policies, replay, score, solve
-from aoi_gym.policies.base import policy_text
+from aoi_gym.interfaces.policy import policy_text
 from aoi_gym.support import jit
 from helpers import OWN_LINKS, SMALL_LINKS, python, random_function
 

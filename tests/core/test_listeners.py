@@ -41,10 +41,14 @@ def test_myopic_on_a_periodic_link_is_heard_alike_in_every_stack(make):
     decisions = [
         (int(age), int(elapsed), bool(switched))
         for play in log.plays
-        for state, switches, _ in play.decisions
-        for age, elapsed, switched in np.broadcast(state.age, state.elapsed, switches)
+        for states, actions, _, _ in play.decisions
+        for age, elapsed, switched in np.broadcast(*np.transpose(states)[:2], actions)
     ]
     assert decisions == [(6, 0, True), (10, 4, False), (8, 0, True), (12, 4, False), (8, 0, True)]
     ages = [*range(7, 12), *range(6, 14), *range(6, 13)]
-    assert sum(play.ages for play in log.plays) == sum(play.cost for play in log.plays) == sum(ages)
+    assert (
+        sum(play.measures for play in log.plays)
+        == sum(play.cost for play in log.plays)
+        == sum(ages)
+    )
     assert sum(play.slots - play.unasked_slots for play in log.plays) == steps

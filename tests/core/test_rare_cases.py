@@ -18,7 +18,7 @@ from aoi_gym import (
     score,
     wrappers,
 )
-from aoi_gym.policies.maps import _arrival_chances
+from aoi_gym.single.policies.maps import _arrival_chances
 
 ID = "AoISkipSwitch-v0"
 
@@ -87,8 +87,8 @@ def test_an_elimination_that_does_not_balance_is_refused(monkeypatch):
     def evenly(kernel):
         return np.ones((2, len(kernel), 1))
 
-    monkeypatch.setattr("aoi_gym.chains.sweep.long_run._by_iteration", lambda chain: None)
-    monkeypatch.setattr("aoi_gym.chains.elimination.recurrent_classes", evenly)
+    monkeypatch.setattr("aoi_gym.single.chains.sweep.long_run._by_iteration", lambda chain: None)
+    monkeypatch.setattr("aoi_gym.support.elimination.recurrent_classes", evenly)
     link = Link(0.3, {1: 0.2, 4: 0.8})
     with pytest.raises(NotConvergedError, match="does not balance"):
         score(link, policies.random(link))

@@ -94,8 +94,8 @@ def draws(chance):
 @pytest.mark.parametrize(
     ("policy", "options", "advice"),
     [
-        (draws(0.5), {}, "return their probabilities"),
-        (draws(0.0002), {}, "return their probabilities"),
+        (draws(0.5), {}, "return the probability of a switch|return their probabilities"),
+        (draws(0.0002), {}, "return the probability of a switch|return their probabilities"),
         (lambda shown: np.random.default_rng(0).random(len(shown)) < 0.5, {}, "depends on the"),
         (lambda shown: shown[:, 0] < shown[:, 0].mean(), {}, "depends on the others"),
         (lambda shown: (shortest(shown), None), {}, "pass the model itself"),
@@ -134,7 +134,7 @@ def test_loggers_need_no_list_and_log_nothing(tmp_path):
         sizes = {path: path.stat().st_size for path in tmp_path.rglob("*")}
         assert score(LINK, shortest, env=env) == score(LINK, shortest)
     assert sizes == {path: path.stat().st_size for path in tmp_path.rglob("*")}
-    assert (env.rewards, env.unwrapped._state) == ([], None)
+    assert (env.rewards, env.unwrapped._has_started) == ([], False)
 
 
 class OwnDecisions(gym.Wrapper):
@@ -149,7 +149,7 @@ class Overrules(gym.Wrapper):
     """Only at ages that a normal run never reaches."""
 
     def step(self, action):
-        return self.env.step(1 if self.unwrapped._state[0] > 200 else action)
+        return self.env.step(1 if self.unwrapped.state[0] > 200 else action)
 
 
 class ShowsItsMask(gym.ObservationWrapper):
@@ -218,7 +218,7 @@ def assert_as_in_a_run(table, model, env):
     step = base.step
 
     def spy(action):
-        told.append((base._observe(*base._state), int(action)))
+        told.append((base.current_run.observe(), int(action)))
         return step(action)
 
     base.step = spy

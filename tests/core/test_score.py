@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aoi_gym import Action, Link, load_policy, policies, score, simulate, solve, to_matrices
-from aoi_gym.chains.elimination import recurrent_classes
-from aoi_gym.chains.sweep import long_run
-from aoi_gym.policies import blocks, table
-from aoi_gym.policies.exact import performance
-from aoi_gym.states import limits
+from aoi_gym.single.chains.sweep import long_run
+from aoi_gym.single.policies import blocks, table
+from aoi_gym.single.policies.exact import performance
+from aoi_gym.single.states import limits
+from aoi_gym.support.elimination import recurrent_classes
 from helpers import SMALL_LINKS, links, paper_links, plain_long_run, random_function
 from reference import GENERAL_LINKS, PAPER_LINKS
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from aoi_gym import AoISkipSwitchEnv, Link, to_matrices
-from aoi_gym.envs.batches import SparseBatch
 from aoi_gym.link import link_settings
 from aoi_gym.observations import observe
+from aoi_gym.single.batches import SparseBatch
+from aoi_gym.single.leaps import coast
+from aoi_gym.single.states.flights import Flights
 from aoi_gym.slot import State, advance
-from aoi_gym.states.flights import Flights
-from aoi_gym.wrappers.leap import coast
 from helpers import OWN_LINKS, SMALL_LINKS, plain_cost
 
 
@@ -49,10 +49,10 @@ def test_the_scalar_step_follows_the_rule_in_every_state(link):
     flying = list(zip(flights.elapsed.tolist(), flights.remaining.tolist(), strict=True))
     cases = itertools.product(range(1, 14), flying, [0, *link.sizes], (0, 1), (0.0, 0.999))
     for age, flight, arrival, action, draw in cases:
-        env._state, env._np_random = (age, *flight, arrival, 0), Draws(draw)
-        expected = one_slot(env._state, action, draw < link.success)
+        env.state, env._np_random = (age, *flight, arrival, 0), Draws(draw)
+        expected = one_slot(env.state, action, draw < link.success)
         _, reward, _, _, info = env.step(action)
-        assert (*env._state[:3], info["delivered"], info["preempted"]) == expected
+        assert (*env.state[:3], info["delivered"], info["preempted"]) == expected
         assert info["age"] == expected[0]
         assert -reward == plain_cost(link, expected[0], flight[1] > 0 or action * arrival > 0)
 
@@ -108,11 +108,11 @@ def test_the_sparse_batch_follows_the_rule_in_every_state(link):
     batch, rng, met = SparseBatch(link, 2_000), np.random.default_rng(0), set()
     batch.restart(rng)
     for _ in range(150):
-        before, actions = batch.state, rng.integers(2, size=2_000)
+        before, actions = State(*batch.states().T), rng.integers(2, size=2_000)
         expected = advance(before, actions == 1, None)
-        _, delivered, preempted, _ = batch.step(rng, actions)
-        assert np.array_equal([*batch.state[:3], delivered, preempted], expected)
-        assert np.array_equal(batch.observe(), observe(link, batch.state))
+        (_, info), after = batch.step(rng, actions, None), State(*batch.states().T)
+        assert np.array_equal([*after[:3], info["delivered"], info["preempted"]], expected)
+        assert np.array_equal(batch.observe(), observe(link, after))
         met |= set(zip(before.elapsed, before.arrival_size > 0, actions, strict=True))
     assert len(met) == link.d * 2 * 2
 
@@ -124,7 +124,7 @@ def test_the_sparse_batch_draws_independent_arrivals(p):
     arrived = []
     for _ in range(3_000):
         arrived.append(batch.observe()[:, 2])
-        batch.step(rng, np.zeros(300))
+        batch.step(rng, np.zeros(300), None)
     arrived = np.array(arrived, dtype=float)
     for sample, chance in [
         (arrived, p),

@@ -17,12 +17,18 @@ from aoi_gym import (
     solve,
     to_matrices,
 )
-from aoi_gym.chains.mdp import Mdp
-from aoi_gym.chains.sweep import optimum
-from aoi_gym.policies.exact import performance
-from aoi_gym.scoring.exact import optimum_of
-from aoi_gym.solvers import policy_iteration, renewal, structured, sweep, value_iteration
-from aoi_gym.states.limits import Caps
+from aoi_gym.single.chains.mdp import Mdp
+from aoi_gym.single.chains.sweep import optimum
+from aoi_gym.single.policies.exact import performance
+from aoi_gym.single.solvers import (
+    optimum_of,
+    policy_iteration,
+    renewal,
+    structured,
+    sweep,
+    value_iteration,
+)
+from aoi_gym.single.states.limits import Caps
 from helpers import SMALL_LINKS, linear_program, links, paper_links, python
 from reference import GENERAL_LINKS, LARGE_LINKS, PAPER_LINKS
 

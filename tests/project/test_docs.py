@@ -13,7 +13,7 @@ import pytest
 
 from aoi_bench.scenarios import SHARED_SCENARIOS
 from aoi_gym import load_policy, policies, score
-from aoi_gym.envs import REGISTERED
+from aoi_gym.registered import REGISTERED
 from helpers import NOTEBOOK, ROOT
 
 PAGES = [*sorted(ROOT.glob("[RC]*.md")), *sorted((ROOT / "docs").glob("*.md"))]

@@ -13,8 +13,8 @@ from aoi_bench.plan import plan
 from aoi_bench.records import cost_of
 from aoi_bench.scenarios import NAMED_LINKS, SCENARIOS
 from aoi_gym import score
-from aoi_gym.dispatch.files import parse_any_policy
-from aoi_gym.policies.base import policy_text
+from aoi_gym.interfaces.policy import policy_text
+from aoi_gym.kinds import parse_policy
 from helpers import ROOT
 
 RESULTS = ROOT / "benchmarks" / "results"
@@ -45,7 +45,7 @@ def test_each_policy_file_earns_its_published_score(suite, scenario):
             text = policy_of(suite, run["policy"])
             assert digest(text) == run["policy_sha256"]
             if run["seed"] in (None, 0):
-                cost = score(NAMED_LINKS[scenario], parse_any_policy(json.loads(text))).cost
+                cost = score(NAMED_LINKS[scenario], parse_policy(json.loads(text))).cost
                 assert cost == pytest.approx(cost_of(run), rel=1e-9)
 
 

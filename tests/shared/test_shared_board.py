@@ -128,7 +128,7 @@ def test_a_board_without_an_exact_myopic_has_no_gap(cli, tmp_path, monkeypatch):
     def too_large(link):
         raise TooLargeError
 
-    monkeypatch.setattr("aoi_gym.shared.scoring.exact._myopic_of", too_large)
+    monkeypatch.setattr("aoi_gym.shared.oracle._myopic_of", too_large)
     sources = "--source", "p=1,d=1,success=0.99", "--source", "p=1,d=1,weight=3"
     status, out, _ = cli("leaderboard", *sources, "--agents", "whittle", "--jobs", 1, "--out", "o")
     (row,) = board(tmp_path / "o")["summary"]

@@ -11,12 +11,14 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from aoi_gym import Link, NotConvergedError, SharedLink, SharedScore, policies, score
-from aoi_gym.chains import reduction
+from aoi_gym.reading.forms import agent_for
+from aoi_gym.reading.reader import reader_for
+from aoi_gym.shared import oracle
 from aoi_gym.shared.caps import Caps
 from aoi_gym.shared.chains import long_run
 from aoi_gym.shared.chains.settling import performance
-from aoi_gym.shared.scoring import exact
-from aoi_gym.shared.scoring.functions import FunctionPolicy
+from aoi_gym.shared.tabulation import Questions
+from aoi_gym.support import reduction
 from shared_helpers import plain_observation, plain_slot
 
 CAP = 7  # the policies here tell no higher ages apart
@@ -103,7 +105,8 @@ def corner_links(draw):
 
 
 def our_ages(link, policy):
-    return performance(link, FunctionPolicy(link, policy), Caps((CAP, CAP), (CAP, CAP))).ages
+    with reader_for(link, agent_for(policy, True, choices=3), None) as reader:
+        return performance(link, Questions(link, reader), Caps((CAP, CAP), (CAP, CAP))).ages
 
 
 @settings(max_examples=20)
@@ -161,12 +164,14 @@ def test_an_answer_that_does_not_balance_is_refused(monkeypatch):
 def test_myopic_is_only_scored_when_it_is_asked_for(monkeypatch):
     link, asked = SharedLink([Link(0.8, 1), Link(0.7, 2)], [1, 3]), []
     myopic = score(link, policies.myopic(link)).cost
-    yardsticks_of = exact.yardsticks_of
-    monkeypatch.setattr(exact, "yardsticks_of", lambda own: asked.append(own) or yardsticks_of(own))
+    yardsticks_of = oracle._yardsticks_of
+    monkeypatch.setattr(
+        oracle, "_yardsticks_of", lambda own: asked.append(own) or yardsticks_of(own)
+    )
     first, *others = (score(link, policies.random(link)) for _ in range(5))
     assert first.excess == first.cost / first.optimal_cost - 1 and not asked
     assert first.gap_closed == (myopic - first.cost) / (myopic - first.optimal_cost)
     assert first.myopic_cost == myopic and asked == [link]
     assert vars(others[0]) == asdict(others[1]) == asdict(first)
     assert SharedScore(**vars(first)) == others[2]
-    assert b"SharedLink" not in pickle.dumps(others[3])
+    assert pickle.loads(pickle.dumps(others[3])) == first

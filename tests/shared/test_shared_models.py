@@ -54,10 +54,14 @@ def test_a_loaded_model_needs_the_environment_that_has_its_masks():
 def test_the_advice_for_a_module_keeps_its_masks():
     module = torch.nn.Linear(10, 3)
     module.weight.data[:], module.bias.data[:] = 0, torch.tensor([0, 2, 1])
-    with pytest.raises(ValueError, match="masks") as refusal:
-        run(module)
-    code = re.search("if with them, pass ([^;]*)", str(refusal.value))[1]
-    model = eval(code, {"module": module, "torch": torch, "types": types})
+    with pytest.warns(match="masks") as caught:
+        assert run(module) == run(first)
+    code = re.search("If with them, pass (.*), with the env=", str(caught[0].message))[1]
+
+    def values(shown):
+        return module(torch.as_tensor(shown)).detach().numpy()
+
+    model = eval(code, {"values": values, "np": np, "types": types})
     expected = run(lambda shown: np.where(shown[:, 2], 1, 2 * shown[:, 7]), env=plain())
     assert run(model, env=plain()) == expected
     assert run(model) == run(lambda shown: np.where(shown[:, 2], 1, 2 * shown[:, 7]))
@@ -81,7 +85,7 @@ def test_a_request_to_draw_is_passed_on_or_warned_of():
     second = run(lambda shown: first(shown) + 1)
     assert run(told, deterministic=False) == second
     assert run(types.SimpleNamespace(predict=told), deterministic=False) == second
-    with pytest.warns(match="deterministic=False seems to do nothing"):
+    with pytest.warns(match="deterministic=False needs probabilities"):
         run(types.SimpleNamespace(predict=first), deterministic=False)
 
 

@@ -160,13 +160,12 @@ def test_a_trap_that_only_some_runs_meet_is_noticed():
 @pytest.mark.parametrize(
     ("policy", "message"),
     [
-        (lambda shown: np.random.default_rng().integers(3, size=len(shown)), "draws, has memory"),
-        (lambda shown: np.full(len(shown), next(CALLS) % 3), "draws, has memory"),
-        (lambda shown: shown[:, :3], "return n actions, but answered"),
-        (lambda shown: 1 if shown[2] else 0, r"lambda xs: \[f\(x\) for x in xs\]"),
+        (lambda shown: np.random.default_rng().integers(3, size=len(shown)), "two answers"),
+        (lambda shown: np.full(len(shown), next(CALLS) % 3), "two answers"),
+        (lambda shown: shown[:, :3], "logits, probabilities or Q-values"),
         (lambda shown: shown[:, 0] > 3, "from 1 to 2, not of type bool"),
         (lambda shown: np.full(len(shown), 0.5), "from 1 to 2, but action 0 is 0.5"),
-        (lambda shown: (shown[:, 2], None), "returned a tuple"),
+        (lambda shown: (shown[:, 2], None), "returns several things"),
         (solve(SMALL), "pass its .policy"),
         (policies.myopic(Link()), "the policy is for"),
     ],

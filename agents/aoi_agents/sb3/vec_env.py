@@ -9,7 +9,8 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from aoi_gym.envs.types import Envs, Info, Options
+from aoi_gym.envs.types import Envs, Options
+from aoi_gym.interfaces.dynamics import Info
 from aoi_gym.support.arrays import Array
 from aoi_gym.wrappers.below import wrappers_of
 

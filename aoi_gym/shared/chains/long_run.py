@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from aoi_gym.chains.reduction import FEW_STATES, fates_and_visits
 from aoi_gym.shared.chains.chain import Chain
 from aoi_gym.support.arrays import Bools, Floats, Ints
 from aoi_gym.support.checks import NotConvergedError
 from aoi_gym.support.progress import report
+from aoi_gym.support.reduction import FEW_STATES, fates_and_visits
 
 MAX_STEPS = 1_000_000
 MAX_WORK = 1e11  # steps times edges

@@ -4,20 +4,25 @@ import math
 
 import numpy as np
 
-from aoi_gym.shared.caps import Caps, check_fits, state_count
-from aoi_gym.shared.chains.chain import Decider
+from aoi_gym.interfaces.results import named
+from aoi_gym.shared.caps import Caps, check_fits, fits, state_count
+from aoi_gym.shared.chains.chain import Chain, Decider
 from aoi_gym.shared.chains.performance import LongRun, Performance
 from aoi_gym.shared.chains.probes import NEGLIGIBLE, Trap, groups_of, share_in_doubt, traps_of
 from aoi_gym.shared.grid import Grid
 from aoi_gym.shared.link import SharedLink
-from aoi_gym.shared.starving import named
 from aoi_gym.support.checks import TooLargeError
 
 USE_SIMULATE = "simulate(link, policy) estimates its cost"
+_RARELY = 1e-7  # a share of slots
 _MOST_STATES_SEARCHED = 2_000_000  # for the way into a trap, which may begin at any age
 
 
 def performance(link: SharedLink, policy: Decider, caps: Caps) -> Performance:
+    return settled(link, policy, caps)[0]
+
+
+def settled(link: SharedLink, policy: Decider, caps: Caps) -> tuple[Performance, Chain]:
     """From `caps`, which grow wherever they change the policy's decisions."""
     oldest: set[int] = set()  # at their caps, these sources are shown as old as can be
     while True:
@@ -35,10 +40,26 @@ def performance(link: SharedLink, policy: Decider, caps: Caps) -> Performance:
         achieved = run.performance(*run.costs_and_ages())
         in_doubt = unproven | _deciding_the_fate(run, policy, traps)
         if not in_doubt:
-            return achieved
+            return achieved, run.chain
         if math.isinf(achieved.cost):
-            return _with_only_the_cost(achieved)
+            return _with_only_the_cost(achieved), run.chain
         caps = _doubled(link, caps, in_doubt)
+
+
+def visited(link: SharedLink, policy: Decider, caps: Caps) -> LongRun:
+    """From `caps`, which grow until the policy is hardly ever at them, or as far as they can."""
+    while True:
+        run = LongRun(Grid(link, caps), policy)
+        caps, sources = run.chain.grid.caps, list(enumerate(link.sources))
+        ages = (
+            caps.age[index] if source.deadline else run.age_cap_for(index, _RARELY)
+            for index, source in sources
+        )
+        elapsed = (run.elapsed_cap_for(index, NEGLIGIBLE) for index, _ in sources)
+        higher = Caps(tuple(ages), tuple(elapsed))
+        if higher == caps or not fits(link, higher):
+            return run
+        caps = higher
 
 
 def _traps_in_reach(run: LongRun, policy: Decider) -> tuple[set[Trap], set[int]]:

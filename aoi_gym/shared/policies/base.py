@@ -1,26 +1,24 @@
 """What every policy of a shared link can do."""
 
 import math
-import os
-from abc import ABC, abstractmethod
-from pathlib import Path
+from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoi_gym.policies.base import FORMAT, checked_masks, within_masks
+from aoi_gym.interfaces.policy import BasePolicy, certain
 from aoi_gym.shared.caps import Caps
-from aoi_gym.shared.link import SharedLink, checked_shared, settings_of
+from aoi_gym.shared.link import SharedLink, checked_shared, shared_settings
 from aoi_gym.shared.observations import read_states
 from aoi_gym.shared.options import chances_of_being_best, options_of
 from aoi_gym.slot import State
-from aoi_gym.support.arrays import Array, Floats, Ints
-from aoi_gym.support.storage import json_text, write_atomically
+from aoi_gym.support.arrays import Array, Bools, Floats, Ints
 
 NEVER = -np.inf  # the priority of an arrival that is skipped
 
 
-class SharedPolicy(ABC):
+class SharedPolicy(BasePolicy):
     """A stationary policy for a shared link, from `aoi_gym.policies`, `solve` or `load_policy`.
 
     Call it on (n, 5 * sources) raw observations for n actions, or use `predict`.
@@ -30,52 +28,33 @@ class SharedPolicy(ABC):
         link: The link that it acts on.
     """
 
+    link: SharedLink
+
     def __init__(self, link: SharedLink) -> None:
         self.link = checked_shared(link)
         self._rng = np.random.default_rng()
 
     def __call__(self, observations: ArrayLike) -> Ints:
         """The action for each of (n, 5 * sources) raw `observations`."""
-        return self.actions(read_states(self.link, observations), self._rng)
+        return self.actions(read_states(self.link, observations), self._generator())
 
-    def predict(
-        self,
-        observation: ArrayLike,
-        state: object = None,
-        episode_start: object = None,
-        deterministic: bool = False,
-        action_masks: ArrayLike | None = None,
-    ) -> tuple[Array, None]:
-        """Actions for one observation or a batch, with Stable-Baselines3's signature.
-
-        Args:
-            observation: One raw observation, or a batch.
-            state: Unused, as is `episode_start`: a policy has no memory.
-            deterministic: Unused. A stochastic policy always draws, so it runs as it is scored.
-            action_masks: For each observation, which actions are allowed, as sb3-contrib passes
-                them. It chooses as if the other sources had no arrival.
-        """
-        seen = read_states(self.link, np.atleast_2d(observation))
-        if action_masks is None:
-            actions = self.actions(seen, self._rng)
-        else:
-            masks = checked_masks(action_masks, len(seen.age), 1 + len(self.link.sources))
+    def _draw_actions(self, observations: Array, masks: Bools | None) -> Ints:
+        seen = read_states(self.link, observations)
+        if masks is not None:
             seen = seen._replace(arrival_size=seen.arrival_size * masks[:, 1:])
-            actions = within_masks(self.actions(seen, self._rng), masks)
-        return actions.reshape(np.shape(observation)[:-1]), None
-
-    def seed(self, seed: int | None) -> None:
-        """Seed the draws of a stochastic policy; a `seed` of None takes fresh entropy."""
-        self._rng = np.random.default_rng(seed)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a policy file to `path`, which `aoi_gym.load_policy` opens."""
-        write_atomically(Path(path).expanduser(), shared_policy_text(self))
+        return self.actions(seen, self._generator())
 
     @property
     def caps(self) -> Caps | None:
         """Those from which it no longer changes, if there are any."""
         return None
+
+    @property
+    def action_count(self) -> int:
+        return len(self.link.sources) + 1
+
+    def link_settings(self) -> dict[str, Any]:
+        return shared_settings(self.link)
 
     @abstractmethod
     def actions(self, state: State, rng: np.random.Generator) -> Ints: ...
@@ -83,10 +62,6 @@ class SharedPolicy(ABC):
     @abstractmethod
     def option_chances(self, state: State) -> Floats:
         """As in `chains.chain.Decider`."""
-
-    @abstractmethod
-    def file_fields(self) -> dict[str, object]:
-        """What a policy file holds beside the format and the link."""
 
 
 class PriorityPolicy(SharedPolicy):
@@ -101,6 +76,9 @@ class PriorityPolicy(SharedPolicy):
 
     def actions(self, state: State, rng: np.random.Generator) -> Ints:
         return self.choices(state)
+
+    def action_chances(self, observations: Array) -> Floats:
+        return certain(self.choices(read_states(self.link, observations)), self.action_count)
 
     def choices(self, state: State) -> Ints:
         """Its actions, for which it needs no draws."""
@@ -121,7 +99,3 @@ class PriorityPolicy(SharedPolicy):
             harmless[option.source] += option.chance * (priority == NEVER)
             start *= priority > NEVER
         return np.column_stack([math.prod(harmless), *starts])
-
-
-def shared_policy_text(policy: SharedPolicy) -> str:
-    return json_text({"format": FORMAT, "link": settings_of(policy.link), **policy.file_fields()})

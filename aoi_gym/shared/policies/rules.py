@@ -4,12 +4,13 @@ import numpy as np
 
 from aoi_gym.shared.caps import Caps
 from aoi_gym.shared.link import SharedLink
+from aoi_gym.shared.observations import read_states
 from aoi_gym.shared.options import options_of
 from aoi_gym.shared.policies.base import NEVER, PriorityPolicy, SharedPolicy
 from aoi_gym.shared.slot import Sources
 from aoi_gym.slot import State
 from aoi_gym.support import checks
-from aoi_gym.support.arrays import Floats, Ints
+from aoi_gym.support.arrays import Array, Floats, Ints
 
 
 class Rule(SharedPolicy):
@@ -25,7 +26,7 @@ class Rule(SharedPolicy):
 
 
 class Myopic(Rule, PriorityPolicy):
-    rule = "myopic"
+    rule, is_myopic = "myopic", True
 
     def __init__(self, link: SharedLink) -> None:
         super().__init__(link)
@@ -87,6 +88,12 @@ class Random(Rule):
         lots = np.where(arrived, rng.random(arrived.shape), -1)
         switches = arrived.any(axis=1) & (rng.random(len(arrived)) < self.probability)
         return np.asarray((lots.argmax(axis=1) + 1) * switches)
+
+    def action_chances(self, observations: Array) -> Floats:
+        arrived = read_states(self.link, observations).arrival_size > 0
+        arrivals = arrived.sum(axis=1, keepdims=True)
+        switches = self.probability * arrived / np.maximum(arrivals, 1)
+        return np.hstack([1 - self.probability * (arrivals > 0), switches])
 
     def option_chances(self, state: State) -> Floats:
         sources, starts = self.link.sources, []

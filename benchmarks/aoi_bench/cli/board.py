@@ -59,7 +59,7 @@ def run_and_report(
         print(*cells.rank_notes(table.rows), "", sep="\n")
     for standing in ranked:
         heading = f"{cells.title(standing)}: {cells.subtitle(standing)}"
-        print(textwrap.fill(heading, WIDTH) if standing.is_shared else heading)
+        print(textwrap.fill(heading, WIDTH) if standing.has_sources else heading)
         rows = (_briefly(cells.cells(row, standing)) for row in standing.rows)
         print_table(cells.headings(standing), rows, ("steps", "seconds", "seeds", "slots"))
         print(*cells.rank_notes(standing.rows), *cells.run_notes(standing), "", sep="\n")

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
 _SUFFIXES = (".png", ".pdf", ".svg")
 
 
-def check_plot_path(path: Path | None) -> None:
+def check_plot_path(path: Path | None, has_maps: bool = True) -> None:
+    if path is not None and not has_maps:
+        raise ValueError("--plot draws the policy of one source, and not that of a shared link")
     if path is not None and path.suffix.lower() not in _SUFFIXES:
         raise ValueError(f"--plot must end in {', '.join(_SUFFIXES)}, not {path.name!r}")
 

@@ -11,7 +11,9 @@ from typer import Option
 
 from aoi_bench.scenarios import NAMED_LINKS
 from aoi_gym import Link, SharedLink
-from aoi_gym.shared.link import SINGLE_ONLY, SOURCE_SETTINGS, AnyLink
+from aoi_gym.interfaces.dynamics import AnyProblem
+from aoi_gym.shared.link import SINGLE_ONLY, SOURCE_SETTINGS
+from aoi_gym.single.solvers import METHODS as METHODS
 from aoi_gym.support.checks import one_of
 
 
@@ -75,7 +77,7 @@ def with_link_options(*names: str) -> Callable[[Callable[..., None]], Callable[.
     return decorate
 
 
-def chosen_link(scenario: str | None, given: LinkSettings) -> AnyLink | None:
+def chosen_link(scenario: str | None, given: LinkSettings) -> AnyProblem | None:
     """The link that the options name, or None if none of them is given."""
     first = next(iter(given), "").replace("_", "-")
     if scenario is not None:
@@ -90,7 +92,7 @@ def chosen_link(scenario: str | None, given: LinkSettings) -> AnyLink | None:
     return SharedLink(sources, weights=[source.pop("weight", 1) for source in sources])
 
 
-def named_link(scenario: str) -> AnyLink:
+def named_link(scenario: str) -> AnyProblem:
     return NAMED_LINKS[one_of("scenario", scenario, NAMED_LINKS)]
 
 

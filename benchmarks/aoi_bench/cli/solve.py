@@ -1,7 +1,7 @@
 """`aoi-gym solve`."""
 
 import json
-import math
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated
 
@@ -10,11 +10,10 @@ from typer import Option
 import aoi_gym
 from aoi_bench.cli import options
 from aoi_bench.cli.figures import check_plot_path, save_maps
-from aoi_bench.cli.shared import check_no_plot, solve_shared
+from aoi_bench.cli.printing import explained, print_ages
 from aoi_bench.cli.terminal import print_fields, working
-from aoi_bench.records import cost_name, finite
-from aoi_gym.link import brief, link_settings
-from aoi_gym.solvers import METHODS
+from aoi_bench.records import Record, finite, has_sources
+from aoi_gym.kinds import dynamics_of, oracle_of
 
 _SHOWN_THRESHOLDS = 60
 
@@ -23,7 +22,7 @@ _SHOWN_THRESHOLDS = 60
 def solve(
     settings: options.LinkSettings,
     scenario: options.Scenario = None,
-    method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
+    method: Annotated[str, Option(help=f"One of {', '.join(options.METHODS)}.")] = "auto",
     max_age: Annotated[int | None, Option(help="Solve the paper's truncation at this age.")] = None,
     max_send_rate: Annotated[
         float | None, Option(help="The largest share of slots to spend sending.")
@@ -34,53 +33,50 @@ def solve(
 ) -> None:
     """Find the optimal policy of a link."""
     link = options.chosen_link(scenario, settings) or aoi_gym.Link()
-    if isinstance(link, aoi_gym.SharedLink):
-        check_no_plot(plot)
-        arguments = {"method": method, "max_age": max_age, "max_send_rate": max_send_rate}
-        solve_shared(link, save, as_json, **arguments)
-        return
-    check_plot_path(plot)
-    with working("Solving"):
-        best = aoi_gym.solve(link, method, max_age, max_send_rate=max_send_rate)
+    dynamics = dynamics_of(link)
+    check_plot_path(plot, dynamics.has_maps)
+    with explained(link, agents="index,myopic"), working("Solving"):
+        best = oracle_of(link).solve(method, max_age, max_send_rate)
         if save is not None:
             best.policy.save(save)
     if plot is not None:
         title = "optimum" if max_age is None else f"optimum at the age cap {max_age}"
-        save_maps(plot, {f"{title}: {cost_name(link)} {best.cost:.5f}": best.policy})
+        save_maps(plot, {f"{title}: {dynamics.cost_name} {best.cost:.5f}": best.policy})
+
+    record: Record = {"link": dynamics.settings(), "thresholds": None, "method": "vi"}
+    record |= {own.name: getattr(best, own.name) for own in fields(best) if own.name != "policy"}
+    record |= {"max_age": max_age, "max_send_rate": max_send_rate}
+    has_price = not dynamics.obvious_is_best
+    if as_json or has_price or max_send_rate is not None:  # it may take another pass to find
+        record["send_rate"] = best.send_rate
     if as_json:
-        record = {
-            "link": link_settings(link),
-            "aoi": best.aoi,
-            "cost": best.cost,
-            "send_rate": best.send_rate,
-            "thresholds": best.thresholds,
-            "gain": best.gain,
-            "bounds": [bound if math.isfinite(bound) else None for bound in best.bounds],
-            "method": best.method,
-            "max_age": max_age,
-            "max_send_rate": max_send_rate,
-        }
         print(json.dumps(finite(record), allow_nan=False))
         return
-    fields: dict[str, object] = {
-        "link": brief(link),
-        "method": best.method,
-        "AoI": f"{best.aoi:.6f}",
-    }
-    if not link.cost_is_aoi:
-        fields["cost"] = f"{best.cost:.6f}"
-    if link.send_cost or max_send_rate is not None:
-        fields["share of slots sending"] = f"{best.send_rate:.6f}"
-    if max_age is not None:
-        fields[f"gain at cap {max_age}"] = f"{best.gain:.6f}"
-    fields["optimum within"] = "[{:.9f}, {:.9f}]".format(*best.bounds)
-    if best.thresholds is not None:
-        fields["thresholds"] = _listed(best.thresholds)
-    elif link.send_cost and not best.send_rate:
-        fields["policy"] = "never send"
+    lines = {"link": dynamics.title(), **_lines(record, dynamics.cost_name)}
+    if record["thresholds"] is not None:
+        lines["thresholds"] = _listed(best.thresholds)
+    elif has_price and not best.send_rate:
+        lines["policy"] = "never send"
     elif save is None and plot is None:
-        fields["policy"] = "a table; see it with --plot FILE, or keep it with --save FILE"
-    print_fields(fields)
+        seeing = "see it with --plot FILE, or " if dynamics.has_maps else ""
+        lines["policy"] = f"a table; {seeing}keep it with --save FILE"
+    print_fields(lines)
+    print_ages(dynamics, finite(record))
+
+
+def _lines(record: Record, cost_name: str) -> dict[str, object]:
+    lines = {"method": record["method"]}
+    if "states" in record:
+        sweeps, states = record["iterations"], record["states"]
+        lines["method"] = f"value iteration, {sweeps:,} sweeps over {states:,} states"
+    if not has_sources(record):
+        lines["AoI"] = f"{record['aoi']:.6f}"
+    lines[cost_name] = f"{record['cost']:.6f}"
+    if "send_rate" in record:
+        lines["share of slots sending"] = f"{record['send_rate']:.6f}"
+    if record["max_age"] is not None:
+        lines[f"gain at cap {record['max_age']}"] = f"{record['gain']:.6f}"
+    return lines | {"optimum within": "[{:.9f}, {:.9f}]".format(*record["bounds"])}
 
 
 def _listed(thresholds: tuple[int, ...]) -> str:

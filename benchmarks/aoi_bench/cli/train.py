@@ -6,24 +6,17 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from aoi_agents import LEARNERS
-from aoi_agents.catalog import SHARED_LEARNERS
+from aoi_agents.catalog import learners_for
 from aoi_bench.cli import options
-from aoi_bench.cli.score import print_score
-from aoi_bench.cli.shared import print_shared_score
-from aoi_bench.cli.terminal import note, print_fields, progress_bar
+from aoi_bench.cli.printing import print_score
+from aoi_bench.cli.terminal import note, progress_bar
 from aoi_bench.entries import read_entry
 from aoi_bench.folder import check_replaceable, locked, reusable_run, save_run
 from aoi_bench.isolation import execute_safely
 from aoi_bench.plan import without_missing_extra
-from aoi_bench.records import Record, cost_name, range_of
 from aoi_bench.runs import Failed, Finished, Job, check_scorable
 from aoi_bench.scenarios import scenario_name
-from aoi_gym import Link, SharedLink
-from aoi_gym.link import brief
-
-_NO_FILE = (
-    "No policy file can hold this policy. In Python, aoi_agents.train returns a built-in model."
-)
+from aoi_gym import Link
 
 
 @options.with_link_options()
@@ -44,7 +37,7 @@ def train(
         raise ValueError(f"{agent} is a fixed policy; the learners are {', '.join(LEARNERS)}")
     if not job.entry.applies_to(link):
         raise ValueError(
-            f"{agent} needs a link of one source; a shared one has {', '.join(SHARED_LEARNERS)} "
+            f"{agent} needs a link of one source; this one has {', '.join(learners_for(link))} "
             "and MODULE:FUNCTION"
         )
     check_scorable(job)
@@ -61,35 +54,17 @@ def train(
             record = result.record
         else:
             note(f"{out} already holds this run.")
-    if isinstance(link, SharedLink):
-        print_shared_score(link, record)
-        has_file = (out / "policy.json").exists()
-        note(f"The policy is in {out / 'policy.json'}" if has_file else _NO_FILE)
-    elif record.get("estimate"):
-        _print_estimate(record, link)
-        note(f"There is no policy file, and no exact score: {record['estimate']['because']}")
-    else:
-        print_score(record)
+    print_score(link, record)
+    if (out / "policy.json").exists():
         note(f"The policy is in {out / 'policy.json'}")
+    elif record.get("estimate"):
+        note(f"There is no policy file, and no exact score: {record['estimate']['because']}")
+        if job.entry.kind == "learner":
+            note("In Python, aoi_agents.train returns a built-in model.")
     if record.get("regret") is not None:
         share = record["regret_share"]
         against = "" if share is None else f", {share:.1%} of what myopic would lose"
         print(f"\nRegret in training: {record['regret']:.6g} in {record['slots']:,} slots{against}")
-
-
-def _print_estimate(record: Record, link: Link) -> None:
-    name, (low, high) = cost_name(link), range_of(record, "cost")
-    fields: dict[str, object] = {
-        "link": brief(link),
-        f"estimated {name}": f"{record['cost']:.6f} (95% interval {low:.6f} to {high:.6f})",
-        f"optimal {name}": f"{record['optimal_cost']:.6f}",
-        f"myopic {name}": f"{record['myopic_cost']:.6f}",
-    }
-    if record["gap_closed"] is not None:
-        fields["estimated gap closed"] = f"{record['gap_closed']:z.4f}"
-    print_fields(fields)
-    if record["estimate"]["hardly_delivers"]:
-        note("Warning: the policy hardly delivers, and may be far worse than is shown.")
 
 
 def _execute_with_bar(job: Job) -> Finished | Failed:

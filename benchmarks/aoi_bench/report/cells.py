@@ -8,8 +8,7 @@ from typing import NamedTuple
 from aoi_bench.overall import REGRET, Overall, OverallRow
 from aoi_bench.records import Record, cost_name, cost_of, experience_doubt
 from aoi_bench.standings import Row, Standing
-from aoi_gym.scoring.exact import excess
-from aoi_gym.shared.starving import named
+from aoi_gym.interfaces.results import excess, named
 
 _METHOD = (
     "Every score is exact, unless it is marked ~ as an estimate. AoI or cost, excess, gap closed "
@@ -18,12 +17,10 @@ _METHOD = (
     "myopic is optimal. Regret is what was lost while learning, as a share of what myopic would "
     "lose in as many slots. Steps, slots and seconds are means per run."
 )
-_SHARED_METHOD = (
-    "On a shared link the cost is the weighted sum over the sources. Every score is exact, unless "
-    "it is marked ~ as an estimate. Cost, excess and gap closed are interquartile means over "
-    "seeds; gap closed is 0 at myopic, and 1 at the optimum or, where there is none, at the index "
-    "policy. The interval is in gap closed, and covers both the seeds and the error of their "
-    "estimates. Steps, slots and seconds are means per run."
+_OF_SOURCES = "On a shared link the cost is the weighted sum over the sources."
+_WITHOUT_OPTIMUM = (
+    "Where there is no optimum, gap closed is 1 at the index policy and there is no regret. The "
+    "interval of an estimate covers both the seeds and the error of their estimates."
 )
 _NO_MYOPIC = "Myopic's cost is infinite or too large to score, so there is no gap closed"
 _GAP_METHOD = (
@@ -49,14 +46,18 @@ _BLANK = Cell("-")
 
 
 def method(standings: Sequence[Standing]) -> str:
-    texts = (_SHARED_METHOD if standing.is_shared else _METHOD for standing in standings)
-    return " ".join(dict.fromkeys(texts)) or _METHOD
+    texts = [_METHOD]
+    if any(standing.has_sources for standing in standings):
+        texts.append(_OF_SOURCES)
+    if not all(standing.has_optimum for standing in standings):
+        texts.append(_WITHOUT_OPTIMUM)
+    return " ".join(texts)
 
 
 def headings(standing: Standing) -> tuple[str, ...]:
-    over = "over index" if standing.compared_with == "index" else "excess"
+    over = "excess" if standing.has_optimum else "over index"
     scores = cost_name(standing.link), over, "gap closed", "95% interval", "worst seed"
-    regret = [] if standing.is_shared else ["regret"]
+    regret = ["regret"] if standing.has_optimum else []
     return "agent", *scores, *regret, "seeds", "steps", "slots", "seconds"
 
 
@@ -78,7 +79,7 @@ def cells(row: Row, standing: Standing) -> list[Cell]:
         interval = Cell(f"{low.text} to {high.text}", low.key)
     learned, share = row.worst_seed is not None, row.regret_share
     regret = _BLANK if share is None else Cell(regret_percent(share), share)
-    is_rough = about and standing.is_shared
+    is_rough = about and not standing.has_optimum
     return [
         Cell(_with_fault(row), brief=row.agent),
         Cell(about + number(row.cost, 2 if is_rough else 5), row.cost),
@@ -86,7 +87,7 @@ def cells(row: Row, standing: Standing) -> list[Cell]:
         measure(row.cost, row.gap_closed, about) if has_gap else _BLANK,
         interval,
         measure(row.worst_cost, row.worst_gap_closed, about) if learned else _BLANK,
-        *([] if standing.is_shared else [regret]),
+        *([regret] if standing.has_optimum else []),
         Cell(str(row.seeds), row.seeds) if learned else _BLANK,
         Cell(count(row.steps), row.steps) if learned else _BLANK,
         Cell(count(row.slots), row.slots) if learned else _BLANK,
@@ -145,17 +146,14 @@ def title(standing: Standing) -> str:
 
 def subtitle(standing: Standing) -> str:
     optimum, myopic = number(standing.optimal_cost, 5), number(standing.myopic_cost, 5)
-    if not standing.is_shared:
+    if "lower_bound" not in standing.any_run:
         return f"{standing.link}; optimum {optimum}, myopic {myopic}"
     bound, index = number(standing.any_run["lower_bound"], 2), standing.any_run["index"]
     if index is None:
         exact = f"optimum {optimum}, myopic {myopic}, lower bound {bound}"
         if standing.any_run["myopic_cost"] is None:
             exact = f"optimum {optimum}, lower bound {bound}. {_NO_MYOPIC}"
-        return (
-            f"{standing.link}. Exact: {exact}. Any row marked ~ is an estimate, from the regret in "
-            "a simulation; the others are exact."
-        )
+        return f"{standing.link}; {exact}"
     rough_myopic = number(standing.myopic_cost, 2)
     low, high = (number(end, 2) for end in index["cost_interval"])
     return (
@@ -175,10 +173,11 @@ def _with_fault(row: Row | OverallRow) -> str:
 
 
 def run_notes(standing: Standing) -> list[str]:
+    why = "it has no exact score" if standing.has_sources else "its policy has memory or draws"
     notes = [
-        f"{row.agent} is estimated (~) from a simulation, since its policy has memory or draws."
+        f"{row.agent} is estimated (~) from a simulation, since {why}."
         for row in standing.rows
-        if row.estimated_seeds and not standing.is_shared
+        if row.estimated_seeds and standing.has_optimum
     ]
     for run in chain.from_iterable(standing.runs.values()):
         if cost_of(run) == math.inf:

@@ -2,13 +2,16 @@
 scheme."""
 
 import math
-from itertools import groupby
+from itertools import groupby, zip_longest
+from pathlib import Path
+from typing import Any
 
 from matplotlib.ticker import MaxNLocator
 
 from aoi_bench.records import Record
-from aoi_gym import Policy
-from aoi_gym.policies.maps import MapLayout, Situation
+from aoi_gym import Link, Policy, load_policy
+from aoi_gym.kinds import oracle_of
+from aoi_gym.single.policies.maps import MapLayout, Situation, map_layout
 
 WIDTH, LEFT, RIGHT, TOP = 320, 74, 312, 10
 Tick = tuple[float, str]
@@ -64,3 +67,16 @@ def state_of(mistake: Record) -> tuple[int, Situation]:
 def _ticks(low: float, high: float, integer: bool = False) -> list[float]:
     ticks = MaxNLocator(5, steps=[1, 2, 5, 10], integer=integer).tick_values(low, high)
     return [float(tick) for tick in ticks if low <= tick <= high]
+
+
+def decision_maps(out: Path, link: Link, runs: list[Record]) -> dict[str, Any]:
+    """What the page needs to draw those runs' policies beside the optimum."""
+    runs = [run for run in runs if run["policy"] is not None]
+    by_rank = zip_longest(*(run["mistakes"] or [] for run in runs))
+    wanted = [state_of(mistake) for rank in by_rank for mistake in rank if mistake]
+    frame = MapFrame(map_layout(link, wanted))
+    return {
+        "frame": frame,
+        "optimum": frame.shapes(oracle_of(link).optimum().policy),
+        "maps": [(run, frame.shapes(load_policy(out / run["policy"]))) for run in runs],
+    }

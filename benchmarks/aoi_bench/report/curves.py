@@ -14,7 +14,7 @@ from aoi_bench.report.cells import count
 from aoi_bench.report.charts import LEFT, RIGHT, TOP, Point, Tick
 from aoi_bench.standings import Standing
 from aoi_bench.statistics import interquartile_mean, performance_profile
-from aoi_gym.scoring.exact import excess, gap_closed
+from aoi_gym.interfaces.results import excess, gap_closed
 
 LEAST_LEFT, MOST_LEFT = 1e-4, 10.0  # anything beyond is drawn at the edge
 BOTTOM = 170

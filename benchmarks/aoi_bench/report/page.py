@@ -1,18 +1,16 @@
 """The leaderboard as one page that needs nothing else."""
 
-from itertools import groupby, zip_longest
+from itertools import groupby
 from pathlib import Path
 from typing import Any, TypeVar
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from aoi_bench.overall import REGRET, Overall, headline
-from aoi_bench.records import Record, cost_name
+from aoi_bench.records import Record, cost_name, mistake_text
 from aoi_bench.report import cells, charts, curves
 from aoi_bench.standings import Standing
-from aoi_gym import Link, load_policy
-from aoi_gym.policies.maps import map_layout
-from aoi_gym.scoring.exact import optimum_of
+from aoi_gym.kinds import dynamics_of
 
 _Table = TypeVar("_Table", Overall, Standing)
 
@@ -38,7 +36,7 @@ def page_text(
 
 def _headline_first(tables: list[_Table]) -> list[_Table]:
     budget = headline([table.budget for table in tables])
-    if isinstance(tables[0], Standing) and tables[0].is_shared:
+    if isinstance(tables[0], Standing) and tables[0].has_sources:
         budget = tables[-1].budget
     return sorted(tables, key=lambda table: table.budget != budget)
 
@@ -75,28 +73,22 @@ def _section(out: Path, standings: list[Standing]) -> dict[str, Any]:
         "compared_with": standing.compared_with,
         "efficiency": curves.scenario_efficiency(standings) if len(standings) > 1 else None,
         "regret": curves.regret(standing),
-        "curves": [],
-        "maps": [],
-    }
-    if isinstance(standing.link, Link):
-        section |= _curves_and_maps(out, standing, standing.link)
-    return section
-
-
-def _curves_and_maps(out: Path, standing: Standing, link: Link) -> dict[str, Any]:
-    # A map shows the first seed, never the best one.
-    firsts = [standing.runs[row.agent][0] for row in standing.rows if row.agent != "optimal"]
-    firsts = [run for run in firsts if run["policy"] is not None]
-    by_rank = zip_longest(*(run["mistakes"] or [] for run in firsts))
-    wanted = [charts.state_of(mistake) for rank in by_rank for mistake in rank if mistake]
-    frame = charts.MapFrame(map_layout(link, wanted))
-    return {
         "curves": [
             (row.agent, curves.learning(standing, row.agent))
             for row in standing.rows
-            if row.worst_seed is not None
+            if row.worst_seed is not None and _has_curves(standing, row.agent)
         ],
-        "frame": frame,
-        "optimum": frame.shapes(optimum_of(link).policy),
-        "maps": [(run, frame.shapes(load_policy(out / run["policy"]))) for run in firsts],
+        "maps": [],
+        "mistakes": [],
     }
+    # A map or a list shows the first seed, never the best one.
+    firsts = [standing.runs[row.agent][0] for row in standing.rows if row.agent != "optimal"]
+    if dynamics_of(standing.link).has_maps:
+        return section | charts.decision_maps(out, standing.link, firsts)
+    listed = [run for run in firsts if run.get("mistakes")]
+    return section | {"mistakes": listed, "mistake_text": mistake_text}
+
+
+def _has_curves(standing: Standing, agent: str) -> bool:
+    """A run on a shared link has only its end if that cannot be solved, or if 0.3 made it."""
+    return not standing.has_sources or any(len(run["curve"]) > 1 for run in standing.runs[agent])

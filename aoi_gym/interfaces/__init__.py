@@ -1,0 +1,1 @@
+"""What the upper floors know of any kind of problem. docs/architecture.md gives the map."""

@@ -1,0 +1,79 @@
+"""The kinds of problem. This is the one place that asks which kind it has.
+
+An oracle is imported on first use, so that a worker which only steps environments never waits.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from aoi_gym.interfaces.dynamics import AnyProblem, Dynamics
+from aoi_gym.interfaces.oracle import Oracle
+from aoi_gym.interfaces.policy import BasePolicy
+from aoi_gym.link import Link, link_settings, overridden
+from aoi_gym.shared.dynamics import SharedDynamics
+from aoi_gym.shared.link import SharedLink
+from aoi_gym.single.dynamics import LinkDynamics
+
+
+def dynamics_of(problem: AnyProblem) -> Dynamics:
+    if isinstance(problem, Link):
+        return LinkDynamics(problem)
+    if isinstance(problem, SharedLink):
+        return SharedDynamics(problem)
+    raise ValueError(
+        f"link must be an aoi_gym.Link or a SharedLink, not {type(problem).__name__}; "
+        "an environment's is env.unwrapped.link"
+    )
+
+
+def oracle_of(problem: AnyProblem) -> Oracle:
+    dynamics = dynamics_of(problem)
+    if isinstance(problem, Link):
+        from aoi_gym.single.oracle import LinkOracle
+
+        return LinkOracle(dynamics)
+    from aoi_gym.shared.oracle import SharedOracle
+
+    return SharedOracle(dynamics)
+
+
+def problem_from(settings: Mapping[str, Any]) -> AnyProblem:
+    """The inverse of `Dynamics.settings`."""
+    return SharedLink(**settings) if _are_shared(settings) else Link(**settings)
+
+
+def parse_policy(data: Any) -> BasePolicy:
+    """From the JSON of a policy file, which may hold anything."""
+    if isinstance(data, dict) and _are_shared(data.get("link")):
+        from aoi_gym.shared.policies.files import parse_shared_policy
+
+        return parse_shared_policy(data)
+    from aoi_gym.single.policies.files import parse_link_policy
+
+    return parse_link_policy(data)
+
+
+def _are_shared(settings: object) -> bool:
+    return isinstance(settings, Mapping) and bool(settings.keys() & {"sources", "weights"})
+
+
+class _Setting:
+    """One setting of a `link`, as an attribute that takes effect when it is set."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, env: Any, owner: type | None = None) -> Any:
+        return self if env is None else getattr(env.link, self._name)
+
+    def __set__(self, env: Any, value: object) -> None:
+        if not isinstance(env.link, Link):
+            raise ValueError(f"{self._name} can only be set on a link of one source")
+        env.link = Link(**overridden(link_settings(env.link), {self._name: value}))
+
+
+class ChangeableSettings:
+    """Those that can be set in mid-run, for an environment or a wrapper that has a `link`."""
+
+    p, d, success, burstiness = _Setting(), _Setting(), _Setting(), _Setting()
+    gaps, power, deadline, send_cost = _Setting(), _Setting(), _Setting(), _Setting()

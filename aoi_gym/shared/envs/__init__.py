@@ -1,1 +1,0 @@
-"""The Gymnasium environments of a shared link, and their wrappers."""

@@ -1,1 +1,0 @@
-"""Exact scores and simulated estimates on a shared link."""

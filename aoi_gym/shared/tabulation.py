@@ -1,0 +1,89 @@
+"""Reading a function or a model of a shared link into a table."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from aoi_gym.interfaces.oracle import Asked
+from aoi_gym.interfaces.policy import certain
+from aoi_gym.shared.caps import Caps
+from aoi_gym.shared.chains.settling import settled
+from aoi_gym.shared.link import SharedLink
+from aoi_gym.shared.observations import observe
+from aoi_gym.shared.options import Patterns
+from aoi_gym.shared.policies.table import AnswerTable, check_table_size, option_chances_of
+from aoi_gym.slot import State
+from aoi_gym.support.arrays import Array, Floats
+from aoi_gym.support.progress import report
+
+_ROWS_AT_A_TIME = 262_144
+
+
+class Questions:
+    """A `Decider` that asks a user's policy about every pattern of arrivals in each state."""
+
+    def __init__(self, link: SharedLink, asked: Asked) -> None:
+        self._asked, self._patterns = asked, Patterns(link)
+        # A slot without an arrival leaves no choice. If there can be one, it is the first pattern.
+        self._with_choice = slice(0 if self._patterns.sizes[0].any() else 1, None)
+        self._allowed = self._patterns.options[self._with_choice] > 0
+        self._rows_asked = self._next_check = 0
+
+    def option_chances(self, state: State) -> Floats:
+        return np.vstack([option_chances_of(self._patterns, one) for one in self.answers(state)])
+
+    def answers(self, state: State) -> Iterator[Array]:
+        """Some states at a time, in the form of an `AnswerTable`'s."""
+        step, count = max(_ROWS_AT_A_TIME // len(self._patterns), 1), len(state.age)
+        for first in range(0, count, step):
+            yield self._answers(state.at(np.arange(first, min(first + step, count))))
+
+    def _answers(self, state: State) -> Array:
+        shape = len(state.age), len(self._patterns)
+        chances = self._ask(observe(self._patterns.each_with(state, self._with_choice)))
+        chances = chances.reshape(len(state.age), *self._allowed.shape)
+        if np.count_nonzero(chances) == math.prod(chances.shape[:2]):
+            actions = np.zeros(shape, dtype=np.uint8)
+            best = chances.argmax(axis=2)
+            actions[:, self._with_choice] = (
+                best * self._allowed[np.arange(len(self._allowed)), best]
+            )
+            return actions
+        chances = chances / chances.sum(axis=2, keepdims=True)
+        table = certain(np.zeros(math.prod(shape), int), chances.shape[2]).reshape(*shape, -1)
+        table[:, self._with_choice] = chances * self._allowed
+        table[:, self._with_choice, 0] = (chances * ~self._allowed).sum(axis=2)
+        return table
+
+    def _ask(self, raw: Array) -> Floats:
+        """The checks for draws take time, so they come ever more rarely."""
+        self._rows_asked += len(raw)
+        if is_checked := self._rows_asked >= self._next_check:
+            self._next_check = 3 * self._rows_asked
+        try:
+            return self._asked.steady_chances(raw, is_checked)
+        except LookupError as error:
+            raise ValueError(
+                f"the policy raised {type(error).__name__}: {error}. A table must clip the ages, "
+                "which reach 2**24"
+            ) from error
+
+
+def table_from(link: SharedLink, asked: Asked, caps: Caps, whole: bool) -> AnswerTable:
+    """At the caps that its exact score takes, so that the table has that score too."""
+    questions = Questions(link, asked)
+    achieved, chain = settled(link, questions, caps)
+    positions = np.arange(chain.grid.size) if whole else np.sort(chain.positions)
+    parts: list[Array] = []
+    for first in range(0, len(positions), _ROWS_AT_A_TIME):
+        report("reading the policy", first, len(positions))
+        parts += questions.answers(chain.shown(positions[first : first + _ROWS_AT_A_TIME]))
+        if whole:
+            check_table_size(len(positions), max(part[0].nbytes for part in parts))
+    if any(part.ndim == 3 for part in parts):  # it draws in some states
+        each_action = np.eye(len(link.sources) + 1)
+        parts = [part if part.ndim == 3 else each_action[part] for part in parts]
+    table = AnswerTable(chain.grid, np.concatenate(parts), None if whole else positions)
+    table.achieved = achieved
+    return table

@@ -1,0 +1,103 @@
+"""What an action loses against the optimum, in any state. docs/methods.md has the method."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from aoi_gym.interfaces.dynamics import States
+from aoi_gym.interfaces.oracle import Losses
+from aoi_gym.link import Link
+from aoi_gym.single.chains.sweep.backward import ActionValues, tie_margin
+from aoi_gym.single.chains.sweep.optimum import precise_optimum
+from aoi_gym.single.solvers import optimum_of
+from aoi_gym.single.states.limits import Caps, check_size, first_caps, reading_limits
+from aoi_gym.slot import State, size_table
+from aoi_gym.support.arrays import Floats, Ints
+
+_BLOCK_ENTRIES, _KEPT_ENTRIES = 2**23, 2**25  # in one block of ages, and in all that are kept
+
+
+class LinkLosses(Losses):
+    """The optimal action values of a link, in blocks of ages that are computed when first needed.
+
+    Get one from `losses_of`. A link that is too large is refused before any work is done.
+    """
+
+    def __init__(self, link: Link) -> None:
+        super().__init__()
+        self._link, self._sizes = link, size_table(link)[0]
+        # Of the waits and sending times that are exceeded once in a billion times.
+        self._margin, self._long_flight = reading_limits(link)
+        self._max_elapsed = self._long_flight
+        check_size(link, self._caps(self._max_elapsed), "measure regret on")
+        self._table: _Table | None = None
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return losses_of, (self._link,)
+
+    def of(self, states: States) -> Floats:
+        state, saving = State._make(states.T), np.zeros(len(states))
+        arrived = state.arrival_size > 0
+        saving[arrived] = self._savings(state if arrived.all() else state.at(arrived))
+        return np.maximum([saving, 0 - saving], 0).T
+
+    def _savings(self, states: State) -> Floats:
+        """What switching saves over skipping, in states that all have an arrival."""
+        if not len(states.age):
+            return np.zeros(0)
+        table = self._table_up_to(int(states.elapsed.max()) if self._link.success < 1 else 0)
+        flight = table.flights.index(states.elapsed, states.remaining)
+        return table.savings(states.age, flight, self._sizes.searchsorted(states.arrival_size))
+
+    def _table_up_to(self, elapsed: int) -> "_Table":
+        if self._table is None or elapsed > self._max_elapsed:
+            max_elapsed = self._max_elapsed if elapsed <= self._max_elapsed else 2 * elapsed
+            caps = self._caps(max_elapsed)
+            check_size(self._link, caps, f"measure regret on after {elapsed:,} slots of sending")
+            self._table, self._max_elapsed = _Table(self._link, caps, self._margin), max_elapsed
+        return self._table
+
+    def _caps(self, max_elapsed: int) -> Caps:
+        """Far enough past that flight, and the age that it leaves, to have no effect on them."""
+        age = 0 if self._link.deadline is not None else self._margin + max_elapsed
+        return first_caps(self._link).covering(Caps(age, max_elapsed + self._long_flight + 1))
+
+
+class _Table:
+    def __init__(self, link: Link, caps: Caps, margin: int) -> None:
+        self._link, self._margin = link, margin
+        self._optimum = precise_optimum(link, caps, optimum_of(link).gain)
+        self.flights = self._optimum.flights
+        per_age = len(self.flights) + len(link.sizes)
+        self._ages_per_block = max(min(_BLOCK_ENTRIES // per_age, margin), 1)
+        blocks_kept = max(_KEPT_ENTRIES // (self._ages_per_block * per_age), 1)
+        self._block = lru_cache(maxsize=blocks_kept)(self._new_block)
+
+    def savings(self, age: Ints, flight: Ints, size: Ints) -> Floats:
+        if self._link.deadline is not None:  # past which the age no longer matters
+            age = np.minimum(age, self._optimum.max_age - 1)
+        least = self._link.min_size
+        if age.max() < least + self._ages_per_block:  # as nearly always
+            return self._savings_in(self._block(0), age, flight, size)
+        block = (age - least) // self._ages_per_block
+        order, found = block.argsort(), np.empty(len(age))
+        for some in np.split(order, np.flatnonzero(np.diff(block[order])) + 1):
+            values = self._block(int(block[some[0]]))
+            found[some] = self._savings_in(values, age[some], flight[some], size[some])
+        return found
+
+    def _savings_in(self, values: ActionValues, age: Ints, flight: Ints, size: Ints) -> Floats:
+        row = age - values.first_age
+        skip = values.skips[row, flight]
+        saving = skip - values.launches[row, size]
+        return saving * (np.abs(saving) > tie_margin(skip, self._optimum.gain))
+
+    def _new_block(self, number: int) -> ActionValues:
+        first = self._link.min_size + number * self._ages_per_block
+        ages = range(first, first + self._ages_per_block)
+        return self._optimum.action_values_at(ages, self._margin)
+
+
+@lru_cache(maxsize=4)
+def losses_of(link: Link) -> LinkLosses:
+    return LinkLosses(link)
