@@ -27,6 +27,9 @@ from aoi_gym.support.checks import NeedsSimulationError, NotConvergedError, whol
 
 MAX_SEED = 2**32 - 1  # Stable-Baselines3 seeds NumPy's legacy generator
 CHECKPOINTS = 10
+# A run waits no longer for an exact score where an estimate can stand in: a network answers about
+# a million questions in two seconds.
+_QUESTIONS_FOR_A_POINT, _QUESTIONS_AT_THE_END = 3_000_000, 30_000_000
 _READS_TO_WARN, _READS_TO_FAIL = 1_000, 100_000  # of a progress that stands still
 _PATIENCE = 20  # seconds, in which a worker process may still be starting
 
@@ -245,7 +248,8 @@ class Task:
 
     def _read(self, policy: Any, env: Any, whole: bool) -> Reading:
         """`read_policy`, which also knows whether the learner's environments were wrapped."""
-        make_table = partial(oracle_of(self.link).tabulate, whole=whole)
+        most = _QUESTIONS_AT_THE_END if whole else _QUESTIONS_FOR_A_POINT
+        make_table = partial(oracle_of(self.link).tabulate, whole=whole, most_questions=most)
         reading = read_policy(self.link, policy, env, deterministic=True, make_table=make_table)
         if self.steps_used == self.slots_used:  # it was asked in every slot
             return reading._replace(may_lack_decision_steps=False)

@@ -64,8 +64,6 @@ class BaseEnv:
 
     @link.setter
     def link(self, problem: AnyProblem) -> None:
-        if problem is self.link:
-            return
         self.dynamics.check_change(problem)
         for check in self.wrapper_notes.link_checks:
             check(problem)

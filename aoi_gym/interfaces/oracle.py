@@ -1,5 +1,6 @@
 """What is best on a problem, and what a policy achieves: all that scoring may know of it."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import lru_cache
@@ -69,7 +70,6 @@ class Visits(NamedTuple):
     states: States
     frequency: Floats
     is_at_cap: Bools  # so that the state stands for older ones too
-    cost: float
 
 
 class Rivals(Protocol):
@@ -165,11 +165,14 @@ class Oracle(ABC):
         """Raise at once if `tabulate` could not read any policy."""
 
     @abstractmethod
-    def tabulate(self, asked: Asked, like: BasePolicy | None, whole: bool) -> BasePolicy:
+    def tabulate(
+        self, asked: Asked, like: BasePolicy | None, whole: bool, most_questions: float = math.inf
+    ) -> BasePolicy:
         """A policy of ours with the same exact score.
 
         `like` is one of ours that is being read behind wrappers. Unless the result is `whole`, it
         may only know the states that it reaches, and is only good for a score and its mistakes.
+        A kind that `trusts_models` gives up where the table has more than `most_questions` entries.
         """
 
     @abstractmethod
@@ -184,9 +187,9 @@ class Oracle(ABC):
         """Those of a `Mistake` that name the state."""
         raise NotImplementedError
 
-    def mistakes(self, policy: BasePolicy, count: int | None) -> list[Mistake]:
-        """The costliest first. They prove themselves by their sum."""
-        states, frequency, is_at_cap, cost = self.visits(policy)
+    def mistakes(self, policy: BasePolicy, cost: float, count: int | None) -> list[Mistake]:
+        """The costliest first. They prove themselves by their sum, against the policy's `cost`."""
+        states, frequency, is_at_cap = self.visits(policy)
         losses = self.losses().exact_in(states[frequency > _COMMON])
         lost = np.empty(len(states))
         for first in range(0, len(states), _ROWS_AT_ONCE):

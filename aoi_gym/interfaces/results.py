@@ -118,7 +118,7 @@ class BaseScore(ABC):
         policy = getattr(self, "_policy", None)
         if self.reason is not None or policy is None:
             return []
-        found: list[Mistake] = self._oracle_of(policy.link).mistakes(policy, limit)
+        found: list[Mistake] = self._oracle_of(policy.link).mistakes(policy, self.cost, limit)
         return found
 
     @abstractmethod

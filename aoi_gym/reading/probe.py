@@ -19,7 +19,7 @@ from aoi_gym.interfaces.dynamics import NO_ACTION, Decision, States, as_played
 from aoi_gym.reading.batches import Batch, alike, stacked, take
 from aoi_gym.reading.copies import patch, seeded_globals
 from aoi_gym.reading.driver import Driver
-from aoi_gym.reading.stack import Stack, layer_that_plays, library_of, opened
+from aoi_gym.reading.stack import Stack, ensure_link, layer_that_plays, library_of, opened
 from aoi_gym.reading.view import View, raw_layers
 from aoi_gym.support.arrays import Array, Ints
 from aoi_gym.support.checks import NeedsSimulationError
@@ -95,7 +95,7 @@ def confirm(view: View, *, raw: bool, masked: bool, link_must_stay: bool) -> boo
         trial, cause = Stack(stack.top, ExitStack()), None
         try:
             with seeded_globals(0), redirect_stdout(None), trial.undo:
-                trial.undo.callback(setattr, stack.base, "link", stack.base.link)
+                trial.undo.callback(ensure_link, stack.base, stack.base.link)
                 spy = _Spy(trial, raw, masked)
                 spy.run(slots)
                 fault, takes_obvious = _compare(view, spy, masked)

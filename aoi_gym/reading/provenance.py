@@ -17,7 +17,7 @@ from aoi_gym.interfaces.dynamics import AnyProblem
 from aoi_gym.kinds import dynamics_of
 from aoi_gym.reading.agent import Agent
 from aoi_gym.reading.batches import flat, length, take
-from aoi_gym.reading.stack import PASS_ENV, Stack
+from aoi_gym.reading.stack import PASS_ENV, Stack, ensure_link
 from aoi_gym.reading.view import View
 from aoi_gym.support.arrays import Array, Floats
 
@@ -140,12 +140,12 @@ def _can_show_all(model: object, view: View, saved: Any) -> bool:
     try:
         for candidate in dict.fromkeys([link, trained_on or link]):
             with suppress(ValueError, AttributeError):  # it cannot be changed to that link
-                base.link = candidate
+                ensure_link(base, candidate)
                 if all(_can_show(view, row, drift + 2e-6) for row in rows):
                     return True
         return False
     finally:
-        base.link = link
+        ensure_link(base, link)
 
 
 def _can_show(view: View, target: Floats, tolerance: float) -> bool:

@@ -121,6 +121,12 @@ def mask_owner(layers: list[Any]) -> Any:
     return None
 
 
+def ensure_link(base: BaseEnv, link: AnyProblem) -> None:
+    """Only if it is another, since some kinds refuse to be set at all."""
+    if base.link != link:
+        base.link = link
+
+
 def library_of(layer: object) -> str:
     return type(layer).__module__.partition(".")[0]
 

@@ -184,8 +184,10 @@ class SharedOracle(Oracle):
         self._first_caps()
         Patterns(self.problem)
 
-    def tabulate(self, asked: Asked, like: Any, whole: bool) -> SharedPolicy:
-        return table_from(self.problem, asked, self._first_caps(), whole)
+    def tabulate(
+        self, asked: Asked, like: Any, whole: bool, most_questions: float = math.inf
+    ) -> SharedPolicy:
+        return table_from(self.problem, asked, self._first_caps(), whole, most_questions)
 
     def long_run(self, policy: Any, may_lack_decision_steps: bool) -> dict[str, Any]:
         achieved = self._performance(policy)
@@ -219,8 +221,7 @@ class SharedOracle(Oracle):
         row, pattern = np.nonzero(frequency > _RAREST)
         state = run.states.at(row)._replace(arrival_size=patterns.sizes[pattern])
         is_at_cap = (state.age == run.chain.grid.highest).any(axis=1)
-        cost = float(run.costs_and_ages()[0].sum())
-        return Visits(rows_of_state(state), frequency[row, pattern], is_at_cap, cost)
+        return Visits(rows_of_state(state), frequency[row, pattern], is_at_cap)
 
     def mistake_fields(self, state: OneState) -> dict[str, Any]:
         fields = state_of(np.array([state]))._asdict()

@@ -149,7 +149,9 @@ class LinkOracle(Oracle):
     def check_readable(self) -> None:
         tabulation.check_readable(self.problem)
 
-    def tabulate(self, asked: Asked, like: Any, whole: bool) -> Policy:
+    def tabulate(
+        self, asked: Asked, like: Any, whole: bool, most_questions: float = math.inf
+    ) -> Policy:
         return tabulation.table_from(self.problem, asked, like)
 
     def long_run(self, policy: Any, may_lack_decision_steps: bool) -> dict[str, Any]:
@@ -158,7 +160,7 @@ class LinkOracle(Oracle):
             achieved = achieved._replace(reason=f"{achieved.reason}. {_DECISION_STEPS_HINT}")
         return achieved._asdict()
 
-    def mistakes(self, policy: Any, count: int | None) -> list[Mistake]:
+    def mistakes(self, policy: Any, cost: float, count: int | None) -> list[Mistake]:
         return costliest_mistakes(policy, self.optimum(), count)
 
     def rare_cost(self) -> float:

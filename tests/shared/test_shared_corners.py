@@ -106,7 +106,8 @@ def corner_links(draw):
 
 def our_ages(link, policy):
     with reader_for(link, agent_for(policy, True, choices=3), None) as reader:
-        return performance(link, Questions(link, reader), Caps((CAP, CAP), (CAP, CAP))).ages
+        caps = Caps((CAP, CAP), (CAP, CAP))
+        return performance(link, Questions(link, reader, caps), caps).ages
 
 
 @settings(max_examples=20)

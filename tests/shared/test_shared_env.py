@@ -148,14 +148,12 @@ def test_for_learning_is_the_same_on_both_and_centres_the_reward():
 
 def test_what_needs_one_source_says_so():
     link = SHARED_SCENARIOS["pair"]
-    for wrap in (wrappers.DecisionSteps, wrappers.DiscreteObservation, aoi_gym.RecordRegret):
-        with pytest.raises(ValueError, match="one source"):
-            wrap(gym.make(SHARED_ID))
     with pytest.raises(ValueError, match="one source"):
-        wrappers.VectorDecisionSteps(gym.make_vec(SHARED_ID, 2))
+        wrappers.DecisionSteps(gym.make(SHARED_ID), end_at_delivery=True)
+    with pytest.raises(ValueError, match="one source"):
+        wrappers.VectorDecisionSteps(gym.make_vec(SHARED_ID, 2), end_at_delivery=True)
     for function in (
         policies.always_switch,
-        lambda link: aoi_gym.to_matrices(link, 9),
         lambda link: plots.sample_path(link, policies.myopic(link)),
     ):
         with pytest.raises(ValueError, match="one source"):

@@ -220,13 +220,12 @@ def test_a_model_runs_in_its_own_environment_and_leaves_it_as_it_was(tmp_path):
     generator = envs.np_random.bit_generator.state
     own = simulate(SMALL, model, **options)
     assert envs.np_random.bit_generator.state == generator
-    with pytest.raises(ValueError, match="simulate"):
-        score(SMALL, model)
+    assert inside(score(SMALL, model, deterministic=False).cost, own.cost_interval)
     with pytest.raises(ValueError, match="the environment has the link"):
         simulate(LOSSY, model)
     model.save(tmp_path / "model")
     loaded = PPO.load(tmp_path / "model", device="cpu")
-    with pytest.raises(ValueError, match="another observation space.*pass env="):
+    with pytest.raises(ValueError, match="observation space is.*pass env="):
         simulate(SMALL, loaded)
     assert simulate(SMALL, loaded, env=make(), **options) == own
 

@@ -14,6 +14,7 @@ from aoi_gym.shared.link import SharedLink
 from aoi_gym.support.checks import TooLargeError
 
 USE_SIMULATE = "simulate(link, policy) estimates its cost"
+_MOST_STATES_VISITED = 1_000_000
 _RARELY = 1e-7  # a share of slots
 _MOST_STATES_SEARCHED = 2_000_000  # for the way into a trap, which may begin at any age
 
@@ -22,11 +23,18 @@ def performance(link: SharedLink, policy: Decider, caps: Caps) -> Performance:
     return settled(link, policy, caps)[0]
 
 
-def settled(link: SharedLink, policy: Decider, caps: Caps) -> tuple[Performance, Chain]:
+def settled(
+    link: SharedLink, policy: Decider, caps: Caps, most_states: float = math.inf
+) -> tuple[Performance, Chain]:
     """From `caps`, which grow wherever they change the policy's decisions."""
     oldest: set[int] = set()  # at their caps, these sources are shown as old as can be
     while True:
         check_fits(link, caps, "score this policy exactly", USE_SIMULATE)
+        if (states := state_count(link, caps)) > most_states:
+            raise TooLargeError(
+                f"an exact score takes {states:,} states, and there is only time for "
+                f"{most_states:,.0f}; aoi_gym.score has no such limit"
+            )
         grid = Grid(link, caps)
         run, caps = LongRun(grid, policy, oldest), grid.caps
         traps, unproven = _traps_in_reach(run, policy)
@@ -47,7 +55,8 @@ def settled(link: SharedLink, policy: Decider, caps: Caps) -> tuple[Performance,
 
 
 def visited(link: SharedLink, policy: Decider, caps: Caps) -> LongRun:
-    """From `caps`, which grow until the policy is hardly ever at them, or as far as they can."""
+    """From `caps`, which grow until the policy is hardly ever at them, or as far as they may."""
+    most_states = max(_MOST_STATES_VISITED, 2 * state_count(link, caps))
     while True:
         run = LongRun(Grid(link, caps), policy)
         caps, sources = run.chain.grid.caps, list(enumerate(link.sources))
@@ -57,7 +66,7 @@ def visited(link: SharedLink, policy: Decider, caps: Caps) -> LongRun:
         )
         elapsed = (run.elapsed_cap_for(index, NEGLIGIBLE) for index, _ in sources)
         higher = Caps(tuple(ages), tuple(elapsed))
-        if higher == caps or not fits(link, higher):
+        if higher == caps or state_count(link, higher) > most_states or not fits(link, higher):
             return run
         caps = higher
 
