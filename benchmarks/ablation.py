@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from aoi_bench.cli.board import run_and_report
+from aoi_bench.cli.leaderboard import run_and_report
 from aoi_bench.entries import read_entry
 from aoi_bench.runs import Job
 from aoi_bench.scenarios import SCENARIOS

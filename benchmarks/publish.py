@@ -30,9 +30,8 @@ def main(full: Path, efficiency: Path, shared: Path, ablation: Path) -> None:
     shutil.rmtree(RESULTS, ignore_errors=True)
     for source, target in folders.items():
         _publish(source, target, boards[source], with_page=source != ablation)
-    for run in boards[full]["runs"]:
-        if run["agent"] in ("dqn", "ppo") and run["seed"] == 0:
-            _copy(full / run["policy"], TRAINED / run["agent"] / f"{run['scenario']}.json")
+    for source in (full, shared):
+        _ship_policies(source, boards[source])
     _draw_efficiency(boards[efficiency], ROOT / "docs" / "efficiency.png")
 
 
@@ -46,6 +45,13 @@ def _publish(source: Path, target: Path, board: dict[str, Any], with_page: bool)
             archive.writestr(
                 zipfile.ZipInfo(name), (source / name).read_bytes(), zipfile.ZIP_DEFLATED, 9
             )
+
+
+def _ship_policies(source: Path, board: dict[str, Any]) -> None:
+    """Of several budgets, the largest is copied last."""
+    for run in sorted(board["runs"], key=lambda run: run["slots"]):
+        if run["agent"] in ("dqn", "ppo") and run["seed"] == 0 and run["policy"]:
+            _copy(source / run["policy"], TRAINED / run["agent"] / f"{run['scenario']}.json")
 
 
 def _copy(source: Path, target: Path) -> None:

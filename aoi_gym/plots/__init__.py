@@ -1,7 +1,6 @@
 """Figures. Each function draws on the axes given, or on new ones, and returns them."""
 
-from aoi_gym.plots.budget import tradeoff
-from aoi_gym.plots.gap import myopic_gap
+from aoi_gym.plots.curves import myopic_gap, tradeoff
 from aoi_gym.plots.path import sample_path
 from aoi_gym.plots.policy import arrival_map, decision_map
 

@@ -2,19 +2,10 @@
 
 import gymnasium
 
-from aoi_gym.link import Link, Settings, default_settings, overridden
+from aoi_gym.link import Link, default_settings
+from aoi_gym.registered.arguments import RegisteredSettings
 
 TIME_LIMIT = 10_000
-
-
-class RegisteredSettings(Settings):
-    """The settings of a registered id. `gymnasium.make` updates a copy with the user's."""
-
-    def update(self, changes: Settings) -> None:  # type: ignore[override]
-        """So `gaps=` replaces the registered `p`, where a plain dict would hold both."""
-        settings = overridden(self, changes)
-        self.clear()
-        super().update(settings)
 
 
 REGISTERED = {

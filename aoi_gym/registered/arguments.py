@@ -1,9 +1,19 @@
-"""An environment's arguments, which may come as one mapping."""
+"""An environment's arguments: those of its id, the user's, or one mapping of them all."""
 
 from collections.abc import Mapping
 
-from aoi_gym.link import Settings
+from aoi_gym.link import Settings, overridden
 from aoi_gym.support.checks import one_of
+
+
+class RegisteredSettings(Settings):
+    """The settings of a registered id. `gymnasium.make` updates a copy with the user's."""
+
+    def update(self, changes: Settings) -> None:  # type: ignore[override]
+        """So `gaps=` replaces the registered `p`, where a plain dict would hold both."""
+        settings = overridden(self, changes)
+        self.clear()
+        super().update(settings)
 
 
 def with_config(arguments: Settings) -> Settings:

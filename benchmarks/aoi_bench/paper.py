@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from aoi_gym import Link, Policy, plots, policies, score, solve
 from aoi_gym.drawing.history import arrivals
-from aoi_gym.plots.gap import exact_gap
+from aoi_gym.plots.curves import exact_gap
 from aoi_gym.plots.path import run_slots
 from aoi_gym.plots.policy import arrival_pairs
 from aoi_gym.single.policies.maps import map_layout

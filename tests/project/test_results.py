@@ -40,8 +40,7 @@ def test_they_are_the_suite_with_todays_settings(suite):
 )
 def test_each_policy_file_earns_its_published_score(suite, scenario):
     for run in BOARDS[suite]["runs"]:
-        is_model_on_shared_link = suite == "shared" and run["seed"] is not None
-        if run["scenario"] == scenario and not is_model_on_shared_link:
+        if run["scenario"] == scenario:
             text = policy_of(suite, run["policy"])
             assert digest(text) == run["policy_sha256"]
             if run["seed"] in (None, 0):
@@ -57,4 +56,11 @@ def test_no_published_run_overdraws():
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_the_shipped_policy_is_the_first_seeds(agent, scenario):
     published = policy_of("full", f"runs/{scenario}/{agent}/seed-0/policy.json")
+    assert policy_text(aoi_agents.pretrained(agent, scenario)) == published
+
+
+@pytest.mark.parametrize("agent", ["dqn", "ppo"])
+@pytest.mark.parametrize("scenario", ["pair", "trio"])
+def test_on_a_shared_link_it_is_that_of_the_largest_budget(agent, scenario):
+    published = policy_of("shared", f"runs/{scenario}/{agent}/slots-1048576-seed-0/policy.json")
     assert policy_text(aoi_agents.pretrained(agent, scenario)) == published

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from typing import IO, Any, Literal, NamedTuple
 
 from aoi_gym.traffic.logs.clock import first_break, sorting_warning
-from aoi_gym.traffic.logs.flows import Frame, doubt_of_flows
-from aoi_gym.traffic.logs.rows import PARTS, Rows
+from aoi_gym.traffic.logs.senders import Frame, doubt_of_flows
+from aoi_gym.traffic.logs.slots import PARTS, Rows
 from aoi_gym.traffic.logs.table import SAMPLE_ROWS
 
 _PCAP_TICKS = {  # in a second, by the file's first bytes

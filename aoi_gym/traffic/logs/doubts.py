@@ -9,7 +9,7 @@ from aoi_gym.support.units import UNIT_HINT, show_seconds
 from aoi_gym.traffic.logs import names
 from aoi_gym.traffic.logs.cells import NUMBERS, TimeReader
 from aoi_gym.traffic.logs.columns import TIME_HINT, Choice
-from aoi_gym.traffic.logs.rows import PARTS, Rows
+from aoi_gym.traffic.logs.slots import PARTS, Rows
 from aoi_gym.traffic.logs.table import Table
 from aoi_gym.traffic.logs.time_columns import TimeColumn
 

@@ -17,8 +17,7 @@ from aoi_gym.traffic.logs.files import BINARY, looks_binary, opened, text_lines
 from aoi_gym.traffic.logs.frames import frame_table
 from aoi_gym.traffic.logs.patterns import Pattern
 from aoi_gym.traffic.logs.reading import Request, TableReader
-from aoi_gym.traffic.logs.rows import Rows
-from aoi_gym.traffic.logs.slots import slotted
+from aoi_gym.traffic.logs.slots import Rows, slotted
 from aoi_gym.traffic.logs.text import text_table
 
 

@@ -21,12 +21,11 @@ from aoi_gym.traffic.logs.clock import DAY, first_break, midnights, only_jump, s
 from aoi_gym.traffic.logs.columns import TIME_HINT, Choice, Columns
 from aoi_gym.traffic.logs.doubts import doubt_of_choice, doubt_of_title
 from aoi_gym.traffic.logs.patterns import Pattern
-from aoi_gym.traffic.logs.rows import Rows
 from aoi_gym.traffic.logs.senders import called_sender, doubt_of_senders, taking_turns
+from aoi_gym.traffic.logs.slots import Rows
 from aoi_gym.traffic.logs.split_times import coarse_parts, fine_part
-from aoi_gym.traffic.logs.table import SAMPLE_ROWS, Cells, Row, Table
+from aoi_gym.traffic.logs.table import SAMPLE_ROWS, Cells, Row, Table, Watch
 from aoi_gym.traffic.logs.time_units import Numbers, Unit, guessed_unit
-from aoi_gym.traffic.logs.watching import Watch
 
 _SUMS = {"Total", "TOTAL", "total", "Sum", "SUM", "sum"}
 _SIZE_UNITS = {1: "bits", 8: "bytes"}

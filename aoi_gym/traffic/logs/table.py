@@ -1,10 +1,11 @@
-"""A log as rows of text cells, whatever it was stored as."""
+"""A log as rows of text cells, whatever it was stored as, and watching its columns for change."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from aoi_gym.support.checks import one_of
+from aoi_gym.traffic.logs.cells import MISSING
 
 SAMPLE_ROWS = 500  # from which the layout and the columns are worked out
 
@@ -148,3 +149,32 @@ def _is_thousands(before: str, after: str) -> bool:
 
 def cell_at(cells: Cells, column: int) -> str:
     return cells[column].strip() if column < len(cells) else ""
+
+
+class Change(NamedTuple):
+    number: int  # of the row
+    before: str
+    after: str
+
+
+class Watch:
+    """Notes the first change of each column. A missing value is none.
+
+    Attributes:
+        steady: The columns that have not changed yet, each with its value once it has had one.
+    """
+
+    def __init__(self, columns: Iterable[int]) -> None:
+        self.steady = dict.fromkeys(columns, "")
+        self.changes: dict[int, Change] = {}
+
+    def notice(self, number: int, cells: Cells) -> None:
+        for column, before in list(self.steady.items()):
+            cell = cell_at(cells, column)
+            if cell == before or cell in MISSING:
+                continue
+            if before:
+                self.changes[column] = Change(number, before, cell)
+                del self.steady[column]
+            else:
+                self.steady[column] = cell

@@ -17,7 +17,7 @@ from aoi_gym.traffic.logs import names
 from aoi_gym.traffic.logs.cells import DAYS, NUMBERS, TIMES_OF_DAY, TimeReader
 from aoi_gym.traffic.logs.clock import DAY, first_break, midnights
 from aoi_gym.traffic.logs.patterns import Pattern
-from aoi_gym.traffic.logs.rows import PARTS
+from aoi_gym.traffic.logs.slots import PARTS
 from aoi_gym.traffic.logs.table import Cells, Table
 from aoi_gym.traffic.logs.time_units import is_likely_year, unix_unit
 

@@ -10,8 +10,7 @@ import typer
 import aoi_gym
 from aoi_bench.cli.fit import fit
 from aoi_bench.cli.leaderboard import leaderboard
-from aoi_bench.cli.lesson import lesson
-from aoi_bench.cli.paper import paper
+from aoi_bench.cli.material import lesson, paper
 from aoi_bench.cli.score import score
 from aoi_bench.cli.solve import solve
 from aoi_bench.cli.terminal import note

@@ -1,15 +1,29 @@
-"""`aoi-gym leaderboard`."""
+"""`aoi-gym leaderboard`: bringing a results folder up to date with its jobs, and showing it."""
 
+import textwrap
+from contextlib import closing
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 from aoi_bench.cli import options
-from aoi_bench.cli.board import run_and_report
-from aoi_bench.cli.terminal import note
+from aoi_bench.cli.terminal import WIDTH, note, print_table, progress_bar, working
+from aoi_bench.cluster import run_on_cluster
+from aoi_bench.folder import (
+    all_runs,
+    check_report_replaceable,
+    locked,
+    reusable_run,
+    run_folder,
+    save_run,
+)
 from aoi_bench.plan import plan, without_missing_extra
+from aoi_bench.records import Record, cost_name, cost_of
+from aoi_bench.runs import Failed, Job, check_scorable, versions
+from aoi_bench.workers import Results, run_locally
 from aoi_gym.support.checks import whole_number
+from aoi_gym.support.storage import write_atomically
 
 MAX_JOBS = 1_024
 
@@ -55,3 +69,93 @@ def _names(option: str, values: list[str] | None) -> list[str]:
     if values and not names:
         raise ValueError(f"{option} is empty")
     return names
+
+
+if TYPE_CHECKING:
+    from aoi_bench.report.cells import Cell
+
+
+def run_and_report(
+    planned: list[Job],
+    out: Path,
+    processes: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Run what the folder lacks, then report every run in it."""
+    from aoi_bench.overall import overalls
+    from aoi_bench.report import cells, write_report
+    from aoi_bench.standings import standings
+
+    with working("Solving the links"):
+        for job in {(job.link, job.entry.name): job for job in planned}.values():
+            check_scorable(job)
+    with locked(out):
+        todo = _unfinished(planned, out, overwrite)
+        failures: list[Record] = []
+        if todo:
+            if scheduler is None:
+                failures = _save_each(run_locally(todo, processes), len(todo), out)
+            else:
+                failures = _save_each(run_on_cluster(todo, scheduler, note), len(todo), out)
+        ranked = standings(all_runs(out))
+        overall = overalls(ranked)
+        write_report(out, overall, ranked, failures)
+    for table in overall:
+        print(cells.overall_title(table))
+        rows = (_briefly(cells.overall_cells(row, table)) for row in table.rows)
+        print_table(cells.overall_headings(table), rows, ("scenarios", "seeds", "slots"))
+        print(*cells.rank_notes(table.rows), "", sep="\n")
+    for standing in ranked:
+        heading = f"{cells.title(standing)}: {cells.subtitle(standing)}"
+        print(textwrap.fill(heading, WIDTH) if standing.has_sources else heading)
+        rows = (_briefly(cells.cells(row, standing)) for row in standing.rows)
+        print_table(cells.headings(standing), rows, ("steps", "seconds", "seeds", "slots"))
+        print(*cells.rank_notes(standing.rows), *cells.run_notes(standing), "", sep="\n")
+    for failure in failures:
+        print(cells.failure_note(failure))
+    note(f"Open {out / 'index.html'}; the JSON, CSV and Markdown are beside it.")
+    if failures:
+        raise Exit(1)
+
+
+def _briefly(row: "list[Cell]") -> list[str]:
+    return [cell.brief or cell.text for cell in row]
+
+
+def _unfinished(planned: list[Job], out: Path, overwrite: bool) -> list[Job]:
+    check_report_replaceable(out, overwrite)
+    stored = [reusable_run(run_folder(out, job), job, overwrite, note) for job in planned]
+    reused = [record for record in stored if record is not None]
+    if reused:
+        note(f"Reusing {len(reused)} finished runs of {len(planned)} in {out}.")
+        here = versions()
+        if any(record["versions"] != here for record in reused):
+            note("Some were made with other library versions, which each run.json lists.")
+    return [job for job, record in zip(planned, stored, strict=True) if record is None]
+
+
+def _save_each(results: Results, total: int, out: Path) -> list[Record]:
+    """Write each run as it ends. Returns the failures, which are not kept, and so run again."""
+    failures = []
+    try:
+        with closing(results), progress_bar() as progress:
+            bar = progress.add_task("runs", total=total)
+            for done, (job, result) in enumerate(results, start=1):
+                if isinstance(result, Failed):
+                    name = {key: job.identity[key] for key in ("agent", "scenario", "seed")}
+                    failures.append({**name, "budget": job.slots, "error": result.error})
+                    log = run_folder(out, job) / "error.txt"
+                    write_atomically(log, result.details or result.error)
+                    note(f"[{done}/{total}] {job} failed: {result.error} (see {log})")
+                else:
+                    save_run(run_folder(out, job), result)
+                    if not progress.console.is_terminal:
+                        about = "~" if result.record["estimate"] else ""
+                        cost = f"{cost_name(job.link)} {about}{cost_of(result.record):.5f}"
+                        note(f"[{done}/{total}] {job}: {cost}")
+                progress.advance(bar)
+    except KeyboardInterrupt:
+        note(f"Interrupted. Finished runs are safe in {out}; the same command resumes.")
+        raise Exit(130) from None
+    return failures

@@ -10,9 +10,11 @@ import numpy as np
 
 import aoi_agents
 import aoi_gym
-from aoi_gym import Link, policies, wrappers
+from aoi_gym import Link, plots, policies, wrappers
 
 PAPER, SMALL = Link(), Link(0.4, {1: 0.5, 3: 0.5}, 0.8)
+NAMESPACES = aoi_gym, policies, wrappers, plots, aoi_agents
+RECORDED = "regret", "slots"
 
 
 def started(env):
@@ -44,8 +46,17 @@ def behaviour(thing):
         return [thing.aoi, thing.mistakes(1)[0].loss]
     if isinstance(thing, aoi_agents.Task):
         return [thing.slots_used, thing.steps_used, thing.steps]
+    if callable(thing) and hasattr(thing, "__name__"):  # a public function or class
+        assert any(getattr(home, thing.__name__, None) is thing for home in NAMESPACES)
+        return []
     if hasattr(thing, "step"):
-        return np.ravel(steps(thing)).tolist()
+        found = np.ravel(steps(thing)).tolist()
+        frames = [len(str(thing.render()))] if thing.render_mode else []
+        return [
+            *found,
+            *frames,
+            *(getattr(thing, name) for name in RECORDED if hasattr(thing, name)),
+        ]
     if hasattr(thing, "arrival_slots"):
         return [len(thing), thing.sizes.sum()]
     return [getattr(thing, name) for name in ("aoi", "loss") if hasattr(thing, name)]
@@ -91,6 +102,20 @@ def public_objects():
             started(wrappers.for_learning(gym.make(**options))),
             started(wrappers.for_learning(gym.make_vec(**options, num_envs=3))),
         ]
+        text = {"render_mode": "ansi"}
+        task = aoi_agents.Task(shared, 0, slots=1_000)
+        started(task.make_vec(2))
+        things["rarer"] = [
+            *(started(make(**text)), started(make_vec(2, **text)), started(make_vec(300)), task),
+            *(started(gym.make(**options, **text)), started(gym.make_vec(**options, **text))),
+            started(aoi_gym.RecordRegret(wrappers.DecisionSteps(gym.Wrapper(make())))),
+            started(aoi_gym.VectorRecordRegret(wrappers.VectorDecisionSteps(make_vec(3)))),
+            started(wrappers.VectorDiscreteObservation(make_vec(3))),
+            started(gym.make("AoISkipSwitchTrace-v0", trace=trace, link=Link(0.5, 3))),
+            policies.tabulate(SMALL, lambda shown: shown[:, 1] < 2),
+        ]
+        public = (getattr(home, name) for home in NAMESPACES for name in home.__all__)
+        things["all names"] = [thing for thing in public if callable(thing)]
     return things
 
 

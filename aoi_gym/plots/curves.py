@@ -1,5 +1,6 @@
-"""What sending less costs in freshness."""
+"""The optimum against a setting: myopic's gap by the arrival rate, and the cost by the budget."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from matplotlib.axes import Axes
@@ -7,9 +8,41 @@ from matplotlib.axes import Axes
 from aoi_gym.drawing.style import BLUE, GREEN, GREY, ORANGE, axes_or_new, legend_above
 from aoi_gym.link import Link, checked_link
 from aoi_gym.single.policies import rules
-from aoi_gym.single.policies.exact import performance
+from aoi_gym.single.policies.exact import myopic_of, performance
 from aoi_gym.single.solvers import optimum_of
 from aoi_gym.single.solvers.budget import at_price
+
+
+def myopic_gap(
+    link: Link,
+    ps: Iterable[float],
+    *,
+    simulated: Sequence[tuple[float, float]] = (),
+    ax: Axes | None = None,
+) -> Axes:
+    """The exact myopic cost minus the optimal cost, as the link's `p` takes each value of `ps`.
+
+    Args:
+        link: Gives every setting but `p`.
+        ps: The arrival rates.
+        simulated: (p, gap) estimates to lay over the curve.
+        ax: The axes to draw on, or None for new ones.
+    """
+    ax = axes_or_new(ax)
+    rates = list(ps)
+    ax.axhline(0, color=GREY, linewidth=0.5)
+    ax.plot(rates, [exact_gap(replace(link, p=p)) for p in rates], color=BLUE, label="exact")
+    if simulated:
+        ax.plot(*zip(*simulated, strict=True), "x", color=ORANGE, label="simulated")
+    gap = "myopic AoI - optimal AoI (slots)" if link.cost_is_aoi else "myopic cost - optimal cost"
+    ax.set(xlabel="arrival rate p", ylabel=gap)
+    legend_above(ax)
+    return ax
+
+
+def exact_gap(link: Link) -> float:
+    return myopic_of(link).cost - optimum_of(link).cost
+
 
 _BASELINES = {
     "myopic": (rules.myopic, "o", ORANGE),
