@@ -98,10 +98,9 @@ def typical_epoch(link: Link) -> float:
 
 def as_rows(state: State) -> Ints:
     """(links, fields): the form in which the upper floors hold states."""
-    rows = np.empty((len(state), len(state.age)), dtype=np.int64)
-    for row, values in zip(rows, state, strict=True):
-        row[:] = values
-    return rows.T
+    if not isinstance(state.quiet, np.ndarray):
+        state = state._replace(quiet=np.full_like(state.age, state.quiet))
+    return np.array(state, dtype=np.int64).T
 
 
 def is_possible(link: Link, states: State) -> Bools:

@@ -32,6 +32,8 @@ def checked_actions(actions: object, count: int, choices: int, each: str = "link
         raise ValueError(f"every action must be {_expected(choices)}, not of type {values.dtype}")
     if kind == "b" or (kind in "iu" and 0 <= int(np.bitwise_or.reduce(values)) < choices):
         return values
+    if kind in "iu" and values.min(initial=0) >= 0 and values.max(initial=0) < choices:
+        return values
     invalid = ~((values >= 0) & (values < choices) & (values == np.round(values)))
     if invalid.any():
         index = int(invalid.argmax())

@@ -31,7 +31,7 @@ class Play:
     unasked_slots: int = 0
     starts: int = 0
     decisions: Sequence[Decision] = ()
-    slots_of_each: Numbers = 0
+    slots_of_each: Numbers = 1
     cost: Numbers = 0.0
     measures: Numbers = 0.0
     deliveries: Numbers = 0

@@ -66,16 +66,11 @@ class ProblemEnv(gymnasium.Env[Array, Any], BaseEnv):
         _, reward, _, _, info = step = run.step(rng, action, noted)
         if recording is not None:
             recording.add(before, action, info)
-        measures, deliveries = self.dynamics.tally(info)
-        play = Play(
-            slots=1,
-            decisions=noted or (),
-            slots_of_each=1,
-            cost=-reward,
-            measures=measures,
-            deliveries=deliveries,
-        )
-        self.tell_listeners(play)
+        play = Play(1)  # keywords would cost a tenth of a step
+        play.decisions, play.cost = noted or (), -reward
+        play.measures, play.deliveries = self.dynamics.tally(info)
+        for listener in self.listeners:
+            listener.hear(play)
         return step
 
     def check_started(self) -> None:

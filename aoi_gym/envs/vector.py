@@ -154,7 +154,6 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
         play = Play(
             slots=self.num_envs,
             decisions=decisions,
-            slots_of_each=1,
             cost=-rewards,
             measures=measures,
             deliveries=deliveries,

@@ -49,13 +49,9 @@ class Decision(NamedTuple):
 Noted: TypeAlias = list[Decision] | None  # a list if decisions are to be added to it
 
 
-class Leap(NamedTuple):
-    """Some slots of one copy, or of each of several. `cost` and `measures` are sums over them."""
-
-    slots: Numbers
-    cost: Numbers
-    measures: Numbers
-    events: Info  # any that is left out did not happen
+# Some slots of one copy, or of each of several: their number, the sums of their cost and of
+# `Dynamics.tally`'s measures, and their events, of which any that did not happen may be left out.
+Leap: TypeAlias = tuple[Numbers, Numbers, Numbers, Info]
 
 
 class Run(ABC):

@@ -34,11 +34,13 @@ def stacked(observations: Sequence[Batch]) -> Batch:
 
 def take(batch: Batch, index: int | slice | list[int] | Array) -> Batch:
     """A copy of one row, or of several."""
+    if isinstance(batch, np.ndarray):  # as nearly always, and several times sooner
+        return batch[index].copy()
     return combined([batch], lambda arrays: np.asarray(arrays[0])[index].copy())
 
 
 def length(batch: Batch) -> int:
-    return len(leaves(batch)[0])
+    return len(batch if isinstance(batch, np.ndarray) else leaves(batch)[0])
 
 
 def flat(batch: Batch) -> Floats:

@@ -172,7 +172,7 @@ class _Spy(Listener):
         self._watched = 1 if stack.scalar_layers else min(self._driver.count, _WATCHED_LINKS)
 
     def run(self, slots: int) -> None:
-        self._jumps = cycle(self._stack.dynamics.sample_states(slots, self._rng))
+        self._jumps = cycle(self._stack.dynamics.sample_states(slots, self._rng).tolist())
         for part in range(1, _RESETS + 1):
             shown = self._driver.reset(0 if part == 1 else None)
             for _ in range(slots):
@@ -202,7 +202,7 @@ class _Spy(Listener):
         return np.asarray(actions)
 
     def _states(self) -> States:
-        states: States = self._base.states()[: self._watched].copy()
+        states: States = self._base.states()[: self._watched]
         return states
 
     def _restart(self, **arguments: Any) -> Any:
@@ -221,7 +221,7 @@ class _Spy(Listener):
         self._note(before, [self._decisions[0].actions if self._decisions else 0])
         # Wrappers rely on a delivery leaving the link idle.
         if self._rng.random() < 0.6 and not info.get("delivered"):
-            run.state = tuple(next(self._jumps).tolist())
+            run.state = tuple(next(self._jumps))
             shown, info = run.observe(), info | run.info()
         return shown, *outcome, info
 

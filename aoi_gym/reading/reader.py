@@ -66,7 +66,8 @@ class Reader:
             shares = zip(chances.T, by_action, strict=True)
             chances = np.sum([own[:, None] * certain(told, choices) for own, told in shares], 0)
         if obvious is not None:
-            chances[is_forced] = certain(obvious[is_forced], choices)
+            for action, of_action in enumerate(chances.T):
+                of_action[is_forced] = obvious[is_forced] == action
         return chances
 
     def steady_chances(self, raw: Array, is_checked: bool) -> Floats:
@@ -103,9 +104,8 @@ class Reader:
         for among in (len(raw), min(len(raw), _YOUNGEST)):
             some = rng.integers(among, size=_YOUNGEST - 1)
             # A few may differ: the size of a batch changes its rounding, which can break a tie.
-            if (
-                _differences(self.chances(raw[some]), chances[some]) > 100 * _ROUNDING
-            ).mean() > 0.005:
+            differs = _differences(self.chances(raw[some]), chances[some]) > 100 * _ROUNDING
+            if differs.mean() > 0.005:
                 raise NeedsSimulationError(
                     "the policy's answer for an observation depends on the others that it is "
                     "asked about. If it draws its actions, return their probabilities instead; if "

@@ -57,9 +57,9 @@ class RunCheck:
         self._latest: deque[Batch] = deque()
 
     def keep(self, shown: Batch) -> None:
+        if not self._latest:
+            self._latest = deque(maxlen=min(2 + _ROWS_KEPT // length(shown), _BATCHES_KEPT))
         self._latest.append(shown)
-        if len(self._latest) > min(2 + _ROWS_KEPT // length(shown), _BATCHES_KEPT):
-            self._latest.popleft()
 
     def check(self) -> None:
         """The checks of a score, unless the policy draws or has memory."""

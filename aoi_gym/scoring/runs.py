@@ -182,6 +182,8 @@ def _act_as_it_is(
     if not has_plain_actions:
         return answer
     agent.check_masks(driver.masks)
+    if answer.ndim == 1 and agent.choices > 2:  # actions, which the environment checks
+        return answer
     return drawn(as_chances(answer, driver.count, agent.choices), coins)
 
 

@@ -105,7 +105,7 @@ def findings_of(oracle: Oracle, agent: Agent, env: UsersEnv | None, sampling: Sa
         comparison = best_comparison(oracle, runs.count) if is_compared else Comparison(runs.count)
         rounds = runs.rounds(with_decisions=comparison.width > 0)
         rounds = chain([next(rounds)], rounds)
-        if not (env is None and runs.count > 1 and remembers_one_run(agent, oracle.dynamics)):
+        if env is not None or count == 1 or not remembers_one_run(agent, oracle.dynamics):
             return _Simulation(oracle, runs, rounds, comparison, sampling).findings()
     return findings_of(oracle, agent, env, sampling._replace(runs=1))
 

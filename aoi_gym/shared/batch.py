@@ -51,7 +51,7 @@ class SharedBatch(LooseBatch):
         actions = 0 * copies if actions is None else actions
         after, cost, events = self._play(rng, self.state.at(copies), copies, actions, noted)
         self._set(copies, after)
-        return Leap(1, cost, after.age, events)
+        return 1, cost, after.age, events
 
     def _play(
         self,

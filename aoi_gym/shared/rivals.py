@@ -16,7 +16,7 @@ from aoi_gym.support.arrays import Bools, Floats, Ints
 
 class SharedRivals:
     def __init__(self, link: SharedLink, runs: int) -> None:
-        self._sources = Sources(link)
+        self._sources, self._runs = Sources(link), runs
         self._policies: list[PriorityPolicy] = [index(link), Myopic(link)]
         self._states = [self._sources.first_state(runs) for _ in self._policies]
 
@@ -25,15 +25,17 @@ class SharedRivals:
         assert runs is not None and luck is not None
         costs = np.empty((len(self._policies), len(runs)))
         for rows in _rounds(runs):
-            costs[:, rows] = list(self._play(runs[rows], state_of(states[rows]), luck[rows]))
+            playing = slice(None) if len(rows) == self._runs else runs[rows]
+            costs[:, rows] = list(self._play(playing, state_of(states[rows]), luck[rows]))
         return costs
 
-    def _play(self, runs: Ints, seen: State, luck: Bools) -> Iterator[Floats]:
+    def _play(self, runs: Ints | slice, seen: State, luck: Bools) -> Iterator[Floats]:
         is_first, success = luck[:, 0], luck[:, 1:]
+        restarts = is_first.any()
         for policy, own in zip(self._policies, self._states, strict=True):
-            if is_first.any():
+            if restarts:
                 for field, first in zip(own[:3], seen[:3], strict=True):
-                    field[runs[is_first]] = first[is_first]
+                    field[runs] = np.where(is_first[:, None], first, field[runs])
             state = State(own.age[runs], own.elapsed[runs], own.remaining[runs], seen.arrival_size)
             end = advance_shared(state, policy.choices(state), success)
             own.age[runs], own.elapsed[runs], own.remaining[runs] = end[:3]

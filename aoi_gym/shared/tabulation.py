@@ -88,7 +88,7 @@ class Questions:
         """The checks for draws take time, so they come ever more rarely."""
         self._rows_asked += len(raw)
         if is_checked := self._rows_asked >= self._next_check:
-            self._next_check = 3 * self._rows_asked
+            self._next_check = 8 * self._rows_asked
         try:
             return self._asked.steady_chances(raw, is_checked)
         except LookupError as error:

@@ -106,7 +106,7 @@ class DenseBatch(LooseBatch):
         for field, values in zip(self.state, after, strict=True):
             field[copies] = values
         events["delivered"] = end.delivered
-        return Leap(slots, end.cost, end.ages, events)
+        return slots, end.cost, end.ages, events
 
     def step(self, rng: np.random.Generator, actions: Array, noted: Noted) -> tuple[Floats, Info]:
         link, before = self._link, self.state
@@ -178,7 +178,9 @@ class SparseBatch(Batch):
     def _decision(self, actions: Array) -> Decision:
         links = self._arrived
         age, elapsed, zeros = self._shown.take(links, axis=1)
-        state = State(age, elapsed, (self._size - elapsed) * (elapsed > 0), zeros + self._size)
+        state = State(
+            age, elapsed, (self._size - elapsed) * (elapsed > 0), zeros + self._size, zeros
+        )
         return Decision(as_rows(state), actions[links].astype(np.int64), links)
 
     def step(self, rng: np.random.Generator, actions: Array, noted: Noted) -> tuple[Floats, Info]:

@@ -11,7 +11,7 @@ from aoi_gym.single.chains.sweep.backward import ActionValues, tie_margin
 from aoi_gym.single.chains.sweep.optimum import precise_optimum
 from aoi_gym.single.solvers import optimum_of
 from aoi_gym.single.states.limits import Caps, check_size, first_caps, reading_limits
-from aoi_gym.slot import State, size_table
+from aoi_gym.slot import size_table
 from aoi_gym.support.arrays import Floats, Ints
 
 _BLOCK_ENTRIES, _KEPT_ENTRIES = 2**23, 2**25  # in one block of ages, and in all that are kept
@@ -36,18 +36,24 @@ class LinkLosses(Losses):
         return losses_of, (self._link,)
 
     def of(self, states: States) -> Floats:
-        state, saving = State._make(states.T), np.zeros(len(states))
-        arrived = state.arrival_size > 0
-        saving[arrived] = self._savings(state if arrived.all() else state.at(arrived))
+        saving = self._savings(states)
         return np.maximum([saving, 0 - saving], 0).T
 
-    def _savings(self, states: State) -> Floats:
-        """What switching saves over skipping, in states that all have an arrival."""
-        if not len(states.age):
-            return np.zeros(0)
-        table = self._table_up_to(int(states.elapsed.max()) if self._link.success < 1 else 0)
-        flight = table.flights.index(states.elapsed, states.remaining)
-        return table.savings(states.age, flight, self._sizes.searchsorted(states.arrival_size))
+    def of_actions(self, states: States, actions: Ints) -> Floats:
+        saving = self._savings(states)
+        return saving * ((saving > 0) - actions)
+
+    def _savings(self, states: States) -> Floats:
+        """What switching saves over skipping."""
+        age, elapsed, remaining, arrival_size, _ = states.T
+        if not arrival_size.all() or not len(states):
+            found, arrived = np.zeros(len(states)), arrival_size > 0
+            if arrived.any():
+                found[arrived] = self._savings(states[arrived])
+            return found
+        table = self._table_up_to(int(elapsed.max()) if self._link.success < 1 else 0)
+        flight = table.flights.index(elapsed, remaining)
+        return table.savings(age, flight, self._sizes.searchsorted(arrival_size))
 
     def _table_up_to(self, elapsed: int) -> "_Table":
         if self._table is None or elapsed > self._max_elapsed:

@@ -101,7 +101,7 @@ class LinkRun(Run):
             arrival, quiet = 0, min(quiet + slots, self._most_quiet)
         self.state = end.age, end.elapsed, end.remaining, arrival, quiet
         events = {"delivered": bool(end.delivered), "preempted": preempted}
-        return Leap(slots, float(end.cost), end.ages, events)
+        return slots, float(end.cost), end.ages, events
 
     def unasked_action(self) -> int | None:
         _, _, remaining, arrival, _ = self.state

@@ -154,20 +154,20 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
         base, run = self._base, self._base.current_run
         played = _Stretch(base.dynamics.no_events.copy(), [] if base.notes_decisions() else None)
         most, deliveries = int(min(most_slots, slots_allowed(base, links=1))), 0
-        unasked = run.unasked_action()
+        rng, unasked = base.np_random, run.unasked_action()
         while played.slots < most and deliveries < MAX_DELIVERIES and not played.truncated:
             action = action if unasked is None else unasked
             if self.may_leap:
-                leap = run.leap(base.np_random, action, most - played.slots, played.decisions)
+                leap = run.leap(rng, action, most - played.slots, played.decisions)
             else:
                 leap = self._walk(played, action)
             slots, cost, measures, events = leap
             played.slots += slots
             played.cost += cost
             played.measures += measures
-            for name in played.events:
-                if events.get(name):
-                    played.events[name] = events[name]
+            for name, value in events.items():
+                if value:
+                    played.events[name] = value
             if events.get("delivered"):
                 deliveries += 1
                 played.renewed = stop_at_renewal and run.has_renewed()
@@ -183,4 +183,5 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
         """One slot, through the wrappers below."""
         played.observation, reward, _, played.truncated, played.info = self.env.step(action)
         played.reward += float(reward)
-        return Leap(1, self._base.current_run.latest_cost, 0.0, played.info)
+        events = {name: played.info.get(name) for name in played.events}
+        return 1, self._base.current_run.latest_cost, 0.0, events

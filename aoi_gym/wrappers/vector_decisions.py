@@ -81,7 +81,7 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
         self, *, seed: int | None = None, options: Options | None = None
     ) -> tuple[Array, Info]:
         self.env.reset(seed=seed, options=options)
-        links, play = reset_mask(options, self.num_envs), Play()
+        links, play = reset_mask(options, self.num_envs), Play(slots_of_each=0)
         self._clock[links] = 0
         self._done = self._done & ~links
         info = self._info(None, self._lead_in(links, play), links)
@@ -91,7 +91,7 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Info]:
         choices, batch = self._base.dynamics.action_count, self._base.loose_batch()
         actions = checked_actions(actions, self.num_envs, choices).astype(np.int64)
-        acting, play, most = ~self._done, Play(), self._time_limit - self._clock
+        acting, play, most = ~self._done, Play(slots_of_each=0), self._time_limit - self._clock
         played = self._play(acting, actions, most, self._end_at_delivery, play)
         truncated = acting & (self._clock >= self._time_limit)
         done = played.renewed | truncated
@@ -155,16 +155,17 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
         index, deliveries = np.flatnonzero(links), np.zeros(self.num_envs, dtype=np.int64)
         actions = None if actions is None else actions[index]
         while len(index):
-            leap = batch.leap(rng, index, actions, (most - played.slots)[index], noted)
-            played.cost[index] += leap.cost
-            played.slots[index] += leap.slots
+            left = (most - played.slots)[index]
+            slots, cost, measures, events = batch.leap(rng, index, actions, left, noted)
+            played.cost[index] += cost
+            played.slots[index] += slots
             if np.ndim(play.measures) == 0:
-                play.measures = np.zeros((self.num_envs, *leap.measures.shape[1:]))
-            play.measures[index] += leap.measures
+                play.measures = np.zeros((self.num_envs, *measures.shape[1:]))
+            play.measures[index] += measures
             stops = batch.are_decisions(index)
-            for name, values in leap.events.items():
+            for name, values in events.items():
                 played.events[name][index] |= values
-            delivered = leap.events.get("delivered", False) != 0
+            delivered = events.get("delivered", False) != 0
             deliveries[index] += delivered
             if stop_at_renewal:
                 played.renewed[index] = renewed = delivered & batch.have_renewed(index)
