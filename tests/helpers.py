@@ -6,6 +6,7 @@ import sys
 import time
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import strategies as st
@@ -114,6 +115,30 @@ def plain_long_run(link, policy, max_age=150, slots=1500):
         mass = mass * [link.sizes.get(int(size), 1) for size in states[:, 4]]
     mass = pushed(mass, transitions, chance, slots)
     return mass @ (costs[:, 0] * (1 - chance) + costs[:, 1] * chance), mass, states
+
+
+def plain(value):
+    """Arrays as lists, however deep they lie, so that `==` compares them."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    is_sequence = isinstance(value, tuple) or np.ndim(value)
+    return [plain(item) for item in value] if is_sequence else value
+
+
+def play(env, steps=300):
+    """With seeded random actions: each observation, action, reward and info."""
+    rng, rows = np.random.default_rng(0), []
+    is_vector = isinstance(env, gym.vector.VectorEnv)
+    space, count = (
+        (env.single_action_space, env.num_envs) if is_vector else (env.action_space, None)
+    )
+    shown, _ = env.reset(seed=0)
+    for _ in range(steps):
+        action = rng.integers(space.n, size=count)
+        after, reward, terminated, truncated, info = env.step(action)
+        rows.append((shown.copy(), action, reward, info))
+        shown = env.reset()[0] if not is_vector and (terminated or truncated) else after
+    return list(zip(*rows, strict=True))
 
 
 def board(folder):
