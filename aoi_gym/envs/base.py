@@ -36,6 +36,8 @@ class WrapperNotes:
 class BaseEnv:
     """The environment below all wrappers. But for `link`, its members may change.
 
+    Names such as `link_dynamics` leave the plain ones free for users' subclasses.
+
     Attributes:
         draws_arrivals: Whether arrivals are drawn, not read from a trace. A wrapper may draw them.
         listeners: They hear every slot that is played.
@@ -44,32 +46,32 @@ class BaseEnv:
     draws_arrivals = True
 
     def __init__(self, problem: AnyProblem) -> None:
-        self.dynamics = dynamics_of(problem)
+        self.link_dynamics = dynamics_of(problem)
         self.wrapper_notes = WrapperNotes()
         self.listeners: list[Listener] = []
-        self._marked_space: Space = Discrete(self.dynamics.action_count)
-        mark_link(self._marked_space, self.dynamics)
+        self._marked_space: Space = Discrete(self.link_dynamics.action_count)
+        mark_link(self._marked_space, self.link_dynamics)
         self._attach_shared_meter()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if "dynamics" not in state:
+        if "link_dynamics" not in state:
             self._upgrade()
         self._attach_shared_meter()
 
     @property
     def link(self) -> AnyProblem:
         """Its problem. Where that can be set, it takes effect from the next slot."""
-        return self.dynamics.problem
+        return self.link_dynamics.problem
 
     @link.setter
     def link(self, problem: AnyProblem) -> None:
-        self.dynamics.check_change(problem)
+        self.link_dynamics.check_change(problem)
         for check in self.wrapper_notes.link_checks:
             check(problem)
         if problem != self.link:
-            self.dynamics = dynamics_of(problem)
-            mark_link(self._marked_space, self.dynamics)
+            self.link_dynamics = dynamics_of(problem)
+            mark_link(self._marked_space, self.link_dynamics)
             self._adopt_link()
             self._attach_shared_meter()
 
@@ -95,7 +97,7 @@ class BaseEnv:
         """For a copy that is only probed."""
         raise NotImplementedError
 
-    def states(self) -> States:
+    def link_states(self) -> States:
         """The present state of each copy."""
         raise NotImplementedError
 
@@ -105,7 +107,7 @@ class BaseEnv:
     def _upgrade(self) -> None:
         """Of a pickle made by 0.3 or earlier."""
         own = vars(self)
-        self.dynamics = dynamics_of(own.pop("link") if "link" in own else own.pop("_link"))
+        self.link_dynamics = dynamics_of(own.pop("link") if "link" in own else own.pop("_link"))
         if "_marked_space" not in own:
             self._marked_space = own.get("single_action_space", own["action_space"])
         if "listeners" not in own:  # 0.2 or earlier

@@ -1,5 +1,6 @@
 """The environment of any problem, one copy at a time."""
 
+import copy
 from typing import Any
 
 import gymnasium
@@ -10,28 +11,32 @@ from aoi_gym.envs.actions import checked_action
 from aoi_gym.envs.base import BaseEnv, masks_before_reset, warn_of_unknown
 from aoi_gym.envs.listeners import Play
 from aoi_gym.envs.types import Options
-from aoi_gym.interfaces.dynamics import AnyProblem, Info, Noted, OneState, OneStep, Run, States
+from aoi_gym.interfaces.dynamics import AnyProblem, Info, Noted, OneStep, Run, States
 from aoi_gym.support.arrays import Array, Bools
 from aoi_gym.support.moved import keep_moved_names
 
 
 class ProblemEnv(gymnasium.Env[Array, Any], BaseEnv):
-    """Its `current_run` lets wrappers leap over slots, and `score` try them in any state."""
+    """Its `link_run` lets wrappers leap over slots, and `score` try them in any state."""
 
     metadata: dict[str, Any] = RENDER_METADATA
 
     def __init__(self, problem: AnyProblem, render_mode: str | None = None) -> None:
         BaseEnv.__init__(self, problem)
         self.action_space = self._marked_space
-        self.observation_space = self.dynamics.observation_space()
+        self.observation_space = self.link_dynamics.observation_space()
         self.metadata = dict(self.metadata)  # some vector environments write into it
         self.render_mode = mode = checked_render_mode(render_mode)
-        self._recording = None if mode is None else self.dynamics.screen(mode)
-        self._take_run(self.dynamics.run(), has_started=False)
+        self._recording = None if mode is None else self.link_dynamics.screen(mode)
+        self._take_run(self.link_dynamics.run(), has_started=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self.link_run = copy.copy(self.link_run)  # so that a shallow copy has a state of its own
 
     def _take_run(self, run: Run, has_started: bool) -> None:
-        self.current_run, self._has_started = run, has_started
-        self._choices = self.dynamics.action_count
+        self.link_run, self._has_started = run, has_started
+        self._choices = self.link_dynamics.action_count
 
     def reset(
         self, *, seed: int | None = None, options: Options | None = None
@@ -40,12 +45,12 @@ class ProblemEnv(gymnasium.Env[Array, Any], BaseEnv):
         if options:
             warn_of_unknown(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        self.current_run.restart(self.np_random)
+        self.link_run.restart(self.np_random)
         self._has_started = True
         if self._recording is not None:
             self._recording.restart()
         self.tell_listeners(Play(starts=1))
-        return self.current_run.observe(), self.current_run.info() | self.dynamics.no_events
+        return self.link_run.observe(), self.link_run.info() | self.link_dynamics.no_events
 
     def step(self, action: Any) -> OneStep:
         """Play one slot with `action`."""
@@ -57,10 +62,10 @@ class ProblemEnv(gymnasium.Env[Array, Any], BaseEnv):
             rng = self.np_random
         if self.listeners or self._recording is not None:
             return self._watched_step(rng, action)
-        return self.current_run.step(rng, action, None)
+        return self.link_run.step(rng, action, None)
 
     def _watched_step(self, rng: np.random.Generator, action: int) -> OneStep:
-        run, recording = self.current_run, self._recording
+        run, recording = self.link_run, self._recording
         before = () if recording is None else run.state
         noted: Noted = [] if self.notes_decisions() else None
         _, reward, _, _, info = step = run.step(rng, action, noted)
@@ -68,7 +73,7 @@ class ProblemEnv(gymnasium.Env[Array, Any], BaseEnv):
             recording.add(before, action, info)
         play = Play(1)  # keywords would cost a tenth of a step
         play.decisions, play.cost = noted or (), -reward
-        play.measures, play.deliveries = self.dynamics.tally(info)
+        play.measures, play.deliveries = self.link_dynamics.tally(info)
         for listener in self.listeners:
             listener.hear(play)
         return step
@@ -81,25 +86,16 @@ class ProblemEnv(gymnasium.Env[Array, Any], BaseEnv):
         """Which actions are allowed, for MaskablePPO. On a link, a switch needs an arrival."""
         if not self._has_started:
             return np.asarray(masks_before_reset(1, self._choices)[0])
-        return np.asarray(self.dynamics.masks(self.current_run.observe()[None])[0])
+        return np.asarray(self.link_dynamics.masks(self.link_run.observe()[None])[0])
 
-    @property
-    def state(self) -> OneState:
-        self.check_started()
-        return self.current_run.state
-
-    @state.setter
-    def state(self, state: OneState) -> None:
-        self.current_run.state = state
-
-    def states(self) -> States:
-        return np.array([self.current_run.shown_state()])
+    def link_states(self) -> States:
+        return np.array([self.link_run.shown_state()])
 
     def _adopt_link(self) -> None:
-        self.observation_space = self.dynamics.observation_space()
+        self.observation_space = self.link_dynamics.observation_space()
         if self._recording is not None:
             self._recording.adopt(self.link)
-        self.current_run.adopt(self.link, self.np_random if self._has_started else None)
+        self.link_run.adopt(self.link, self.np_random if self._has_started else None)
 
     def stop_rendering(self) -> None:
         self._recording = None

@@ -40,7 +40,7 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
         render_mode: str | None = None,
     ) -> None:
         BaseEnv.__init__(self, problem)
-        choices, limit = self.dynamics.action_count, as_typed(max_episode_steps)
+        choices, limit = self.link_dynamics.action_count, as_typed(max_episode_steps)
         most_envs = MAX_ENVS // max(choices - 1, 1)
         self.num_envs = whole_number("num_envs", as_typed(num_envs), 1, most_envs)
         self.max_episode_steps = (
@@ -49,7 +49,7 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
         self.metadata = {**self.metadata, "autoreset_mode": _read_mode(autoreset_mode)}
         self.render_mode = mode = checked_render_mode(render_mode)
         if mode is not None:
-            self._recordings = [self.dynamics.screen(mode) for _ in range(self.num_envs)]
+            self._recordings = [self.link_dynamics.screen(mode) for _ in range(self.num_envs)]
         self.single_action_space = self._marked_space
         self.action_space = gymnasium.spaces.MultiDiscrete(np.full(self.num_envs, choices))
         self._clock: int | None = None  # until the first reset
@@ -84,7 +84,7 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
 
     def step(self, actions: Array) -> Step:
         """Play one slot on every link, with one of `actions` for each."""
-        actions = checked_actions(actions, self.num_envs, self.dynamics.action_count)
+        actions = checked_actions(actions, self.num_envs, self.link_dynamics.action_count)
         if self._clock is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         if self._own_clocks is not None:
@@ -123,7 +123,7 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
         if links.all():
             # Decision steps move the copies one by one, and keep the time limit themselves.
             limit = None if self.wrapper_notes.has_decision_steps else self.max_episode_steps
-            self._batch = self.dynamics.batch(self.num_envs, limit)
+            self._batch = self.link_dynamics.batch(self.num_envs, limit)
             self._batch.restart(self.np_random)
         else:
             self.loose_batch().restart_some(self.np_random, links)
@@ -150,7 +150,7 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
     def _report(
         self, rewards: Floats, info: Info, decisions: list[Decision], playing: Bools | None
     ) -> None:
-        measures, deliveries = self.dynamics.tally(info)
+        measures, deliveries = self.link_dynamics.tally(info)
         play = Play(
             slots=self.num_envs,
             decisions=decisions,
@@ -174,7 +174,7 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
             self.np_random = np.random.default_rng(given)
 
     def _adopt_link(self) -> None:
-        self.single_observation_space = self.dynamics.observation_space()
+        self.single_observation_space = self.link_dynamics.observation_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         for recording in self._recordings:
             recording.adopt(self.link)
@@ -188,8 +188,8 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
     def action_masks(self) -> Bools:
         """(num_envs, actions): those that are allowed. On a link, a switch needs an arrival."""
         if self._clock is None:
-            return masks_before_reset(self.num_envs, self.dynamics.action_count)
-        return self.dynamics.masks(self._batch.observe())
+            return masks_before_reset(self.num_envs, self.link_dynamics.action_count)
+        return self.link_dynamics.masks(self._batch.observe())
 
     def stop_rendering(self) -> None:
         self._recordings = ()
@@ -207,12 +207,13 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
 
     # The next members let wrappers leap over slots, and `score` try them in any state.
 
-    def states(self) -> States:
+    def link_states(self) -> States:
         return self._batch.states()
 
     def no_events(self) -> Info:
         return {
-            key: np.zeros(self.num_envs, type(no)) for key, no in self.dynamics.no_events.items()
+            key: np.zeros(self.num_envs, type(no))
+            for key, no in self.link_dynamics.no_events.items()
         }
 
     def loose_batch(self) -> LooseBatch:

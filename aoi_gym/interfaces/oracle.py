@@ -31,8 +31,11 @@ class Asked(Protocol):
     def chances(self, raw: Array) -> Floats:
         """(observations, actions)."""
 
-    def steady_chances(self, raw: Array, is_checked: bool) -> Floats:
-        """The same. It raises if the policy has memory, or if `is_checked` finds it to draw."""
+    def steady_chances(self, raw: Array, is_checked: bool, is_repeated: bool = False) -> Floats:
+        """The same. It raises if the policy has memory, or is found to draw.
+
+        `is_repeated` asks twice, to find a draw. `is_checked` does that, and looks harder too.
+        """
 
 
 class Losses(ABC):

@@ -95,7 +95,7 @@ class Agent:
         return f"lambda x: {result.format(self.call)}"
 
     def as_batch(self, shown: Batch) -> Array:
-        outputs, count = self._numbers(take(shown, slice(None))), length(shown)
+        outputs, count = self._numbers(take(shown, slice(None)), is_batch=True), length(shown)
         if outputs.shape[:1] != (count,):
             raise ValueError(f"it answered {count} with the shape {outputs.shape}")
         return outputs
@@ -146,7 +146,7 @@ class Agent:
     def _answer(self, shown: Batch) -> Any:
         return self._function(shown)
 
-    def _numbers(self, shown: Batch) -> Array:
+    def _numbers(self, shown: Batch, is_batch: bool = False) -> Array:
         answer = self._answer(shown)
         # With two actions, two numbers could be an action and its log-probability, or Q-values.
         is_tuple = isinstance(answer, tuple)
@@ -154,7 +154,9 @@ class Agent:
             has_values = getattr(answer[0], "shape", ())[-1:] == (self.choices,)
             raise self._several_parts_error("{}[0].argmax(-1)" if has_values else "{}[0]")
         self._gave_tensors = hasattr(answer, "softmax")
-        numbers = as_numpy(answer, self.choices)
+        # The labels of a batch's single column are those of observations, and not of actions.
+        has_one_column = is_batch and getattr(answer, "ndim", None) == 1
+        numbers = as_numpy(answer, None if has_one_column else self.choices)
         if numbers.dtype.kind not in "biuf":
             raise TypeError(f"it returned {type(answer).__name__}, not numbers")
         return numbers

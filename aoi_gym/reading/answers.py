@@ -14,7 +14,7 @@ from aoi_gym.support.arrays import Array, Bools, Floats, Ints
 _ENOUGH_ROWS = 32  # in fewer, a value may be exactly 0 or 1 by chance
 
 
-def as_numpy(answer: Any, choices: int = 2) -> Array:
+def as_numpy(answer: Any, choices: int | None = 2) -> Array:
     """Where it has a labelled value for each of the `choices`, they are put in order."""
     if hasattr(answer, "detach"):  # a torch tensor
         tensor = answer.detach().cpu()
@@ -23,7 +23,7 @@ def as_numpy(answer: Any, choices: int = 2) -> Array:
         return np.asarray(tensor.float().numpy())
     if hasattr(answer, "iloc"):  # pandas
         numbers = np.asarray(answer.to_numpy(np.float64))
-        if numbers.shape[-1] != choices:
+        if choices is None or numbers.shape[-1] != choices:
             return numbers
         labels = answer.axes[-1]
         if choices != 2:

@@ -202,7 +202,7 @@ class _Spy(Listener):
         return np.asarray(actions)
 
     def _states(self) -> States:
-        states: States = self._base.states()[: self._watched]
+        states: States = self._base.link_states()[: self._watched]
         return states
 
     def _restart(self, **arguments: Any) -> Any:
@@ -216,7 +216,7 @@ class _Spy(Listener):
         self._open, self._is_first_slot, self._decisions = [], False, []
 
     def _one_slot(self, action: Any) -> Any:
-        before, run = self._states(), self._base.current_run
+        before, run = self._states(), self._base.link_run
         shown, *outcome, info = self._step(action)
         self._note(before, [self._decisions[0].actions if self._decisions else 0])
         # Wrappers rely on a delivery leaving the link idle.

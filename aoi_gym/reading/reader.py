@@ -70,13 +70,19 @@ class Reader:
                 of_action[is_forced] = obvious[is_forced] == action
         return chances
 
-    def steady_chances(self, raw: Array, is_checked: bool) -> Floats:
+    def steady_chances(self, raw: Array, is_checked: bool, is_repeated: bool = False) -> Floats:
         """The same, of a policy that must give one answer for each observation."""
         batches = np.split(raw, range(_BATCH, len(raw), _BATCH))
-        chances = np.concatenate([self._repeated(some, int(is_checked)) for some in batches])
+        repeats = int(is_checked or (is_repeated and self._may_draw))
+        chances = np.concatenate([self._repeated(some, repeats) for some in batches])
         if is_checked:
             self._check_stationary(raw, chances)
         return chances
+
+    @property
+    def _may_draw(self) -> bool:
+        """SB3's models do as they are told."""
+        return not hasattr(self.agent.source, "observation_space")
 
     def _repeated(self, raw: Array, repeats: int) -> Floats:
         chances = self.chances(raw)
@@ -97,7 +103,7 @@ class Reader:
 
     def _check_stationary(self, raw: Array, chances: Floats) -> None:
         """Look harder for a rare draw, and for answers that depend on the rest of the batch."""
-        if not hasattr(self.agent.source, "observation_space"):  # SB3's models do as they are told
+        if self._may_draw:
             self._repeated(raw[:_YOUNGEST], _REPEATS)
             check_rows(self.agent, self.view.show(raw[:_BATCH]))
         rng = np.random.default_rng(0)

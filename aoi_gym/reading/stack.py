@@ -62,7 +62,7 @@ class Stack:
 
     @property
     def dynamics(self) -> Dynamics:
-        dynamics: Dynamics = self.base.dynamics
+        dynamics: Dynamics = self.base.link_dynamics
         return dynamics
 
     @property

@@ -84,7 +84,7 @@ class View:
 
     def _visit(self, raw: Array) -> Iterator[Any]:
         """Put the link in each state, since a hook may look there, and yield what is shown."""
-        run, states = self.stack.base.current_run, self.stack.dynamics.states_of(raw).tolist()
+        run, states = self.stack.base.link_run, self.stack.dynamics.states_of(raw).tolist()
         for shown, state in zip(np.array(raw, order="C"), states, strict=True):
             run.state = tuple(state)
             for layer in self._scalar:
@@ -101,7 +101,7 @@ def raw_layers(path: list[Any]) -> list[Any]:
 
     That includes a wrapper that delays, blurs or hides the state, but not one that recodes it.
     """
-    dynamics = path[-1].dynamics
+    dynamics = path[-1].link_dynamics
     sample, raw_space = sample_observations(dynamics, 64), dynamics.observation_space()
     top = len(path) - 1
     while top and _keeps_raw(path[top - 1], raw_space, sample):

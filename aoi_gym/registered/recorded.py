@@ -40,7 +40,7 @@ class AoISkipSwitchTraceEnv(AoISkipSwitchEnv):
     is None, the seed picks an arrival. The run is truncated at the end of the trace.
     """
 
-    current_run: "_TraceRun"
+    link_run: "_TraceRun"
     draws_arrivals = False
 
     def __init__(
@@ -69,7 +69,7 @@ class AoISkipSwitchTraceEnv(AoISkipSwitchEnv):
         gymnasium.Env.reset(self, seed=None if seed is None else int(seed))
         if start is None:
             start = self.np_random.choice(arrivals) if len(arrivals) else 0
-        self.current_run.go_to(self._checked_start(start))
+        self.link_run.go_to(self._checked_start(start))
         return super().reset()
 
     def _new_run(self) -> Run:
@@ -78,7 +78,7 @@ class AoISkipSwitchTraceEnv(AoISkipSwitchEnv):
     def _upgrade(self) -> None:
         super()._upgrade()
         if self._has_started:
-            self.current_run.go_to(vars(self).pop("_now") + 1)
+            self.link_run.go_to(vars(self).pop("_now") + 1)
 
     def _checked_start(self, start: object) -> int:
         return whole_number("start", start, 0, len(self.trace) - 1)

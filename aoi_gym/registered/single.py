@@ -7,7 +7,7 @@ from gymnasium.vector import AutoresetMode
 
 from aoi_gym.envs.scalar import ProblemEnv
 from aoi_gym.envs.vector import ProblemVectorEnv
-from aoi_gym.interfaces.dynamics import Run
+from aoi_gym.interfaces.dynamics import OneState, Run
 from aoi_gym.kinds import ChangeableSettings
 from aoi_gym.link import DEFAULT_P, LINK_SETTINGS, Link, Settings
 from aoi_gym.registered.arguments import vector_arguments, with_config
@@ -74,6 +74,15 @@ class AoISkipSwitchEnv(ProblemEnv, ChangeableSettings):
         )
         super().__init__(_link_of(given), given["render_mode"])
 
+    @property
+    def state(self) -> OneState:
+        self.check_started()
+        return self.link_run.state
+
+    @state.setter
+    def state(self, state: OneState) -> None:
+        self.link_run.state = state
+
     def _upgrade(self) -> None:
         super()._upgrade()
         run, state = self._new_run(), vars(self).pop("_state")
@@ -84,7 +93,7 @@ class AoISkipSwitchEnv(ProblemEnv, ChangeableSettings):
             self._adopt_link()
 
     def _new_run(self) -> Run:
-        return self.dynamics.run()
+        return self.link_dynamics.run()
 
 
 class AoISkipSwitchVectorEnv(ProblemVectorEnv, ChangeableSettings):

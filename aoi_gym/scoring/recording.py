@@ -33,7 +33,7 @@ class _Tally(Listener):
 
     def _losses_now(self) -> Losses:
         """The link may have been replaced."""
-        if self._link is not (link := self._base.dynamics.problem):
+        if self._link is not (link := self._base.link_dynamics.problem):
             self._link, self._losses = link, oracle_of(link).losses()
         return self._losses
 

@@ -154,7 +154,7 @@ class _Simulation:
             cost=Mean(cost, (cost - reach, cost + math.hypot(reach, unseen))),
             measures=means[:, 1 : self._deliveries.start],
             deliveries=np.sum([batch.sums[:, self._deliveries] for batch in batches], axis=0),
-            last_states=np.vstack([base.states() for *_, base in runs.stack.paths]),
+            last_states=np.vstack([base.link_states() for *_, base in runs.stack.paths]),
             warm_up=warm_up,
         )
         if runs.stack.new_link is not None:

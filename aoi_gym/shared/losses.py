@@ -60,7 +60,7 @@ class SharedLosses(Losses):
         ages, elapsed = list(own.age), list(own.elapsed)
         for index, source in enumerate(link.sources):
             if not source.deadline:  # past which the age no longer matters
-                margin = slots_to_refresh(source, _FAR) + others
+                margin = _slots_to_serve(link, index) + others
                 ages[index] = _raised(ages[index], state.age[:, index].max(initial=0) + margin)
             if source.success < 1:
                 longest = state.elapsed[:, index].max(initial=0) + elapsed_cap(source, _FAR)
@@ -81,6 +81,18 @@ class SharedLosses(Losses):
                     ahead = self._values[self._grid.positions(end)]
                     total += chance * (self._sources.cost(age) + ahead)
         return totals.T
+
+
+def _slots_to_serve(link: SharedLink, index: int) -> float:
+    """A time within which the optimum delivers an old source, but for a chance of `_FAR`.
+
+    A source of little weight waits far longer than its own luck says. The solver's cap shows how
+    long: the age's tail falls about geometrically, from its mean to the tolerance at the cap.
+    """
+    best = optimum_of(link)
+    tail = best.grid.caps.age[index] - best.solution.ages[index]
+    share = math.log(_FAR) / math.log(FINE_TOLERANCE)
+    return max(slots_to_refresh(link.sources[index], _FAR), share * tail)
 
 
 def _raised(cap: int, wanted: float) -> int:

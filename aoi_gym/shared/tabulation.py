@@ -85,12 +85,12 @@ class Questions:
         return table
 
     def _ask(self, raw: Array) -> Floats:
-        """The checks for draws take time, so they come ever more rarely."""
+        """A policy may draw in few states, so each is repeated. The harder checks grow rarer."""
         self._rows_asked += len(raw)
         if is_checked := self._rows_asked >= self._next_check:
             self._next_check = 8 * self._rows_asked
         try:
-            return self._asked.steady_chances(raw, is_checked)
+            return self._asked.steady_chances(raw, is_checked, is_repeated=True)
         except LookupError as error:
             raise ValueError(
                 f"the policy raised {type(error).__name__}: {error}. A table must clip the ages, "

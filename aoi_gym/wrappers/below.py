@@ -84,14 +84,14 @@ def is_plain(env: Env) -> bool:
 
 def slots_allowed(base: BaseEnv, links: int, unreported: int = 0) -> int:
     """For each link in one decision step, so that it ends where a budget of experience does."""
-    allowed: float = base.dynamics.longest_step * links
+    allowed: float = base.link_dynamics.longest_step * links
     for listener in base.listeners:
         allowed = min(allowed, listener.slots_allowed() - unreported)
     return max(int(allowed) // links, 1)
 
 
 def renews(base: BaseEnv) -> bool:
-    return base.dynamics.has_renewals and base.draws_arrivals
+    return base.link_dynamics.has_renewals and base.draws_arrivals
 
 
 def check_episodes(base: BaseEnv, end_at_delivery: bool) -> None:

@@ -77,7 +77,7 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
         self.action_space = for_decisions(env.action_space)
         self._end_at_delivery, base.wrapper_notes.has_decision_steps = end_at_delivery, True
         self._time_limit = time_limit_of(env)
-        self.may_leap = base.render_mode is None and base.current_run.can_leap and is_plain(env)
+        self.may_leap = base.render_mode is None and base.link_run.can_leap and is_plain(env)
         self._onlookers = onlookers_of(env)
         self._clock = 0
         self._renewal: tuple[Any, AnyProblem] | None = None  # while the run can be continued
@@ -100,14 +100,14 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
             warn_of_unknown(options or {})
             observation = self._renewal[0]
         self._renewal = None
-        run = self._base.current_run
+        run = self._base.link_run
         # One slot is kept back, because a reset cannot report the time limit or a trace's end.
         left = min(self._time_limit - self._clock, run.slots_left())
         lead = self._play(0, 0 if run.unasked_action() is None else left - 1, stop_at_renewal=False)
         info = {
             **self._first_info,
             **run.info(),
-            **self._base.dynamics.no_events,
+            **self._base.link_dynamics.no_events,
             "slots": 0,
             "cost": 0.0,
             "lead_slots": lead.slots,
@@ -118,7 +118,7 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
 
     def step(self, action: object) -> tuple[Any, float, bool, bool, Info]:
         base = self._base
-        action = checked_action(action, base.dynamics.action_count)
+        action = checked_action(action, base.link_dynamics.action_count)
         base.check_started()
         played = self._play(action, max(self._time_limit - self._clock, 1), self._end_at_delivery)
         truncated = played.truncated or self._clock >= self._time_limit
@@ -126,7 +126,7 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
         self._renewal = (copy.copy(played.observation), base.link) if continues else None
         info = {
             **played.info,
-            **base.current_run.info(),
+            **base.link_run.info(),
             **played.events,
             "slots": played.slots,
             "cost": played.cost,
@@ -144,15 +144,17 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
             play.slots = play.slots_of_each = played.slots
             play.cost, play.measures = played.cost, played.measures
             play.decisions = played.decisions or ()
-            _, play.deliveries = self._base.dynamics.tally(info)
+            _, play.deliveries = self._base.link_dynamics.tally(info)
         self._base.tell_listeners(play)
         for onlooker in self._onlookers:
             onlooker.add_to(info)
 
     def _play(self, action: int, most_slots: float, stop_at_renewal: bool) -> _Stretch:
         """`action` is for the first slot, if that holds a decision."""
-        base, run = self._base, self._base.current_run
-        played = _Stretch(base.dynamics.no_events.copy(), [] if base.notes_decisions() else None)
+        base, run = self._base, self._base.link_run
+        played = _Stretch(
+            base.link_dynamics.no_events.copy(), [] if base.notes_decisions() else None
+        )
         most, deliveries = int(min(most_slots, slots_allowed(base, links=1))), 0
         rng, unasked = base.np_random, run.unasked_action()
         while played.slots < most and deliveries < MAX_DELIVERIES and not played.truncated:
@@ -184,4 +186,4 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
         played.observation, reward, _, played.truncated, played.info = self.env.step(action)
         played.reward += float(reward)
         events = {name: played.info.get(name) for name in played.events}
-        return 1, self._base.current_run.latest_cost, 0.0, events
+        return 1, self._base.link_run.latest_cost, 0.0, events

@@ -28,9 +28,9 @@ def for_learning(env: Env | Envs) -> Env | Envs:
     """
     base = base_of(env, "for_learning")
     if isinstance(env, VectorEnv):
-        if base.dynamics.learns_by_decisions:
+        if base.link_dynamics.learns_by_decisions:
             env = VectorDecisionSteps(env, end_at_delivery=renews(base))
         return VectorScaleObservation(VectorCenterReward(env, None))
-    if base.dynamics.learns_by_decisions:
+    if base.link_dynamics.learns_by_decisions:
         env = DecisionSteps(env, end_at_delivery=renews(base))
     return ScaleObservation(CenterReward(env, None))

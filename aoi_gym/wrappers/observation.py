@@ -42,11 +42,11 @@ class _FollowedScaling:
 
     def __init__(self, base: BaseEnv) -> None:
         self._base = base
-        self._link, self._scaling = base.link, Scaling(*base.dynamics.column_ranges())
+        self._link, self._scaling = base.link, Scaling(*base.link_dynamics.column_ranges())
         self.space = self._scaling.space
 
     def __call__(self, observations: Array) -> Array:
-        dynamics = self._base.dynamics
+        dynamics = self._base.link_dynamics
         if self._link is not dynamics.problem:
             self._link, self._scaling = dynamics.problem, Scaling(*dynamics.column_ranges())
         return self._scaling(observations)
@@ -55,14 +55,14 @@ class _FollowedScaling:
 def _base_to_encode(env: Env | Envs, space: Space, wrapper: object) -> BaseEnv:
     name = type(wrapper).__name__
     base = base_of(env, name)
-    if space != base.dynamics.observation_space():
+    if space != base.link_dynamics.observation_space():
         raise ValueError(f"{name} needs raw observations; put it below other such wrappers")
     base.wrapper_notes.encoders.append(name)
     return base
 
 
 def _numbering(base: BaseEnv, max_age: MaxAge) -> Numbering:
-    numbering = base.dynamics.numbering(max_age)
+    numbering = base.link_dynamics.numbering(max_age)
     base.wrapper_notes.link_checks.append(numbering.check_link)
     return numbering
 
@@ -136,7 +136,7 @@ class DiscreteObservation(
         if not is_plain(self.env):
             raise AttributeError("P describes single slots; put DiscreteObservation on gym.make")
         if self.link not in self._tables:
-            actions = base_of(self.env, "P").dynamics.action_count
+            actions = base_of(self.env, "P").link_dynamics.action_count
             self._tables = {self.link: _toy_text(self.encode.on(self.link), actions)}
         return self._tables[self.link]
 

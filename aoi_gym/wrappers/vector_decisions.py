@@ -89,7 +89,7 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
         return self._base.loose_batch().observe(), info
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Info]:
-        choices, batch = self._base.dynamics.action_count, self._base.loose_batch()
+        choices, batch = self._base.link_dynamics.action_count, self._base.loose_batch()
         actions = checked_actions(actions, self.num_envs, choices).astype(np.int64)
         acting, play, most = ~self._done, Play(slots_of_each=0), self._time_limit - self._clock
         played = self._play(acting, actions, most, self._end_at_delivery, play)
@@ -109,7 +109,7 @@ class VectorDecisionSteps(VectorWrapper, PassesLink):
 
     def _report(self, play: Play, info: Info, of_step: Info, asked: int) -> None:
         play.unasked_slots = play.slots - asked
-        _, play.deliveries = self._base.dynamics.tally(of_step)
+        _, play.deliveries = self._base.link_dynamics.tally(of_step)
         self._base.tell_listeners(play)
         for onlooker in self._onlookers:
             onlooker.add_to(info)

@@ -172,16 +172,3 @@ def test_the_posterior_of_the_rate_is_the_beta_distribution():
     rates = [link.p for link in links if not link.burstiness]
     assert len(rates) > 900
     assert stats.kstest(rates, stats.beta(21, 181).cdf).pvalue > 0.01
-
-
-def test_a_task_counts_actions_and_slots():
-    task = Task(Link(), 0, 100)
-    env, envs = wrappers.DecisionSteps(task.make_env()), task.make_vec(4)
-    slots = env.reset(seed=0)[1]["lead_slots"] + sum(env.step(0)[4]["slots"] for _ in range(6))
-    envs.reset(seed=0)
-    assert not task.checkpoint_due
-    envs.step([0, 1, 0, 1])
-    assert (task.steps_used, task.slots_used) == (6 + 4, slots + 4)
-    assert task.checkpoint_due
-    task.record(lambda shown: shown[:, 1] == 0)
-    assert not task.checkpoint_due

@@ -11,6 +11,7 @@ from itertools import product
 
 import gymnasium as gym
 import numpy as np
+import pytest
 from scipy.special import softmax
 
 from aoi_gym import Link, SharedLink, to_matrices
@@ -105,6 +106,10 @@ class Case(Environments):
     def chances(self, shown):
         return softmax(self.logits(shown), axis=-1)
 
+    def drawing(self, shown):
+        """`chances` as a function returns them: of two actions, that of the second."""
+        return self.chances(shown)[..., 1] if self.actions == 2 else self.chances(shown)
+
     @cached_property
     def rule_cost(self):
         return self.dense.cost(self.rule(self.dense.states))
@@ -185,7 +190,7 @@ CASES = [
         "gaps and a price",
         Link(gaps={1: 0.5, 3: 0.5}, d=2, power=1.5, send_cost=12),
         one_source,
-        weights=[[0, 0, 0, 0, 0], [0.8, -3, 0, 0, -2.1]],
+        weights=[[0, 0, 0, 0, 0], [0.8, -3, 0, 0, -3.7]],
         near=(9, None),
         far=(50, None),
         beyond=(110, None),
@@ -220,6 +225,9 @@ CASES = [
         options="--source p=0.9,d=1:0.5,2:0.5 --source p=0.8,d=1,success=0.9,deadline=3,weight=4",
     ),
 ]
+# For slow tests, the last case of each kind.
+_LAST = {type(case.problem): case for case in CASES}
+each_kind_once = pytest.mark.parametrize("case", list(_LAST.values()), ids=lambda case: case.name)
 REGISTERED_IDS = [
     name for name, spec in gym.registry.items() if "aoi_gym:" in str(spec.vector_entry_point)
 ]

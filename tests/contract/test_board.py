@@ -6,6 +6,7 @@ import pytest
 
 import aoi_agents
 from aoi_gym import load_policy, policies, score, solve, wrappers
+from contract.cases import each_kind_once
 from helpers import ONE_RUN, board
 
 LEARNER = """
@@ -32,6 +33,7 @@ def train(task):
 """
 
 
+@each_kind_once
 def test_a_run_has_its_curve_regret_policy_file_and_mistakes(case, cli, tmp_path):
     name = f"learns_{case.name.replace(' ', '_').replace(',', '')}"
     (tmp_path / f"{name}.py").write_text(LEARNER.format(weights=case.weights))

@@ -3,6 +3,7 @@
 import copy
 import pickle
 from collections import Counter
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -11,6 +12,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
+from aoi_gym import simulate
 from aoi_gym.envs.meters import Meter
 from contract.cases import REGISTERED_IDS
 from helpers import plain
@@ -188,13 +190,13 @@ def test_what_a_step_returns_belongs_to_the_caller(case):
 
 
 def test_a_copy_continues_identically(any_case):
-    env = started(any_case.make(max_episode_steps=150, render_mode="rgb_array"), seed=1)
+    env = started(any_case.make(max_episode_steps=150, render_mode="ansi"), seed=1)
     run(env, 77)
     frame = env.render()
     twins = copy.deepcopy(env), pickle.loads(pickle.dumps(env))
     rest = run(env, 100)
     for twin in twins:
-        assert np.array_equal(twin.render(), frame)
+        assert twin.render() == frame
         assert run(twin, 100) == rest
 
 
@@ -221,6 +223,7 @@ def test_frames_keep_their_size_and_show_the_run(case):
     after = env.render()
     assert (before.shape, before.dtype) == (after.shape, after.dtype) == ((320, 800, 3), np.uint8)
     assert (before != after).any()
+    assert np.array_equal(pickle.loads(pickle.dumps(env)).render(), after)
 
 
 def test_text_is_the_same_from_a_vector_and_from_a_window_without_a_display(case, capsys):
@@ -233,3 +236,14 @@ def test_text_is_the_same_from_a_vector_and_from_a_window_without_a_display(case
     assert text.render() in capsys.readouterr().out
     assert one.render() == (text.render(),)
     assert len(set(two.render())) == 2
+
+
+def test_a_subclass_may_use_plain_names_for_its_own_attributes(case):
+    class Mine(type(case.make().unwrapped)):
+        def __init__(self, **settings):
+            super().__init__(**settings)
+            self.states = self.dynamics = self.run = self.current_run = self.history = []
+
+    env = gym.make(replace(case.make().spec, entry_point=Mine, max_episode_steps=None))
+    assert run(started(env), 20) == run(started(case.make()), 20)
+    assert simulate(case.problem, case.rule, env=env, slots=300, with_regret=False).slots >= 300

@@ -15,7 +15,9 @@ from stable_baselines3.common.vec_env import SubprocVecEnv, VecNormalize
 
 from aoi_agents.sb3 import ExactScoreCallback, NativeVecEnv
 from aoi_gym import load_policy, policies, score, simulate, wrappers
+from contract.cases import each_kind_once
 
+pytestmark = each_kind_once
 LINEAR = {"policy_kwargs": {"net_arch": []}, "seed": 0, "device": "cpu"}
 
 
@@ -68,22 +70,6 @@ def test_a_model_is_scored_live_saved_and_as_a_policy_file(case, tmp_path):
     assert drawn == exactly(case.dense.cost(chances(model, states))) and drawn != expected
 
 
-def test_a_random_network_is_scored_as_it_draws(case):
-    model = PPO("MlpPolicy", case.make(), policy_kwargs={"net_arch": [4]}, seed=0, device="cpu")
-    model.policy.action_net.weight.data *= 10
-    result = score(case.problem, model, deterministic=False)
-    estimate = simulate(
-        case.problem,
-        model,
-        slots=20_000,
-        confidence=0.999,
-        deterministic=False,
-        env=case.make_vec(40),
-        with_regret=False,
-    )
-    assert estimate.cost_interval[0] < result.cost < estimate.cost_interval[1]
-
-
 def test_dqns_exploration_is_scored_on_request(case):
     model = DQN("MlpPolicy", case.make(), buffer_size=10, **LINEAR)
     imitate(model.q_net.q_net[0], case)
@@ -103,7 +89,8 @@ def test_vec_normalize_is_applied_and_its_absence_is_noticed(case):
         env.obs_rms.count,
     )
     assert score(case.problem, model).cost == expected
-    assert score(case.problem, loaded := reloaded(model), env=env).cost == expected
+    loaded = reloaded(model)
+    assert score(case.problem, loaded, env=env).cost == expected
     assert simulate(case.problem, loaded, env=env, slots=200).slots >= 200
     assert env.obs_rms.count == count
     for run in (score, simulate):
@@ -121,7 +108,8 @@ def test_a_model_behind_our_wrappers_needs_them_once_it_is_saved(case, native):
     actions = model.predict(scalar.encode(states), deterministic=True)[0]
     expected = exactly(case.dense.cost(np.where(case.is_obvious(states), 1, actions)))
     assert score(case.problem, model).cost == expected
-    assert score(case.problem, loaded := reloaded(model), env=env).cost == expected
+    loaded = reloaded(model)
+    assert score(case.problem, loaded, env=env).cost == expected
     for run in (score, simulate):
         with pytest.raises(ValueError, match="pass env="):
             run(case.problem, loaded)

@@ -12,6 +12,7 @@ from gymnasium.wrappers.vector import DictInfoToList
 
 from aoi_gym import RecordRegret, VectorRecordRegret, regret, score
 from aoi_gym.wrappers import DecisionSteps, VectorDecisionSteps, for_learning
+from contract.cases import each_kind_once
 from helpers import play
 
 
@@ -45,6 +46,7 @@ def test_each_copy_of_a_vector_has_its_own_sum(case, count, mode):
 
 @pytest.mark.parametrize("wrap", [for_learning, None], ids=["for_learning", "decision steps"])
 @pytest.mark.parametrize("is_vector", [False, True])
+@each_kind_once
 def test_its_place_in_a_stack_changes_neither_the_sum_nor_a_seeded_run(case, wrap, is_vector):
     record = VectorRecordRegret if is_vector else RecordRegret
     wrap = wrap or (VectorDecisionSteps if is_vector else DecisionSteps)
@@ -69,11 +71,12 @@ def test_it_counts_what_the_problem_is_told_and_not_what_it_sees(case):
     assert env.regret == close_to(case.dense.losses_of(shown, last - np.array(actions)).sum())
 
 
+@each_kind_once
 def test_behind_decision_steps_the_regret_per_slot_is_the_excess_cost(case):
     envs = VectorRecordRegret(VectorDecisionSteps(case.make_vec(500, max_episode_steps=-1)))
     env = RecordRegret(DecisionSteps(case.make(max_episode_steps=-1)))
     excess = case.decisions_cost - case.dense.optimal_cost
-    for one, steps, tolerance in ((envs, 200, 0.04), (env, 2_000, 0.15)):
+    for one, steps, tolerance in ((envs, 200, 0.04), (env, 4_000, 0.15)):
         shown, seen = one.reset(seed=0)[0], []
         for _ in range(steps):
             seen.append(shown)
@@ -99,6 +102,7 @@ def test_a_copy_goes_on_with_a_sum_of_its_own(case, twin):
     assert other.regret == pytest.approx(2 * env.regret)
 
 
+@each_kind_once
 def test_it_works_in_subprocesses(case):
     makers = [lambda: RecordRegret(case.make())] * 2
     here, there = gym.vector.SyncVectorEnv(makers), gym.vector.AsyncVectorEnv(makers)

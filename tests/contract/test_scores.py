@@ -4,15 +4,17 @@ import json
 import math
 import pickle
 from dataclasses import asdict
+from functools import partial
 from itertools import count
 from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 
 from aoi_gym import load_policy, policies, score, simulate, solve, wrappers
-from contract.cases import CASES
+from contract.cases import CASES, each_kind_once
 
 
 def exactly(cost):
@@ -36,6 +38,7 @@ def test_a_score_has_the_dense_figures(case):
     assert pickle.loads(pickle.dumps(result)) == result
 
 
+@each_kind_once
 def test_every_form_of_a_function_has_the_same_score(case):
     def of_one(shown):
         return int(case.logits(shown.reshape(len(case.weights[0]) - 1)).argmax())
@@ -44,8 +47,18 @@ def test_every_form_of_a_function_has_the_same_score(case):
         assert score(case.problem, policy).cost == exactly(case.rule_cost)
 
 
+def test_the_labels_of_as_many_answers_as_actions_do_not_reorder_them(case):
+    def labelled(shown):
+        return pd.Series(case.rule(shown), index=np.arange(len(shown))[::-1])
+
+    options = {"env": case.make_vec(case.actions), "slots": 300, "with_regret": False}
+    assert simulate(case.problem, labelled, **options) == simulate(
+        case.problem, case.rule, **options
+    )
+
+
 def test_a_function_may_return_probabilities(case):
-    drawn = score(case.problem, case.chances, deterministic=False)
+    drawn = score(case.problem, case.drawing, deterministic=False)
     assert drawn.cost == exactly(case.drawn_cost) != case.rule_cost
 
 
@@ -53,7 +66,8 @@ def test_our_policies_score_the_same_as_objects_and_as_functions(case):
     for policy in (policies.myopic(case.problem), solve(case.problem).policy):
         own, read = (asdict(score(case.problem, one)) for one in (policy, policy.__call__))
         for name, value in own.items():
-            assert read[name] == pytest.approx(value, rel=1e-7, abs=1e-6), name
+            is_figure = isinstance(value, float | tuple)
+            assert read[name] == (pytest.approx(value, 1e-7, 1e-6) if is_figure else value), name
 
 
 def test_a_q_table_is_read_through_its_numbering(case):
@@ -69,6 +83,7 @@ def test_a_q_table_is_read_through_its_numbering(case):
 
 
 @pytest.mark.parametrize("is_vector", [False, True])
+@each_kind_once
 def test_a_function_is_read_through_its_wrappers(case, is_vector):
     if is_vector:
         env = wrappers.VectorDecisionSteps(case.make_vec(3))
@@ -85,6 +100,17 @@ def test_a_policy_that_never_acts_scores_infinity_with_the_reason(case):
     result = score(case.problem, lambda shown: np.zeros(len(shown)))
     assert (result.cost, result.excess, result.gap_closed) == (math.inf, math.inf, -math.inf)
     assert result.reason and result.mistakes() == []
+
+
+@pytest.mark.parametrize("age", [5, 8, 11])
+def test_a_function_that_draws_at_one_age_alone_is_refused(case, age):
+    rng = np.random.default_rng(0)
+
+    def draws(shown):
+        return np.where(shown[:, 0] == age, rng.integers(2, size=len(shown)), case.rule(shown))
+
+    with pytest.raises(ValueError, match="two answers"):
+        score(case.problem, draws)
 
 
 def test_an_unclear_policy_is_refused(case):
@@ -106,14 +132,14 @@ def test_an_unclear_policy_is_refused(case):
 
 @pytest.mark.parametrize("draws", [False, True])
 def test_mistakes_are_the_dense_ones_and_sum_to_the_excess(case, draws):
-    dense, policy = case.dense, case.chances if draws else case.rule
+    dense, policy = case.dense, case.drawing if draws else case.rule
     result = score(case.problem, policy, deterministic=not draws)
     mistakes = result.mistakes(None)
     losses = [mistake.loss for mistake in mistakes]
     assert losses == sorted(losses, reverse=True)
     assert sum(losses) == pytest.approx(result.cost - dense.optimal_cost, rel=1e-4)
     assert result.mistakes(2) == mistakes[:2] and result.mistakes(0) == []
-    frequencies = dense.frequencies(policy(dense.states))
+    frequencies = dense.frequencies((case.chances if draws else case.rule)(dense.states))
     near = set(case.rows_within(case.near))
     rows = {dense.row_of.get(one.observation): one for one in mistakes if not one.and_older}
     assert near & rows.keys()
@@ -133,7 +159,7 @@ def ours(case):
         "random": lambda: policies.random(problem, 0.7),
         "optimum": lambda: solve(problem).policy,
         "table": lambda: policies.tabulate(problem, case.rule),
-        "table of chances": lambda: policies.tabulate(problem, case.chances, deterministic=False),
+        "table of chances": lambda: policies.tabulate(problem, case.drawing, deterministic=False),
     }
 
 
@@ -141,14 +167,14 @@ def ours(case):
 def test_a_policy_survives_a_file_and_a_pickle(case, name, tmp_path):
     policy, states = ours(case)[name](), case.dense.states
     chances = policy.action_chances(states)
-    expected = {"table": case.rule_cost, "table of chances": case.drawn_cost}.get(name)
-    expected = expected or case.dense.cost(chances)
     policy.save(path := tmp_path / "new" / "policy.json")
     assert json.loads(path.read_text())["format"] == 1
     for twin in (load_policy(path, case.problem), pickle.loads(pickle.dumps(policy))):
         assert twin.link == case.problem
         assert np.array_equal(twin.action_chances(states), chances)
-        assert score(case.problem, twin).cost == exactly(expected)
+    expected = {"table": case.rule_cost, "table of chances": case.drawn_cost}
+    if name in expected:
+        assert score(case.problem, load_policy(path)).cost == exactly(expected[name])
 
 
 def test_a_policy_is_refused_on_any_other_problem(case, tmp_path):
@@ -164,6 +190,7 @@ def test_a_policy_is_refused_on_any_other_problem(case, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["optimum", "table", "table of chances"])
+@each_kind_once
 def test_a_file_with_any_field_damaged_is_named_with_its_fault(case, name, tmp_path):
     ours(case)[name]().save(path := tmp_path / "policy.json")
     data = json.loads(path.read_text())
@@ -175,7 +202,7 @@ def test_a_file_with_any_field_damaged_is_named_with_its_fault(case, name, tmp_p
 
 
 def test_predict_takes_one_observation_or_a_batch_and_draws_by_its_chances(case):
-    policy = policies.tabulate(case.problem, case.chances, deterministic=False)
+    policy = policies.tabulate(case.problem, case.drawing, deterministic=False)
     shown = next(state for state in case.dense.states if all(case.allowed(state)))
     assert policy.predict(shown)[0].shape == ()
     policy.seed(0)
@@ -195,11 +222,13 @@ def test_predict_keeps_to_its_masks(case):
         assert myopic.predict(shown[0], action_masks=only)[0].shape == ()
     with pytest.raises(ValueError, match=rf"shape \({len(shown)}, {case.actions}\)"):
         myopic.predict(shown, action_masks=[1] * (case.actions + 1))
+    with pytest.raises(ValueError, match="bind no action_masks"):
+        simulate(case.problem, partial(myopic.predict, action_masks=only))
 
 
 @pytest.mark.parametrize("draws", [False, True])
 def test_the_intervals_of_a_simulation_hold_the_dense_figures(case, draws):
-    policy, cost = (case.chances, case.drawn_cost) if draws else (case.rule, case.rule_cost)
+    policy, cost = (case.drawing, case.drawn_cost) if draws else (case.rule, case.rule_cost)
     options = {"slots": 30_000, "confidence": 0.999, "deterministic": not draws}
     estimate = simulate(case.problem, policy, **options)
     plain = simulate(case.problem, policy, with_regret=False, **options)
@@ -217,6 +246,7 @@ def test_a_seed_decides_an_estimate_and_the_optimum_has_no_regret(case):
     assert first.gap_closed_interval[0] < first.gap_closed == pytest.approx(1, abs=1e-5)
 
 
+@each_kind_once
 def test_wrappers_with_memory_are_simulated_but_not_scored(case):
     env = gym.wrappers.FrameStackObservation(case.make(max_episode_steps=-1), 2)
 
@@ -229,6 +259,7 @@ def test_wrappers_with_memory_are_simulated_but_not_scored(case):
     assert low < case.rule_cost < high < low + 0.5 * case.rule_cost
 
 
+@each_kind_once
 def test_our_policy_is_simulated_behind_decision_steps(case):
     envs = wrappers.VectorScaleObservation(wrappers.VectorDecisionSteps(case.make_vec(50)))
     policy = policies.tabulate(case.problem, case.rule)

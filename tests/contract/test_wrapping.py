@@ -15,6 +15,7 @@ import aoi_gym
 from aoi_agents.sb3 import NativeVecEnv
 from aoi_gym import wrappers
 from aoi_gym.envs.infos import step_values
+from contract.cases import each_kind_once
 from contract.dense import Dense
 
 MODES = ["next-step", "same-step"]
@@ -41,6 +42,7 @@ def test_the_wrappers_pass_the_checkers_and_can_be_copied(any_case):
 
 
 @pytest.mark.parametrize("name", PAIRS)
+@each_kind_once
 def test_masks_and_the_problem_come_through_every_wrapper(case, name):
     wrap, wrap_vector = PAIRS[name]
     env, envs = wrap(case.make()), wrap_vector(case.make_vec(3, autoreset_mode="same-step"))
@@ -48,7 +50,7 @@ def test_masks_and_the_problem_come_through_every_wrapper(case, name):
     env.reset(seed=0), envs.reset(seed=0)
 
     def allowed(base):
-        return [case.allowed(shown) for shown in base.dynamics.observe(base.states())]
+        return [case.allowed(shown) for shown in base.link_dynamics.observe(base.link_states())]
 
     for actions in case.random_actions(25, 3):
         assert [env.action_masks().tolist()] == allowed(env.unwrapped)
@@ -88,7 +90,7 @@ def test_for_learning_centres_the_reward_and_needs_raw_observations(case):
     rewards = np.array([envs.step(actions)[1] for actions in case.random_actions(150, 100)])[50:]
     assert abs(rewards.mean()) < rewards.std() / 5 and 0.1 < rewards.std() < 10
     for wrapped in (envs, wrappers.for_learning(case.make())):
-        with pytest.raises(ValueError, match="needs raw observations"):
+        with pytest.raises(ValueError, match="needs raw observations|must sit directly on"):
             wrappers.for_learning(wrapped)
 
 
@@ -125,6 +127,7 @@ def test_decision_steps_sum_the_very_slots_that_were_played(case):
 
 
 @pytest.mark.parametrize("mode", MODES)
+@each_kind_once
 def test_vector_decision_steps_keep_the_long_run_cost(case, mode):
     below = case.make_vec(1_000, autoreset_mode=mode, max_episode_steps=None)
     below.reset(seed=0)
@@ -199,6 +202,7 @@ def test_p_has_the_restated_slot(case):
         _ = wrappers.DiscreteObservation(wrappers.DecisionSteps(case.make())).P
 
 
+@each_kind_once
 def test_planning_on_p_gives_a_table_that_is_close_to_the_optimum(case):
     env = wrappers.DiscreteObservation(case.make(), max_age=np.multiply(case.near[0], 2).tolist())
     count, matrices = env.observation_space.n, []

@@ -1,13 +1,13 @@
 import copy
-import pickle
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from gymnasium.vector import AutoresetMode
 
-from aoi_gym import Action, AoISkipSwitchEnv, Link
-from helpers import IDS, python
+from aoi_gym import Action, AoISkipSwitchEnv, AoISkipSwitchVectorEnv, Link, wrappers
+from helpers import IDS, plain, python
 from reference import GENERAL_LINKS
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -16,14 +16,6 @@ pytestmark = pytest.mark.filterwarnings("error")
 def run(env, slots):
     steps = (env.step(int(slot % 3 == 0)) for slot in range(slots))
     return [(observation.tolist(), *rest) for observation, *rest in steps]
-
-
-@pytest.mark.parametrize("env_id", IDS)
-def test_both_checkers_pass(env_id):
-    from stable_baselines3.common.env_checker import check_env as check_for_sb3
-
-    check_env(gym.make(env_id).unwrapped)
-    check_for_sb3(gym.make(env_id))
 
 
 @pytest.mark.parametrize("settings", [{"d": 1}, {"p": 1}, {"d": 1, "success": 0.5}])
@@ -46,14 +38,6 @@ def test_a_seeded_run_of_the_papers_link_is_one_uniform_draw_a_slot():
     assert arrivals == (np.random.default_rng(7).random(2001) < 0.07).tolist()
 
 
-def test_the_task_never_terminates_and_is_cut_at_10000_slots():
-    env = gym.make("AoISkipSwitch-v0")
-    env.reset(seed=0)
-    steps = run(env, 10_000)
-    assert not any(step[2] for step in steps)
-    assert [step[3] for step in steps] == [False] * 9_999 + [True]
-
-
 @pytest.mark.parametrize("method", ["spawn", "forkserver"])
 def test_the_prefixed_id_works_in_fresh_workers(method):
     code = f"""
@@ -68,47 +52,14 @@ envs.close()
 
 
 @pytest.mark.parametrize("value", [0, 1])
-@pytest.mark.parametrize(
-    "form", [int, bool, float, Action, np.int8, np.int64, np.bool_, np.array, np.atleast_1d]
-)
-def test_every_form_of_an_action_is_understood(form, value):
+@pytest.mark.parametrize("form", [int, bool, Action, np.bool_])
+def test_one_of_two_actions_may_be_a_truth_value(form, value):
     env = gym.make("AoISkipSwitch-v0", p=1)
     env.reset(seed=0)
     assert env.step(form(value))[0].tolist() == [11, value, 1]
-
-
-@pytest.mark.parametrize(
-    "action", [2, -1, 0.5, np.nan, np.int64(2), np.array([0.5]), [0, 1], [], "1", None, 10**30]
-)
-def test_a_bad_action_is_refused_and_changes_nothing(action):
-    env = AoISkipSwitchEnv()
-    env.reset(seed=0)
-    twin = copy.deepcopy(env)
-    with pytest.raises(ValueError, match="0 .skip. or 1 .switch."):
-        env.step(action)
-    assert run(env, 100) == run(twin, 100)
-
-
-def test_observations_belong_to_the_caller():
-    env, twin = AoISkipSwitchEnv(p=0.5), AoISkipSwitchEnv(p=0.5)
-    kept = [env.reset(seed=0)[0], *(env.step(1)[0] for _ in range(30))]
-    shown = twin.reset(seed=0)[0]
-    for observation in kept:
-        assert shown.tolist() == observation.tolist()
-        shown[:] = 99
-        shown = twin.step(1)[0]
-
-
-@pytest.mark.parametrize("env_id", IDS)
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_a_copy_continues_identically(env_id, clone):
-    env = gym.make(env_id, max_episode_steps=150, render_mode="rgb_array")
-    env.reset(seed=1)
-    run(env, 77)
-    frame = env.render()
-    twin = clone(env)
-    assert np.array_equal(twin.render(), frame)
-    assert run(twin, 100) == run(env, 100)
+    envs = gym.make_vec("AoISkipSwitch-v0", 2, p=1)
+    envs.reset(seed=0)
+    assert envs.step([form(0), form(value)])[0][:, 1].tolist() == [0, value]
 
 
 def test_the_shown_age_saturates_but_the_reward_does_not():
@@ -120,12 +71,12 @@ def test_the_shown_age_saturates_but_the_reward_does_not():
     assert (observation[0], reward) == (2**24, -(2**24) - 7)
 
 
-def test_a_switch_is_masked_without_an_arrival():
-    env = AoISkipSwitchEnv(p=0.5)
+def test_a_shallow_copy_has_a_state_of_its_own():
+    env = AoISkipSwitchEnv()
     env.reset(seed=0)
-    for _ in range(30):
-        assert env.step(0)[0][2] == env.action_masks()[1]
-        assert env.action_masks()[0]
+    before = env.state
+    run(copy.copy(env), 5)
+    assert env.state == before
 
 
 def test_arrivals_have_the_links_rate_correlation_and_sizes():
@@ -144,6 +95,31 @@ def test_a_link_too_large_to_solve_still_runs():
     assert env.step(1)[1] == -(10**6) - 1
 
 
-def test_a_step_needs_a_reset():
-    with pytest.raises(gym.error.ResetNeeded):
-        AoISkipSwitchEnv().step(0)
+@pytest.mark.parametrize("limit", [32_756, 32_757, 32_758])
+def test_the_age_does_not_overflow_its_integer_type(limit):
+    envs = AoISkipSwitchVectorEnv(1, max_episode_steps=limit)
+    envs.reset(seed=0)
+    envs._batch.state.age[:] += limit - 1
+    observations, rewards, *_ = envs.step([0])
+    assert observations[0, 0] == -rewards[0] == 10 + limit
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+@pytest.mark.parametrize("wrap", [False, True])
+def test_a_partial_reset_matches_the_looping_environment(mode, wrap):
+    settings = {"p": 1, "d": 3, "max_episode_steps": 7}  # nothing is left to chance
+    native = gym.make_vec(IDS[0], 3, autoreset_mode=mode, **settings)
+    native = wrappers.VectorDecisionSteps(native) if wrap else native
+    each = [wrappers.DecisionSteps] * wrap
+    looped = gym.make_vec(IDS[0], 3, "sync", {"autoreset_mode": mode}, each, **settings)
+    for envs in (native, looped):
+        envs.reset(seed=0)
+    for step, actions in enumerate(np.random.default_rng(0).integers(2, size=(60, 3))):
+        if step % 9 == 2:
+            links = np.arange(3) == step % 2
+            ours, theirs = (e.reset(options={"reset_mask": links}) for e in (native, looped))
+            assert np.array_equal(ours[0], theirs[0])
+            assert np.array_equal(ours[1]["_age"], links)
+        ours, theirs = native.step(actions), looped.step(actions)
+        assert list(map(plain, ours[:4])) == list(map(plain, theirs[:4]))
+        assert np.array_equal(ours[4]["age"], theirs[4]["age"])

@@ -8,10 +8,9 @@ from sb3_contrib import MaskablePPO
 from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecNormalize
 
-from aoi_agents.sb3 import ExactScoreCallback, NativeVecEnv
+from aoi_agents.sb3 import ExactScoreCallback
 from aoi_gym import Link, policies, score, simulate, to_matrices, wrappers
 
 ID, LINK = "aoi_gym:AoISkipSwitch-v0", Link()
@@ -52,24 +51,6 @@ def test_a_plain_model_is_read_as_it_is_even_after_saving(tmp_path):
         assert read(twin) == pytest.approx(chances(model, STATES), abs=1e-5)
         best = model.predict(STATES, deterministic=True)[0]
         assert np.array_equal(policies.tabulate(LINK, twin)(STATES), best)
-
-
-def test_dqns_exploration_is_scored_on_request():
-    model = DQN("MlpPolicy", gym.make(ID), buffer_size=10, seed=0)
-    model.exploration_rate = 1.0
-    assert score(LINK, model, deterministic=False).aoi == pytest.approx(39.3718784397)
-
-
-def test_vec_normalize_is_applied_and_its_absence_is_noticed(tmp_path):
-    env = VecNormalize(make_vec_env(ID, 2))
-    model = trained(env)
-    expected, count = chances(model, env.normalize_obs(STATES)), env.obs_rms.count
-    assert read(model) == pytest.approx(expected, abs=1e-5)
-    assert env.obs_rms.count == count
-    assert read(reloaded(model, tmp_path), env=env) == pytest.approx(expected, abs=1e-5)
-    for options in ({}, {"env": gym.make(ID)}):
-        with pytest.raises(ValueError, match="VecNormalize.load"):
-            score(LINK, reloaded(model, tmp_path), **options)
 
 
 def test_loading_onto_a_plain_environment_does_not_hide_vec_normalize(tmp_path):
@@ -122,17 +103,6 @@ def test_gymnasiums_vector_wrappers_are_applied():
     assert score(LINK, policy).gap_closed == pytest.approx(0, abs=1e-9)
 
 
-@pytest.mark.parametrize("native", [False, True])
-def test_a_model_behind_the_learning_wrappers_starts_when_idle(native, tmp_path):
-    scalar = wrappers.for_learning(gym.make(ID))
-    vector = wrappers.for_learning(gym.make_vec(ID, 2, autoreset_mode="same-step"))
-    model = trained(NativeVecEnv(vector) if native else scalar)
-    expected = np.where(STATES[:, 1] == 0, 1, chances(model, scalar.observation(STATES)))
-    assert read(model) == pytest.approx(expected, abs=1e-5)
-    with pytest.raises(ValueError, match="pass env="):
-        score(LINK, reloaded(model, tmp_path))
-
-
 def test_a_saved_model_remembers_that_it_only_met_decisions(tmp_path):
     model = reloaded(trained(wrappers.DecisionSteps(gym.make(ID))), tmp_path)
     assert set(read(model)[STATES[:, 1] == 0]) == {1}
@@ -171,11 +141,6 @@ def test_a_model_of_another_link_is_refused(tmp_path):
     for twin in (model, reloaded(model, tmp_path)):
         with pytest.raises(ValueError, match="p=0.07, d=10"):
             score(LINK, twin)
-
-
-def test_a_policy_drives_evaluate_policy():
-    env = make_vec_env(ID, 1, env_kwargs={"p": 1, "d": 4, "max_episode_steps": 400})
-    assert evaluate_policy(policies.myopic(Link(1, 4)), env, 1)[0] == -5.5 * 400
 
 
 @pytest.mark.parametrize("wrap", [lambda env: env, wrappers.for_learning])

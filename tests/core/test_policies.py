@@ -34,17 +34,6 @@ def test_the_best_single_threshold_beats_every_other(link):
     assert score(link, policies.best_single_threshold(link)).aoi == pytest.approx(best, rel=1e-12)
 
 
-def test_predict_takes_one_observation_or_a_batch_and_always_draws():
-    assert policies.myopic(Link()).predict(np.array([10, 0, 1]))[0].shape == ()
-    coin, batch = policies.random(Link(), 0.25), np.tile([10, 0, 1], (4000, 1))
-    coin.seed(0)
-    actions, state = coin.predict(batch, deterministic=True)
-    assert state is None
-    assert actions.mean() == pytest.approx(0.25, abs=0.03)
-    coin.seed(0)
-    assert np.array_equal(coin.predict(batch)[0], actions)
-
-
 @pytest.mark.parametrize(
     ("make", "cause"),
     [

@@ -218,7 +218,7 @@ def assert_as_in_a_run(table, model, env):
     step = base.step
 
     def spy(action):
-        told.append((base.current_run.observe(), int(action)))
+        told.append((base.link_run.observe(), int(action)))
         return step(action)
 
     base.step = spy

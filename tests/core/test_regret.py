@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aoi_gym import Link, TooLargeError, policies, regret, score, solve, to_matrices
+from aoi_gym import Link, TooLargeError, regret, score, to_matrices
 from helpers import OWN_LINKS, SMALL_LINKS, own_links, pushed, random_function
 from reference import LOSSES
 
@@ -78,16 +78,6 @@ def test_a_flight_far_longer_than_is_likely_is_priced_and_changes_no_other_answe
     assert skips[2] - skips[1] == pytest.approx(skips[1] - skips[0], rel=1e-6)
     assert skips[2] > skips[1] > 0
     assert both(link, usual) == pytest.approx(before, abs=1e-9)
-
-
-def test_the_optimum_loses_nothing_and_neither_does_a_slot_without_an_arrival():
-    link = Link(0.2, {2: 0.5, 6: 0.5}, 0.7, 0.4)
-    states = to_matrices(link, 30, max_elapsed=15).states
-    states = states[states[:, 0] < 30]
-    assert regret(link, states, solve(link).policy(states)).max() < 1e-7
-    assert not both(link, states[states[:, 2] == 0]).any()
-    assert regret(link, states, policies.myopic(link)(states)).max() > 1
-    assert regret(link, states[:0], []).shape == (0,)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,4 @@
 import gymnasium as gym
-import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
@@ -22,29 +21,6 @@ def test_text_marks_each_arrivals_fate():
     text = played("ansi").render()
     assert "slot 6, age 5" in text
     assert "+PDSSS?\n" in text
-
-
-def test_a_window_falls_back_to_text_without_a_display(capsys):
-    played("human").close()
-    assert "+PDSSS?\n" in capsys.readouterr().out
-
-
-def test_frames_keep_their_size_and_show_the_run():
-    env = played("rgb_array")
-    before = env.render()
-    env.step(0)
-    after = env.render()
-    assert (before.shape, before.dtype) == (after.shape, after.dtype) == ((320, 800, 3), np.uint8)
-    assert (before != after).any()
-
-
-def test_the_vector_environment_renders_each_link():
-    envs = gym.make_vec("AoISkipSwitch-v0", 2, p=1, d=3, render_mode="ansi")
-    envs.reset(seed=0)
-    for action in ACTIONS:
-        envs.step([action, 0])
-    assert envs.render()[0] == played("ansi").render()
-    assert "+SSSSSS\n" in envs.render()[1]
 
 
 def test_an_unused_render_mode_loads_no_plotting_and_the_import_stays_light():

@@ -1,12 +1,8 @@
-import copy
-import pickle
-
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from aoi_gym import Link, policies, score, to_matrices, wrappers
+from aoi_gym import Link, policies, score, wrappers
 from aoi_gym.envs.infos import step_values
 from aoi_gym.link import link_settings
 from helpers import IDS, SMALL_LINKS, random_function
@@ -104,19 +100,6 @@ def test_a_link_without_decisions_cannot_hang_a_step(link):
     assert (envs.step([0, 0, 0])[4]["slots"] > 0).all()
 
 
-@pytest.mark.parametrize("env_id", IDS[::2])
-def test_episode_statistics_from_below_reach_the_caller(env_id):
-    # Stable-Baselines3's evaluation waits for them, and its Monitor sits below any wrapper_class.
-    below = gym.wrappers.RecordEpisodeStatistics(gym.make(env_id, max_episode_steps=200))
-    env, truncated = wrappers.for_learning(below), False
-    env.reset(seed=0)
-    while not truncated:
-        *_, renewed, truncated, info = env.step(0)
-        if renewed and not truncated:
-            env.reset()
-    assert info["episode"]["l"] == 200
-
-
 def test_a_bursty_episode_only_ends_where_nothing_carries_over():
     env = wrappers.DecisionSteps(make(Link(0.3, 3, burstiness=0.8)), end_at_delivery=True)
     env.reset(seed=0)
@@ -145,47 +128,6 @@ def test_a_reset_step_is_neither_centred_nor_averaged():
     envs.reset(seed=0)
     assert [envs.step([0, 0])[1].tolist() for _ in range(4)] == [[0, 0]] * 4
     assert envs.average_cost == 11
-
-
-@pytest.mark.parametrize("link", SMALL_LINKS, ids=str)
-def test_states_are_numbered_one_to_one_below_the_caps(link):
-    env = wrappers.DiscreteObservation(make(link), max_age=9)
-    states = to_matrices(link, 30).states
-    numbers = np.array([env.observation(state) for state in states])
-    below = (states[:, 0] <= 9) & (states[:, 1] <= 3)
-    assert len(set(numbers[below])) == below.sum()
-    assert 0 <= numbers.min() <= numbers.max() < env.observation_space.n
-
-
-@pytest.mark.parametrize("name", ["ScaleObservation", "DiscreteObservation"])
-def test_vector_encodings_match_the_scalar_ones_including_final_observations(name):
-    link, options = SMALL_LINKS[-1], {"max_episode_steps": 7}
-    native = getattr(wrappers, f"Vector{name}")(
-        make_vec(link, 1, autoreset_mode="same-step", **options)
-    )
-    env = getattr(wrappers, name)(make(link, **options))
-    assert np.array_equal(native.reset(seed=0)[0][0], env.reset(seed=0)[0])
-    for _ in range(30):
-        shown, _, _, truncated, _ = env.step(1)
-        batch, *_, info = native.step([1])
-        if truncated:
-            assert np.array_equal(info["final_obs"][0], shown)
-            shown, _ = env.reset()
-        assert np.array_equal(batch[0], shown)
-        assert batch in native.observation_space
-
-
-@pytest.mark.filterwarnings("ignore:.*is different from the unwrapped")
-@pytest.mark.parametrize("env_id", IDS)
-def test_the_wrappers_pass_the_checker_and_can_be_copied(env_id):
-    stateless = wrappers.ScaleObservation(wrappers.DecisionSteps(gym.make(env_id)))
-    check_env(stateless, skip_render_check=True)
-    env = wrappers.for_learning(gym.make(env_id))
-    env.reset(seed=0)
-    env.step(0)
-    twins = copy.deepcopy(env), pickle.loads(pickle.dumps(env))
-    step = env.step(1)
-    assert all(data_equivalence(twin.step(1), step, exact=True) for twin in twins)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import json
 import pytest
 
 import aoi_agents
-from aoi_bench import shared_scores
+from aoi_bench import estimates
 from aoi_bench.plan import plan
 from aoi_bench.runs import execute
 from aoi_bench.standings import standings
@@ -31,9 +31,9 @@ def first_only(task):
 @pytest.fixture
 def short_estimates(monkeypatch):
     for name in ("FEWEST_SLOTS", "MOST_SLOTS"):
-        monkeypatch.setattr(shared_scores, name, 10_000)
+        monkeypatch.setattr(estimates, name, 10_000)
     yield
-    shared_scores._myopic_beside_index.cache_clear()
+    estimates._myopic_beside_reference.cache_clear()
 
 
 def test_solve_saves_what_score_opens(cli):

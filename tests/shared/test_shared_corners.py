@@ -10,7 +10,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from aoi_gym import Link, NotConvergedError, SharedLink, SharedScore, policies, score
+from aoi_gym import Link, NotConvergedError, SharedLink, SharedScore, policies, regret, score
 from aoi_gym.reading.forms import agent_for
 from aoi_gym.reading.reader import reader_for
 from aoi_gym.shared import oracle
@@ -176,3 +176,12 @@ def test_myopic_is_only_scored_when_it_is_asked_for(monkeypatch):
     assert vars(others[0]) == asdict(others[1]) == asdict(first)
     assert SharedScore(**vars(first)) == others[2]
     assert pickle.loads(pickle.dumps(others[3])) == first
+
+
+def test_the_losses_of_a_source_that_waits_long_do_not_depend_on_the_other_rows():
+    link = SharedLink([Link(0.7, 2, power=3), Link(0.6, 1, power=0.5)], [1, 0.2])
+    near_its_cap, far = ([2, 0, 1, 0, 2, age, 0, 1, 0, 1] for age in (125, 500))
+    alone = regret(link, [near_its_cap] * 3, [0, 1, 2])
+    beside = regret(link, [*[near_its_cap] * 3, far], [0, 1, 2, 0])[:3]
+    assert alone == pytest.approx(beside, rel=1e-5)
+    assert alone[2] == pytest.approx(74.1723, abs=1e-3)  # by plain value iteration

@@ -1,15 +1,12 @@
 """The shared link and its environments, against the single link and a plain restatement."""
 
 import pickle
-import warnings
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
 from hypothesis import given
 from hypothesis import strategies as st
-from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 import aoi_gym
 from aoi_bench.scenarios import SHARED_SCENARIOS
@@ -101,49 +98,12 @@ def test_arrivals_have_their_chances_whatever_the_policy():
     assert abs(np.corrcoef(seen[0].T > 0)[0, 1]) < 0.02
 
 
-@pytest.mark.parametrize("wrap", [lambda env: env.unwrapped, wrappers.for_learning])
-def test_both_checkers_pass(wrap):
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        warnings.filterwarnings("ignore", ".*is different from the unwrapped")
-        check_env(wrap(gym.make(SHARED_ID, sources=MIXED)), skip_render_check=True)
-        sb3_check_env(wrap(gym.make(SHARED_ID)))
-
-
-@pytest.mark.parametrize("action", [3, -1, 0.5, True, "1", [1, 2], float("nan")])
-def test_a_bad_action_is_refused(action):
+def test_a_truth_value_names_no_source():
     env, envs = gym.make(SHARED_ID), gym.make_vec(SHARED_ID, 2)
     env.reset(), envs.reset()
-    with pytest.raises(ValueError, match="from 1 to 2"):
-        env.step(action)
-    with pytest.raises(ValueError, match="from 1 to 2|expected 2 actions"):
-        envs.step([action, action])
-
-
-@pytest.mark.parametrize("mode", ["next-step", "same-step"])
-def test_links_that_were_reset_apart_keep_their_own_clocks(mode):
-    envs = gym.make_vec(SHARED_ID, 3, max_episode_steps=4, autoreset_mode=mode)
-    envs.reset(seed=0)
-    envs.step([0, 0, 0])
-    envs.reset(options={"reset_mask": np.array([False, True, False])})
-    steps = [envs.step([0, 0, 0]) for _ in range(4)]
-    assert [step[3].tolist() for step in steps[2:]] == [[True, False, True], [False, True, False]]
-    _, _, _, _, info = steps[3 if mode == "next-step" else 2]
-    assert info["age"].tolist() == [[2, 8], [6, 12] if mode == "next-step" else [5, 11], [2, 8]]
-
-
-def test_for_learning_is_the_same_on_both_and_centres_the_reward():
-    env = wrappers.for_learning(gym.make(SHARED_ID, sources=MIXED))
-    envs = wrappers.for_learning(gym.make_vec(SHARED_ID, 1, sources=MIXED))
-    env.reset(seed=0), envs.reset(seed=0)
-    rewards = []
-    for action in np.random.default_rng(0).choice(4, 600, p=[0.55, 0.15, 0.15, 0.15]):
-        (shown, reward, *_), (batch, own, *_) = env.step(action), envs.step([action])
-        assert (shown.tolist(), reward) == (batch[0].tolist(), pytest.approx(own[0]))
-        rewards.append(reward)
-    assert abs(np.mean(rewards[200:])) < np.std(rewards[200:]) / 2
-    with pytest.raises(ValueError, match="needs raw observations"):
-        wrappers.for_learning(env)
+    for step, action in ((env.step, True), (envs.step, [True, True])):
+        with pytest.raises(ValueError, match="from 1 to 2"):
+            step(action)
 
 
 def test_what_needs_one_source_says_so():

@@ -10,9 +10,7 @@ import numpy as np
 import pytest
 import torch
 from sb3_contrib import MaskablePPO
-from sb3_contrib.common.maskable.evaluation import evaluate_policy
 from sb3_contrib.common.wrappers import ActionMasker
-from stable_baselines3.common.env_util import make_vec_env
 
 import aoi_agents
 from aoi_gym import Link, SharedLink, policies, simulate
@@ -100,24 +98,6 @@ def test_our_policy_takes_the_best_action_that_its_masks_allow():
     with pytest.raises(ValueError, match=r"shape \(4, 3\)"):
         myopic.predict(shown, action_masks=[1, 1])
     assert run(types.SimpleNamespace(predict=myopic.predict)) == run(myopic)
-
-
-def test_a_policy_of_one_source_takes_masks_too():
-    myopic, shown = policies.myopic(Link()), [[10, 0, 1]] * 2 + [[12, 2, 1]] * 2
-    masks = [[1, 1], [1, 0], [1, 1], [0, 1]]
-    assert myopic.predict(shown, action_masks=masks)[0].tolist() == [1, 0, 0, 1]
-    with pytest.raises(ValueError, match="bind no action_masks"):
-        simulate(Link(), partial(myopic.predict, action_masks=[1, 0]))
-
-
-@pytest.mark.parametrize("is_shared", [False, True])
-def test_our_policies_drive_the_maskable_evaluate_policy(is_shared):
-    source = Link(1, 4)
-    link = SharedLink([source]) if is_shared else source
-    settings = {"sources": link} if is_shared else {"p": 1, "d": 4}
-    env_id = SHARED_ID if is_shared else "AoISkipSwitch-v0"
-    env = make_vec_env(lambda: gym.make(env_id, max_episode_steps=40, **settings))
-    assert evaluate_policy(policies.myopic(link), env, 1)[0] == -np.mean([4, 5, 6, 7]) * 40
 
 
 @pytest.mark.filterwarnings("ignore:`n_steps=3` is ignored")  # the saved buffer's arguments have it

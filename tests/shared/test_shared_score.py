@@ -1,21 +1,17 @@
 """Exact scores and estimates on shared links, against each other and against second methods."""
 
 import math
-from itertools import count
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from stable_baselines3 import PPO
-from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecNormalize
 
 from aoi_agents.sb3 import NativeVecEnv
 from aoi_gym import Link, SharedLink, lower_bound, policies, score, simulate, solve, wrappers
 from shared_helpers import CROWD, SHARED_ID, SMALL, plain_gain
 
 LOSSY = SharedLink([Link(0.9, {1: 0.5, 2: 0.5}), Link(1, 2, 0.98, power=1.5)], [2, 1])
-CALLS = count()
 
 
 def oldest_first(shown):
@@ -33,14 +29,6 @@ def inside(value, interval):
 def test_a_function_scores_as_by_plain_value_iteration(link, cap):
     expected = plain_gain(link, cap, max_elapsed=7, policy=oldest_first)
     assert score(link, oldest_first).cost == pytest.approx(expected, rel=1e-7)
-
-
-@pytest.mark.parametrize("make", [policies.myopic, policies.index, lambda link: solve(link).policy])
-def test_our_policy_scores_the_same_as_a_function(make):
-    policy = make(SMALL)
-    as_function, own = vars(score(SMALL, lambda shown: policy(shown))), vars(score(SMALL, policy))
-    for key in ("cost", "ages", "send_rate", "delivery_rate", "preemption_rate"):
-        assert as_function[key] == pytest.approx(own[key], rel=1e-8)
 
 
 @pytest.mark.parametrize("cost", [{}, {"power": 0.5}, {"power": 2}, {"deadline": 30}], ids=str)
@@ -160,30 +148,13 @@ def test_a_trap_that_only_some_runs_meet_is_noticed():
 @pytest.mark.parametrize(
     ("policy", "message"),
     [
-        (lambda shown: np.random.default_rng().integers(3, size=len(shown)), "two answers"),
-        (lambda shown: np.full(len(shown), next(CALLS) % 3), "two answers"),
-        (lambda shown: shown[:, :3], "logits, probabilities or Q-values"),
         (lambda shown: shown[:, 0] > 3, "from 1 to 2, not of type bool"),
         (lambda shown: np.full(len(shown), 0.5), "from 1 to 2, but action 0 is 0.5"),
-        (lambda shown: (shown[:, 2], None), "returns several things"),
-        (solve(SMALL), "pass its .policy"),
-        (policies.myopic(Link()), "the policy is for"),
     ],
 )
 def test_an_unclear_policy_is_refused(policy, message):
     with pytest.raises(ValueError, match=message):
         score(SMALL, policy)
-
-
-@pytest.mark.parametrize("policy", [oldest_first, policies.random(LOSSY, 0.4)])
-def test_the_interval_from_regret_holds_the_exact_score(policy):
-    exact = score(LOSSY, policy)
-    estimate = simulate(LOSSY, policy, slots=60_000, confidence=0.999)
-    plain = simulate(LOSSY, policy, slots=60_000, confidence=0.999, with_regret=False)
-    assert (estimate.compared_with, plain.compared_with, estimate.starved) == ("optimum", None, ())
-    assert inside(exact.cost, estimate.cost_interval) and inside(exact.cost, plain.cost_interval)
-    assert inside(exact.gap_closed, estimate.gap_closed_interval)
-    assert inside(exact.aoi, estimate.interval)
 
 
 def test_the_optimum_has_no_regret_and_a_narrow_interval():
@@ -228,15 +199,6 @@ def test_a_model_runs_in_its_own_environment_and_leaves_it_as_it_was(tmp_path):
     with pytest.raises(ValueError, match="observation space is.*pass env="):
         simulate(SMALL, loaded)
     assert simulate(SMALL, loaded, env=make(), **options) == own
-
-
-def test_a_model_is_not_run_without_its_normaliser(tmp_path):
-    envs = VecNormalize(make_vec_env(lambda: gym.make(SHARED_ID, sources=SMALL), 2))
-    PPO("MlpPolicy", envs, n_steps=32, device="cpu").learn(1).save(tmp_path / "model")
-    loaded = PPO.load(tmp_path / "model", device="cpu")
-    with pytest.raises(ValueError, match="VecNormalize"):
-        simulate(SMALL, loaded)
-    assert simulate(SMALL, loaded, env=envs, slots=400, deterministic=False).slots == 400
 
 
 def test_a_time_limit_is_lifted_and_wrappers_with_memory_work():
