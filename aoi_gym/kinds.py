@@ -1,8 +1,9 @@
-"""The kinds of problem. This is the one place that asks which kind it has.
+"""The kinds of problem: from settings or a file to the classes behind the two interfaces.
 
 An oracle is imported on first use, so that a worker which only steps environments never waits.
 """
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -64,12 +65,16 @@ class _Setting:
         self._name = name
 
     def __get__(self, env: Any, owner: type | None = None) -> Any:
-        return self if env is None else getattr(env.link, self._name)
+        if env is None:
+            return self
+        return vars(env)[self._name] if self._name in vars(env) else getattr(env.link, self._name)
 
     def __set__(self, env: Any, value: object) -> None:
-        if not isinstance(env.link, Link):
-            raise ValueError(f"{self._name} can only be set on a link of one source")
-        env.link = Link(**overridden(link_settings(env.link), {self._name: value}))
+        if isinstance(env.link, Link):
+            env.link = Link(**overridden(link_settings(env.link), {self._name: value}))
+            return
+        warnings.warn(f"setting {self._name} only changes a link of one source", stacklevel=2)
+        vars(env)[self._name] = value
 
 
 class ChangeableSettings:

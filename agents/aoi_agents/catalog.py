@@ -14,7 +14,6 @@ from aoi_gym.support.checks import one_of
 
 DEEP_LEARNERS = ("dqn", "ppo", "dqn-stock", "ppo-stock")
 LEARNERS = (*DEEP_LEARNERS, "q-learning", "r-learning", "plug-in", "thompson")
-_FAMILIES = ("episodic", "continuing", "priced", "shared")
 INSTALL_HINT = "install the agents extra: pip install '.[agents]' in a clone of aoi-gym"
 
 
@@ -46,10 +45,15 @@ def hyperparameters(name: str, link: AnyProblem) -> dict[str, Any]:
     if one_of("learner", name, LEARNERS) not in (able := learners_for(link)):
         raise ValueError(f"{name} needs a link of one source; this one has {' and '.join(able)}")
     table = _tables()[name]
-    by_family = {family: table.pop(family, {}) for family in _FAMILIES}
+    settings = {key: value for key, value in table.items() if not _is_family(value)}
     for family in dynamics_of(link).families:
-        table |= by_family[family]
-    return table
+        settings |= table.get(family, {})
+    return settings
+
+
+def _is_family(value: object) -> bool:
+    """Any other table is a setting that follows the budget."""
+    return isinstance(value, dict) and "full" not in value
 
 
 def _tables() -> dict[str, dict[str, Any]]:

@@ -190,8 +190,8 @@ class Oracle(ABC):
         """Those of a `Mistake` that name the state."""
         raise NotImplementedError
 
-    def mistakes(self, policy: BasePolicy, cost: float, count: int | None) -> list[Mistake]:
-        """The costliest first. They prove themselves by their sum, against the policy's `cost`."""
+    def mistakes(self, policy: BasePolicy, score: BaseScore, count: int | None) -> list[Mistake]:
+        """The costliest first. They prove themselves by their sum, against the policy's `score`."""
         states, frequency, is_at_cap = self.visits(policy)
         losses = self.losses().exact_in(states[frequency > _COMMON])
         lost = np.empty(len(states))
@@ -201,9 +201,8 @@ class Oracle(ABC):
             by_action = losses.of(states[rows])
             by_action -= by_action.min(axis=1, keepdims=True)
             lost[rows] = frequency[rows] * (chances * by_action).sum(axis=1)
-        if abs(cost - self.optimum().cost - lost.sum()) > max(
-            _UNEXPLAINED * abs(cost), _NEGLIGIBLE
-        ):
+        unexplained = abs(score.cost - self.optimum().cost - lost.sum())
+        if unexplained > max(_UNEXPLAINED * abs(score.cost), _NEGLIGIBLE):
             raise TooLargeError("the policy spends too much time in states too far out to list")
         ranked = np.argsort(-lost, kind="stable")[: np.count_nonzero(lost > _NEGLIGIBLE)][:count]
         shown = self.dynamics.observe(states[ranked])

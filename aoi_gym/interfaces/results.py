@@ -111,14 +111,15 @@ class BaseScore(ABC):
     def mistakes(self, count: int | None = 10) -> list[Mistake]:
         """The `count` states where the policy loses most (None for all), costliest first.
 
-        The losses of all of them sum to `cost - optimal_cost`. An infinite AoI has a `reason`
-        instead. This solves the link again, state by state, so it is only done when asked.
+        The losses of all of them sum to `cost - optimal_cost`. An infinite cost has a `reason`
+        instead, and so has a link's only source if it is never delivered. This solves the link
+        again, state by state, so it is only done when asked.
         """
         limit = None if count is None else whole_number("count", count, 0)
         policy = getattr(self, "_policy", None)
-        if self.reason is not None or policy is None:
+        if math.isinf(self.cost) or policy is None:
             return []
-        found: list[Mistake] = self._oracle_of(policy.link).mistakes(policy, self.cost, limit)
+        found: list[Mistake] = self._oracle_of(policy.link).mistakes(policy, self, limit)
         return found
 
     @abstractmethod

@@ -82,6 +82,7 @@ class AoISkipSwitchEnv(ProblemEnv, ChangeableSettings):
     @state.setter
     def state(self, state: OneState) -> None:
         self.link_run.state = state
+        self._has_started = state is not None
 
     def _upgrade(self) -> None:
         super()._upgrade()

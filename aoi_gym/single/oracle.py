@@ -160,8 +160,8 @@ class LinkOracle(Oracle):
             achieved = achieved._replace(reason=f"{achieved.reason}. {_DECISION_STEPS_HINT}")
         return achieved._asdict()
 
-    def mistakes(self, policy: Any, cost: float, count: int | None) -> list[Mistake]:
-        return costliest_mistakes(policy, self.optimum(), count)
+    def mistakes(self, policy: Any, score: BaseScore, count: int | None) -> list[Mistake]:
+        return [] if score.reason else costliest_mistakes(policy, self.optimum(), count)
 
     def rare_cost(self) -> float:
         """A spell of lateness."""

@@ -71,6 +71,12 @@ def test_the_shown_age_saturates_but_the_reward_does_not():
     assert (observation[0], reward) == (2**24, -(2**24) - 7)
 
 
+def test_a_state_may_be_set_in_place_of_a_reset():
+    env = AoISkipSwitchEnv()
+    env.state = (5, 0, 0, 10, 0)
+    assert env.step(1)[0][:2].tolist() == [6, 1]
+
+
 def test_a_shallow_copy_has_a_state_of_its_own():
     env = AoISkipSwitchEnv()
     env.reset(seed=0)

@@ -185,3 +185,11 @@ def test_the_losses_of_a_source_that_waits_long_do_not_depend_on_the_other_rows(
     beside = regret(link, [*[near_its_cap] * 3, far], [0, 1, 2, 0])[:3]
     assert alone == pytest.approx(beside, rel=1e-5)
     assert alone[2] == pytest.approx(74.1723, abs=1e-3)  # by plain value iteration
+
+
+@pytest.mark.filterwarnings("ignore:.*starves source 2")
+def test_a_policy_that_starves_a_source_with_a_deadline_has_its_mistakes():
+    link = SharedLink([Link(0.7, 1), Link(0.6, 2, deadline=4)])
+    result = score(link, lambda shown: 1 * (shown[:, 0] > 5))
+    lost = sum(mistake.loss for mistake in result.mistakes(None))
+    assert result.starved == (2,) and lost == pytest.approx(result.cost - result.optimal_cost, 1e-4)

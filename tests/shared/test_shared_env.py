@@ -130,6 +130,13 @@ def test_the_link_cannot_be_changed(name):
             setattr(env, name, getattr(env, name))
 
 
+def test_a_setting_of_one_source_does_nothing_and_says_so():
+    env = wrappers.for_learning(gym.make(SHARED_ID))
+    with pytest.warns(match="only changes a link of one source"):
+        env.p = 0.5
+    assert (env.p, env.link) == (0.5, SHARED_SCENARIOS["pair"])
+
+
 def test_the_arguments_may_be_one_mapping_but_not_one_source():
     env = gym.make(SHARED_ID).unwrapped
     assert type(env)({"sources": env.sources, "weights": env.weights}).link == env.link
