@@ -20,6 +20,7 @@ class ProblemEnv(gymnasium.Env[Array, Any], BaseEnv):
     """Its `link_run` lets wrappers leap over slots, and `score` try them in any state."""
 
     metadata: dict[str, Any] = RENDER_METADATA
+    link_run: Run
 
     def __init__(self, problem: AnyProblem, render_mode: str | None = None) -> None:
         BaseEnv.__init__(self, problem)
