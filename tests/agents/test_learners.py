@@ -9,7 +9,7 @@ from aoi_agents import Task, budgets, catalog, plug_in, thompson
 from aoi_agents.evidence import Evidence
 from aoi_agents.posterior import drawn_link
 from aoi_bench.scenarios import SCENARIOS
-from aoi_gym import Link, policies, score, solve, wrappers
+from aoi_gym import Link, policies, regret, score, simulate, solve, wrappers
 from aoi_gym.interfaces.policy import policy_text
 from helpers import OWN_LINKS, python
 
@@ -71,12 +71,13 @@ def test_a_link_without_decisions_trains_to_its_only_policy(name):
 def oracle_calls(train, link):
     """The links that were solved or scored. A profiler sees that, however it was imported."""
     asked = set()
+    watched = "single.solvers", "single.chains", "single.losses", "scoring"
+    only_reads_a_policy = "tabulate", "read_policy", "_changes_nothing"
 
     def watch(frame, event, _):
-        module = frame.f_globals.get("__name__", "")
-        if event == "call" and module.startswith(
-            ("aoi_gym.single.solvers", "aoi_gym.single.chains", "aoi_gym.scoring")
-        ):
+        module = frame.f_globals.get("__name__", "").removeprefix("aoi_gym.")
+        is_watched = module.startswith(watched) and frame.f_code.co_name not in only_reads_a_policy
+        if event == "call" and is_watched:
             values = (
                 getattr(value, "__dict__", {}).get("link", value)
                 for value in frame.f_locals.values()
@@ -100,7 +101,15 @@ def test_no_learner_consults_the_oracle_of_its_link(name):
     assert bool(asked) == (name in ("plug-in", "thompson"))  # which solve their estimates
 
 
-@pytest.mark.parametrize("cheat", [solve, lambda link: score(link, policies.myopic(link))])
+@pytest.mark.parametrize(
+    "cheat",
+    [
+        solve,
+        lambda link: score(link, policies.always_switch(link)),
+        lambda link: regret(link, [[3, 0, 1]], [0]).sum(),
+        lambda link: simulate(link, policies.always_switch(link), slots=20, runs=1),
+    ],
+)
 def test_a_learner_that_did_would_be_caught(cheat, monkeypatch):
     monkeypatch.setattr(plug_in, "estimate", lambda *_: cheat(link) and None)
     link = Link(0.123, 3)

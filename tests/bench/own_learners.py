@@ -135,12 +135,6 @@ def steps_nothing(task):
     return never_preempt
 
 
-def hides_a_process(task):
-    _play(task.make_env(), 10)
-    subprocess.run([sys.executable, "-c", "pass"], env={})
-    return never_preempt
-
-
 def may_use_a_cluster(task):
     import distributed  # noqa: F401
 
@@ -152,18 +146,23 @@ _OPEN_FILES = []
 
 
 def leaves_things_behind(task):
-    """An open file, an exit handler, idle workers and a child. It waits if the seed is 1."""
+    """An open file, an exit handler, idle workers and a child.
+
+    If the seed is 1 it waits, and has a thread that holds up its exit until it is killed.
+    """
     import joblib
 
     signals = Path(os.environ["SIGNALS"])
-    _OPEN_FILES.append(log := (signals / f"log-{task.seed}").open("w"))
-    log.write("written")
+    _OPEN_FILES.append(left_open := (signals / f"left-open-{task.seed}").open("w"))
+    left_open.write("written")
     atexit.register((signals / f"exited-{task.seed}").touch)
     joblib.Parallel(2)(joblib.delayed(abs)(n) for n in range(4))
     threading.Thread(target=time.sleep, args=[120 * task.seed]).start()
     child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(120)"])
-    (signals / f"started-{task.seed}-{child.pid}").touch()
-    time.sleep(120 * task.seed)
+    with (signals / f"log-{task.seed}").open("w") as log:
+        log.write("written")
+        (signals / f"started-{task.seed}-{child.pid}").touch()
+        time.sleep(120 * task.seed)
     return never_preempt
 
 

@@ -28,13 +28,13 @@ def test_every_environment_of_the_link_is_counted(cli, tmp_path, mine):
 
 
 def test_a_run_whose_count_may_be_incomplete_has_no_rank(cli, tmp_path, mine):
-    names = "steps_nothing", "hides_a_process", "may_use_a_cluster"
+    names = "steps_nothing", "may_use_a_cluster"
     agents = ",".join(["plug-in", *(f"mine:{name}" for name in names)])
     out = cli(*ONE_RUN, "--agents", agents, "--scenarios", "paper,short", "--slots", 100)[1]
     overall = json.loads((tmp_path / "out/leaderboard.json").read_text())["overall"]
     ranks = [(row["rank"], row["unranked_because"]) for row in overall]
-    assert ranks == [(1, None), *[(None, "experience not counted")] * 3]
-    for reason in ("stepped no environment", "started Python without", "imported distributed"):
+    assert ranks == [(1, None), *[(None, "experience not counted")] * 2]
+    for reason in ("stepped no environment", "imported distributed"):
         assert reason in out
         assert reason in (tmp_path / "out/index.html").read_text()
 

@@ -85,7 +85,7 @@ def test_a_learner_ends_as_a_script_would_and_takes_its_children_along(tmp_path,
         process.wait(30)
         wait_for(lambda: all(map(is_gone, started)), seconds=10)
     assert [(mine / f"log-{seed}").read_text() for seed in (0, 1)] == ["written"] * 2
-    assert (mine / "exited-0").exists()
+    assert (mine / "exited-0").exists() and (mine / "left-open-0").read_text() == "written"
 
 
 def test_train_stops_a_learners_children_too(tmp_path, mine):

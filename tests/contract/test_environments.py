@@ -88,7 +88,9 @@ def test_one_copy_repeats_the_scalar_run_across_time_limits(any_case, limit, mod
     assert plain(native.reset(seed=3)) == plain(looped.reset(seed=3))
     for actions in any_case.random_actions(min(5 * limit, 200), 1):
         ours, theirs = native.step(actions), looped.step(actions)
-        assert plain(ours) == plain(theirs)
+        # NumPy's power may round otherwise than Python's.
+        assert ours[1] == pytest.approx(theirs[1], rel=1e-15, abs=0)
+        assert plain((ours[0], *ours[2:])) == plain((theirs[0], *theirs[2:]))
         assert [part.dtype for part in ours[:4]] == [part.dtype for part in theirs[:4]]
 
 

@@ -10,7 +10,8 @@ from aoi_bench import estimates
 from aoi_bench.plan import plan
 from aoi_bench.runs import execute
 from aoi_bench.standings import standings
-from aoi_gym import Link, SharedLink, TooLargeError, policies, score, simulate, solve
+from aoi_gym import Link, SharedLink, TooLargeError, load_policy, policies, score, simulate, solve
+from aoi_gym.kinds import parse_policy
 from helpers import board
 from shared_helpers import CROWD, SMALL
 
@@ -23,7 +24,7 @@ def first_only(task):
     env.reset(seed=0)
     for _ in range(task.steps):
         env.step(0)
-    task.record(None)
+    task.record(None)  # which 0.3.0 let pass, so it must not cost the run
     return lambda shown: shown[:, 2]
 """
 
@@ -103,7 +104,8 @@ def test_a_board_says_what_is_exact_and_leaves_the_overall_ranking_alone(
 
     exact, starving = runs["2", "index"], runs["2", "own_shared:first_only"]
     assert (exact["cost"], exact["estimate"]) == (score(SMALL, policies.index(SMALL)).cost, None)
-    assert (starving["cost"], starving["ages"][1], starving["policy"]) == (None, None, None)
+    assert (starving["cost"], starving["ages"][1]) == (None, None)
+    assert score(SMALL, load_policy(tmp_path / "out" / starving["policy"])).starved == (2,)
     assert starving["slots"] == 50 and "scores infinity: it starves source 2" in out
     closed = [runs["12", name]["gap_closed"] for name in ("index", "myopic", "random")]
     assert closed[:2] == pytest.approx([1, 0], abs=1e-9) and closed[2] < -1
@@ -111,7 +113,7 @@ def test_a_board_says_what_is_exact_and_leaves_the_overall_ranking_alone(
 
     for name in ("leaderboard.md", "index.html"):
         text = (tmp_path / "out" / name).read_text()
-        assert "Exact: optimum" in text and "Every row is an estimate" in text
+        assert f"optimum {solve(SMALL).cost:.5f}" in text and "Every row is an estimate" in text
     with (tmp_path / "out" / "leaderboard.csv").open() as file:
         kinds = {(row["compared_with"], row["estimated_seeds"]) for row in csv.DictReader(file)}
     assert kinds == {("optimum", "0"), ("index", "1")}
@@ -136,11 +138,11 @@ def test_a_board_without_an_exact_myopic_has_no_gap(cli, tmp_path, monkeypatch):
     assert "so there is no gap closed" in " ".join(out.split())
 
 
-def test_ppo_learns_to_beat_myopic_within_its_budget(short_estimates):
+def test_ppo_learns_to_beat_myopic_within_its_budget():
     (job,) = plan("shared", ["ppo"], [SMALL], 1, None, [8_192])
     record, policy_text = execute(job)
-    assert record["slots"] <= 8_192 and policy_text is None
-    assert record["gap_closed"] > 0.5 and record["estimate"]["slots"] >= 10_000
+    assert record["slots"] <= 8_192 and record["gap_closed"] > 0.5 and record["estimate"] is None
+    assert score(SMALL, parse_policy(json.loads(policy_text))).cost == pytest.approx(record["cost"])
 
 
 def test_dqn_learns_whom_to_serve():

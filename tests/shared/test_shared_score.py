@@ -196,7 +196,7 @@ def test_a_model_runs_in_its_own_environment_and_leaves_it_as_it_was(tmp_path):
         simulate(LOSSY, model)
     model.save(tmp_path / "model")
     loaded = PPO.load(tmp_path / "model", device="cpu")
-    with pytest.raises(ValueError, match="observation space is.*pass env="):
+    with pytest.raises(ValueError, match="(?s)observation space is.*pass env="):
         simulate(SMALL, loaded)
     assert simulate(SMALL, loaded, env=make(), **options) == own
 
