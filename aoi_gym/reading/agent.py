@@ -17,6 +17,7 @@ from aoi_gym.interfaces.policy import BasePolicy
 from aoi_gym.reading.answers import answer_name, as_numpy, holds_actions
 from aoi_gym.reading.batches import Batch, leaves, length, take
 from aoi_gym.support.arrays import Array, Bools
+from aoi_gym.support.interruptions import raise_if_interruption
 
 _MASKS_MATTER = (
     "the policy's best action is sometimes not allowed, and then acts as a skip. That is right if "
@@ -114,9 +115,10 @@ class Agent:
         for name, way in [*ways, ("a batch of one", self.in_batches_of_one)]:
             try:
                 outputs = way(shown)
-            except (UnclearAnswerError, TimeoutError):
+            except UnclearAnswerError:
                 raise
             except Exception as error:
+                raise_if_interruption(error)
                 errors[name] = error
             else:
                 self.outputs = way
@@ -137,9 +139,8 @@ class Agent:
         try:
             self.as_batch(batch)  # first, since a memory may take its size from the first call
             self.as_batch(take(batch, np.arange(max(widths) + 1) % count))
-        except TimeoutError:
-            raise
-        except Exception:
+        except Exception as error:
+            raise_if_interruption(error)
             return True
         return False
 

@@ -11,6 +11,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from aoi_gym.support.interruptions import raise_if_interruption
+
 
 class Sink:
     """Stands in for what cannot be copied, such as a log file, and swallows what it is sent."""
@@ -58,9 +60,8 @@ def swap_in_copies(undo: ExitStack, layers: Sequence[Any], kept: Sequence[object
 def _copy(value: Any, memo: dict[int, Any], shares: bool) -> Any:
     try:
         return copy.deepcopy(value, memo)
-    except TimeoutError:
-        raise
-    except Exception:
+    except Exception as error:
+        raise_if_interruption(error)
         if type(value) is dict:
             return {key: _copy(item, memo, shares) for key, item in value.items()}
         return value if shares and not isinstance(value, io.IOBase) else Sink()

@@ -35,7 +35,8 @@ class Predictor(Model):
         self._arguments: dict[str, Any] = {}
         self.takes_masks = "action_masks" in self._takes
         is_plain = not (self._takes or isinstance(predict, partial) or hasattr(model, "get_env"))
-        self.call = "model.predict(x)" if is_plain else None
+        is_on_batch = predict == getattr(model, "predict_on_batch", None)  # as Keras is asked
+        self.call = f"model.predict{'_on_batch' * is_on_batch}(x)" if is_plain else None
         plain = gymnasium.spaces.Discrete(choices)
         self._has_plain_actions = getattr(model, "action_space", plain) == plain
 

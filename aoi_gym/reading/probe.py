@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
-from gymnasium.vector import VectorObservationWrapper, VectorRewardWrapper, VectorWrapper
+from gymnasium.vector import VectorObservationWrapper, VectorWrapper
 
 from aoi_gym.envs.listeners import Listener, Play
 from aoi_gym.envs.meters import Meter
@@ -23,18 +23,24 @@ from aoi_gym.reading.stack import Stack, ensure_link, layer_that_plays, library_
 from aoi_gym.reading.view import View, raw_layers
 from aoi_gym.support.arrays import Array, Ints
 from aoi_gym.support.checks import NeedsSimulationError
+from aoi_gym.support.interruptions import raise_if_interruption
 from aoi_gym.wrappers import VectorDecisionSteps
 
 SHORT_PROBE, LONG_PROBE = 96, 12_000  # slots; the long one is for code that we do not know
 _WATCHED_LINKS = 8  # of a native vector environment
 _RESETS, _MANY_RESETS = 4, 1_000  # likewise
+# A view runs the hooks of these. It never runs a `reward`, which only the long probe can try.
 _HOOK_ONLY = (
     gymnasium.Wrapper,
     gymnasium.ObservationWrapper,
-    gymnasium.RewardWrapper,
     VectorWrapper,
     VectorObservationWrapper,
-    VectorRewardWrapper,
+)
+_STOCK_MODULES = (
+    "gymnasium.vector",
+    "gymnasium.wrappers.common",
+    "gymnasium.wrappers.transform_reward",
+    "gymnasium.wrappers.vector.vectorize_reward",
 )
 
 
@@ -99,9 +105,8 @@ def confirm(view: View, *, raw: bool, masked: bool, link_must_stay: bool) -> boo
                 spy = _Spy(trial, raw, masked)
                 spy.run(slots)
                 fault, takes_obvious = _compare(view, spy, masked)
-        except TimeoutError:
-            raise
         except Exception as error:
+            raise_if_interruption(error)
             cause = error
             fault = f"a trial run of a copy failed with {type(error).__name__}: {error}"
         if trial.new_link is not None and (fault or link_must_stay):
@@ -125,10 +130,8 @@ def check_resets_keep_link(view: View) -> None:
                 if trial.new_link is not None or meter.slots > LONG_PROBE:
                     break
                 driver.reset(None if number else 0)
-        except TimeoutError:
-            raise
-        except Exception:  # a wrapper need not allow for so many, as with a list of seeds
-            pass
+        except Exception as error:  # a wrapper need not allow for so many, as with a list of seeds
+            raise_if_interruption(error)
     if trial.new_link is not None:
         raise ChangingLinkError(view, f"at a reset, the link changes to {trial.new_link}")
 
@@ -144,7 +147,7 @@ def _unfamiliar(layers: list[Any], *methods: str) -> list[Any]:
 
 
 def _is_known(layer: object) -> bool:
-    is_stock = type(layer).__module__.startswith(("gymnasium.wrappers.common", "gymnasium.vector"))
+    is_stock = type(layer).__module__.startswith(_STOCK_MODULES)
     return is_stock or library_of(layer) in ("aoi_gym", "aoi_agents", "stable_baselines3")
 
 

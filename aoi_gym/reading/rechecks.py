@@ -7,6 +7,7 @@ import numpy as np
 from aoi_gym.reading.agent import Agent
 from aoi_gym.reading.batches import Batch, length, take
 from aoi_gym.support.arrays import Array
+from aoi_gym.support.interruptions import raise_if_interruption
 
 _ROWS_CHECKED, _ACTIONS_CHECKED = 24, 8  # the rows are of each kind
 _ROWS_KEPT, _BATCHES_KEPT = 2_000, 500  # of a run
@@ -25,9 +26,8 @@ def check_rows(agent: Agent, shown: Batch) -> None:
         alone = agent.in_batches_of_one(take(shown, rows))
         alone = alone.reshape(together.shape).astype(np.float64)
         change = np.abs(agent.meaning(alone) - agent.meaning(together))
-    except TimeoutError:
-        raise
-    except Exception:  # it takes no batch of one
+    except Exception as error:  # it takes no batch of one
+        raise_if_interruption(error)
         return
     # Values that are normalised over the batch always tie in a batch of one.
     always_ties = has_values and bool((alone == alone[:, :1]).all())

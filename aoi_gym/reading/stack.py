@@ -25,6 +25,7 @@ from aoi_gym.envs.types import Env, Space, UsersEnv
 from aoi_gym.envs.vector import ProblemVectorEnv
 from aoi_gym.interfaces.dynamics import AnyProblem, Dynamics
 from aoi_gym.reading.copies import patch, swap_in_copies
+from aoi_gym.support.interruptions import raise_if_interruption
 from aoi_gym.wrappers import CenterReward, DecisionSteps, VectorCenterReward, VectorDecisionSteps
 from aoi_gym.wrappers.below import PassesLink
 
@@ -267,7 +268,6 @@ def _pack(outermost: Env) -> bytes | str:
         delattr(gymnasium.Env, _PACK)
         with opened(outermost, as_copy=True) as stack:
             return bytes(cloudpickle.dumps(stack.top))
-    except TimeoutError:
-        raise
     except Exception as error:
+        raise_if_interruption(error)
         return f"{type(error).__name__}: {error}"

@@ -24,7 +24,7 @@ from aoi_gym.reading.driver import Driver
 from aoi_gym.reading.probe import UnreadableError
 from aoi_gym.reading.reader import Reader, reader_for
 from aoi_gym.reading.rechecks import RunCheck
-from aoi_gym.reading.stack import Stack, opened
+from aoi_gym.reading.stack import PASS_ENV, Stack, opened
 from aoi_gym.reading.view import sample_observations
 from aoi_gym.support.arrays import Array, Bools, Floats, Ints
 
@@ -195,6 +195,12 @@ def _checked_environment(
     link, model, is_given = oracle.problem, agent.source, env is not None
     if hasattr(model, "get_env"):  # any other gets the masks of the plain environment
         env = provenance.env_to_act_in(agent, env)
+    elif env is None and agent.takes_masks and hasattr(model, "observation_space"):
+        warnings.warn(
+            "a network keeps no record of its action masks, so it gets those of the plain "
+            f"environment; if it was trained with others, {PASS_ENV}",
+            stacklevel=8,
+        )
     is_own = env is not None and not is_given
     env = ProblemVectorEnv(link, count) if env is None else env
     is_trusted = oracle.simulation_rules.trusts_models

@@ -22,6 +22,7 @@ from aoi_gym.single.states.limits import Caps, check_size, excess_size, reading_
 from aoi_gym.slot import Action, State, size_table
 from aoi_gym.support.arrays import Floats, Ints
 from aoi_gym.support.checks import TooLargeError
+from aoi_gym.support.interruptions import raise_if_interruption
 from aoi_gym.support.progress import report
 
 TimeBeyond = Callable[[Policy, int], float]  # the share of slots that end above an age
@@ -175,9 +176,8 @@ def _far_answers(
         try:
             changed += changed_among(ages[:ages_at_once])
             ages = ages[ages_at_once:]
-        except TimeoutError:
-            raise
         except Exception as error:
+            raise_if_interruption(error)
             if ages_at_once == 1:
                 return _FarAnswers(changed, int(ages[0]), error)
             ages_at_once //= 2

@@ -22,6 +22,11 @@ def test_solve(cli):
     assert "9, 8, 7, 6\n" in cli("solve", "--method", "structured-vi", "--max-age", 40)[1]
 
 
+def test_a_setting_without_effect_gets_one_line(cli):
+    status, _, err = cli("solve", "--p", 1, "--d", 3, "--burstiness", 0.5)
+    assert (status, err.count("\n")) == (0, 1) and err.startswith("Warning: burstiness")
+
+
 def test_a_general_link_is_solved_saved_scored_and_drawn(cli, tmp_path):
     link = "--p", 0.2, "--d", "2:0.5,6:0.5", "--success", 0.7, "--burstiness", 0.4
     solved = json.loads(

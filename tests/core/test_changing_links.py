@@ -55,7 +55,19 @@ class Briefly(gym.Wrapper):
         return result
 
 
+class Rewards(gym.RewardWrapper):
+    def reward(self, reward):
+        return reward
+
+
+class VectorRewards(gym.vector.VectorRewardWrapper):
+    def rewards(self, rewards):
+        return rewards
+
+
 CHANGING = {
+    "in a reward": lambda: changing(Rewards, "reward", set_p, 3_000)(plain()),
+    "in rewards": lambda: changing(VectorRewards, "rewards", set_p, 1_000)(native()),
     "late": lambda: changing(gym.Wrapper, "step", set_p, 3_000)(plain()),
     "a rare reset": lambda: changing(gym.Wrapper, "reset", set_p, 500)(plain()),
     "sizes": lambda: changing(gym.Wrapper, "step", lambda w: w.set_wrapper_attr("d", 1))(plain()),

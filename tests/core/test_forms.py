@@ -1,6 +1,7 @@
 """Each form of a policy has one reading, and nothing that the user asked for is dropped."""
 
 import re
+import signal
 from collections import defaultdict
 from functools import partial
 from itertools import count
@@ -174,6 +175,9 @@ def test_a_keras_model_is_not_asked_in_the_way_that_can_cost_its_weights():
     assert (
         aoi_of(SimpleNamespace(predict=predict, predict_on_batch=lambda x: margin(x) > 0)) == GREEDY
     )
+    logits = SimpleNamespace(predict=predict, predict_on_batch=lambda x: x[:, :2] - 0.5)
+    with pytest.raises(ValueError, match=r"softmax\(model.predict_on_batch\(x\)"):
+        score(LINK, logits, deterministic=False)
 
 
 def test_three_runs_do_not_mislead_a_function_of_one_observation_or_one_with_memory():
@@ -314,14 +318,33 @@ def test_a_change_too_far_to_read_is_refused():
         score(LINK, lambda x: x[:, 0] > 1e7)
 
 
+class OwnTimeoutError(Exception):
+    pass
+
+
+@pytest.fixture(params=[TimeoutError, OwnTimeoutError])
+def timer(request):
+    """The class of its exception, and a function that makes it ring."""
+
+    def ring(*_):
+        raise request.param
+
+    before = signal.signal(signal.SIGTERM, partial(ring, None))
+    by_signal = partial(signal.raise_signal, signal.SIGTERM)
+    yield request.param, ring if request.param is TimeoutError else by_signal
+    signal.signal(signal.SIGTERM, before)
+
+
 @pytest.mark.parametrize("is_in_wrapper", [False, True])
-def test_a_users_timeout_gets_through_wherever_it_strikes(is_in_wrapper):
+def test_a_users_timeout_gets_through_wherever_it_strikes(is_in_wrapper, timer):
+    error, ring = timer
+
     def run(late):
         calls = count(1)
 
         def tick(result):
             if next(calls) == late:
-                raise TimeoutError
+                ring()
             return result
 
         class Timed(gym.Wrapper):
@@ -333,7 +356,7 @@ def test_a_users_timeout_gets_through_wherever_it_strikes(is_in_wrapper):
         return next(calls) - 1
 
     for late in range(1, 1 + min(run(late=None), 8 if is_in_wrapper else 200)):
-        with pytest.raises(TimeoutError):
+        with pytest.raises(error):
             run(late)
 
 

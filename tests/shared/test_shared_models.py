@@ -46,7 +46,9 @@ def test_a_loaded_model_needs_the_environment_that_has_its_masks():
     with pytest.raises(ValueError, match="masks are not saved"):
         run(loaded)
     expected = run(first, env=plain())
-    assert run(loaded, env=only_the_first()) == expected
+    assert run(loaded, env=only_the_first()) == run(loaded.policy, env=only_the_first()) == expected
+    with pytest.warns(match="no record of its action masks"):
+        assert run(loaded.policy) != expected
 
 
 def test_the_advice_for_a_module_keeps_its_masks():

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from aoi_bench.cli.terminal import warnings_as_notes
 from aoi_bench.scenarios import NAMED_LINKS
 from aoi_gym import Link, SharedLink
 from aoi_gym.interfaces.dynamics import AnyProblem
@@ -85,7 +86,8 @@ def chosen_link(scenario: str | None, given: LinkSettings) -> AnyProblem | None:
             raise ValueError(f"give either --scenario or --{first}, not both")
         return named_link(scenario)
     if "source" not in given:
-        return Link(**given) if given else None
+        with warnings_as_notes():
+            return Link(**given) if given else None
     if len(given) > 1:
         raise ValueError(f"give either --source or --{first}, not both; each source has its own")
     sources = list(map(_read_source, given["source"]))

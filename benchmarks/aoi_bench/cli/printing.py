@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from aoi_bench.cli.terminal import note, print_fields, print_table
+from aoi_bench.cli.terminal import note, print_fields, print_table, warnings_as_notes
 from aoi_bench.records import Record, cost_of, has_sources, range_of
 from aoi_gym.interfaces.dynamics import AnyProblem, Dynamics
 from aoi_gym.interfaces.results import FewDeliveriesWarning, named
@@ -25,7 +25,7 @@ _RATES = {
 def explained(link: AnyProblem, agents: str) -> Iterator[None]:
     """Show the oracle's warnings as notes, and point from a link that is too large to the board."""
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings_as_notes():
             warnings.simplefilter("always", FewDeliveriesWarning)
             yield
     except TooLargeError as error:
@@ -34,8 +34,6 @@ def explained(link: AnyProblem, agents: str) -> Iterator[None]:
         raise TooLargeError(
             f"{error}; so does `aoi-gym leaderboard --agents {agents}` with this link's options"
         ) from None
-    for warning in caught:
-        note(f"Warning: {warning.message}.")
 
 
 def print_score(link: AnyProblem, record: Record) -> None:

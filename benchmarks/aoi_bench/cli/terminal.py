@@ -1,6 +1,7 @@
 """Results go to stdout, and progress to stderr. Users' text is never read as markup."""
 
 import time
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -26,6 +27,15 @@ _ERRORS = _console(stderr=True)
 
 def note(text: str) -> None:
     _ERRORS.print("\n".join(map(printable, text.splitlines())), soft_wrap=True)
+
+
+@contextmanager
+def warnings_as_notes() -> Iterator[None]:
+    """Python would show each with a line of our source."""
+    with warnings.catch_warnings(record=True) as caught:
+        yield
+    for warning in caught:
+        note(f"Warning: {warning.message}.")
 
 
 @contextmanager
