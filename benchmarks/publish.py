@@ -16,23 +16,24 @@ from aoi_gym.drawing.style import GREY
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "benchmarks" / "results"
 TRAINED = ROOT / "agents" / "aoi_agents" / "trained"
+_TARGETS = {"full": RESULTS} | {own: RESULTS / own for own in ("efficiency", "shared", "ablation")}
 _COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#8a6d00", "#9463d8"
 _MARKERS = "os^DvP"
 
 
-def main(full: Path, efficiency: Path, shared: Path, ablation: Path) -> None:
-    """Publish the folders of the three suites and of benchmarks/ablation.py."""
-    others = {efficiency: "efficiency", shared: "shared", ablation: "ablation"}
-    folders = {full: RESULTS} | {source: RESULTS / name for source, name in others.items()}
+def main(folders: list[Path]) -> None:
+    """Publish each folder by its name: full, efficiency, shared or ablation."""
+    if unknown := [source.name for source in folders if source.name not in _TARGETS]:
+        raise typer.BadParameter(f"{unknown[0]} is none of {', '.join(_TARGETS)}")
     boards = {source: json.loads((source / "leaderboard.json").read_bytes()) for source in folders}
     if any(board["failures"] for board in boards.values()):
         raise typer.BadParameter("some runs failed; finish them first")
-    shutil.rmtree(RESULTS, ignore_errors=True)
-    for source, target in folders.items():
-        _publish(source, target, boards[source], with_page=source != ablation)
-    for source in (full, shared):
-        _ship_policies(source, boards[source])
-    _draw_efficiency(boards[efficiency], ROOT / "docs" / "efficiency.png")
+    for source, board in boards.items():
+        _publish(source, _TARGETS[source.name], board, with_page=source.name != "ablation")
+        if source.name in ("full", "shared"):
+            _ship_policies(source, board)
+        if source.name == "efficiency":
+            _draw_efficiency(board, ROOT / "docs" / "efficiency.png")
 
 
 def _publish(source: Path, target: Path, board: dict[str, Any], with_page: bool) -> None:
