@@ -216,9 +216,12 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
             for key, no in self.link_dynamics.no_events.items()
         }
 
-    def loose_batch(self) -> LooseBatch:
+    def check_started(self) -> None:
         if self._clock is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
+
+    def loose_batch(self) -> LooseBatch:
+        self.check_started()
         self._batch = batch = self._batch.loosened()
         return batch
 

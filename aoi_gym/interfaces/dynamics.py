@@ -212,6 +212,7 @@ class Dynamics(ABC):
             or 0, for when nothing happened. One called "delivered" marks a delivery. From one
             decision to the next, an event takes at most one other value.
         cost_name: What tables call its cost.
+        cost_is_aoi: Whether its scores' `cost` and `aoi` are one figure.
         has_maps: Whether `plots` can draw its policies.
         has_renewals: Whether a delivery can start it afresh.
         learns_by_decisions: Whether `for_learning` gives it decision steps.
@@ -225,7 +226,7 @@ class Dynamics(ABC):
     state_width: int
     no_events: Info
     cost_name = "cost"
-    has_maps = has_renewals = learns_by_decisions = False
+    cost_is_aoi = has_maps = has_renewals = learns_by_decisions = False
     obvious_is_best = True
     longest_step = 10_000
 

@@ -1,16 +1,18 @@
 """The environments of a link with one source."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from gymnasium.vector import AutoresetMode
 
 from aoi_gym.envs.scalar import ProblemEnv
 from aoi_gym.envs.vector import ProblemVectorEnv
-from aoi_gym.interfaces.dynamics import OneState, Run
+from aoi_gym.interfaces.dynamics import Batch, OneState, Run
 from aoi_gym.kinds import ChangeableSettings
 from aoi_gym.link import DEFAULT_P, LINK_SETTINGS, Link, Settings
 from aoi_gym.registered.arguments import vector_arguments, with_config
+from aoi_gym.single.run import LinkRun
+from aoi_gym.support.arrays import Array
 
 
 class AoISkipSwitchEnv(ProblemEnv, ChangeableSettings):
@@ -74,6 +76,8 @@ class AoISkipSwitchEnv(ProblemEnv, ChangeableSettings):
         )
         super().__init__(_link_of(given), given["render_mode"])
 
+    # Released names for the members of `link_run`.
+
     @property
     def state(self) -> OneState:
         self.check_started()
@@ -83,6 +87,20 @@ class AoISkipSwitchEnv(ProblemEnv, ChangeableSettings):
     def state(self, state: OneState) -> None:
         self.link_run.state = state
         self._has_started = state is not None
+
+    def shown_state(self) -> OneState:
+        self.check_started()
+        return self.link_run.shown_state()
+
+    def observation_now(self) -> Array:
+        self.check_started()
+        return self.link_run.observe()
+
+    def slots_left(self) -> float:
+        return self.link_run.slots_left()
+
+    def leap_to(self, age: int, elapsed: int, remaining: int, slots: int, arrives: bool) -> None:
+        cast(LinkRun, self.link_run).land(self.np_random, age, elapsed, remaining, slots, arrives)
 
     def _upgrade(self) -> None:
         super()._upgrade()
@@ -144,6 +162,16 @@ class AoISkipSwitchVectorEnv(ProblemVectorEnv, ChangeableSettings):
             }
         )
         super().__init__(_link_of(given), **vector_arguments(given))
+
+    # Released names for its batch.
+
+    @property
+    def batch(self) -> Batch:
+        self.check_started()
+        return self._batch
+
+    def dense_batch(self) -> Batch:
+        return self.loose_batch()
 
     def _upgrade(self) -> None:
         is_from_0_1 = "link" in vars(self)

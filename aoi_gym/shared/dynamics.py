@@ -38,6 +38,7 @@ class SharedDynamics(Dynamics):
     def __init__(self, link: SharedLink) -> None:
         super().__init__(link)
         self.action_count, self.state_width = len(link.sources) + 1, 4 * len(link.sources)
+        self.cost_is_aoi = link.cost_is_aoi
         self._source_numbers = np.arange(1, self.action_count)
 
     def settings(self) -> dict[str, Any]:

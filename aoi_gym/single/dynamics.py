@@ -48,7 +48,7 @@ class LinkDynamics(Dynamics):
     def __init__(self, link: Link) -> None:
         super().__init__(link)
         self.has_renewals, self.obvious_is_best = has_renewals(link), not link.send_cost
-        self.cost_name = "AoI" if link.cost_is_aoi else "cost"
+        self.cost_is_aoi, self.cost_name = link.cost_is_aoi, "AoI" if link.cost_is_aoi else "cost"
         if link.send_cost:
             self.families = "continuing", "priced"
         else:

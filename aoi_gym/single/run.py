@@ -95,13 +95,25 @@ class LinkRun(Run):
         if 0 < remaining <= units:
             slots = remaining if success == 1 else slots_of_unit(rng, remaining, units, slots)
         end = coast(link, age, elapsed, remaining, slots, min(units, remaining))
-        if slots == wait:
-            arrival, quiet = self._size(rng.random()), 0
-        else:
-            arrival, quiet = 0, min(quiet + slots, self._most_quiet)
-        self.state = end.age, end.elapsed, end.remaining, arrival, quiet
+        self.land(rng, end.age, end.elapsed, end.remaining, slots, arrives=slots == wait)
         events = {"delivered": bool(end.delivered), "preempted": preempted}
         return slots, float(end.cost), end.ages, events
+
+    def land(
+        self,
+        rng: np.random.Generator,
+        age: int,
+        elapsed: int,
+        remaining: int,
+        slots: int,
+        arrives: bool,
+    ) -> None:
+        """End a leap of `slots`, after the last of which an update `arrives` or none does."""
+        if arrives:
+            self.state = age, elapsed, remaining, self._size(rng.random()), 0
+        else:
+            _, _, _, _, quiet = self.state
+            self.state = age, elapsed, remaining, 0, min(quiet + slots, self._most_quiet)
 
     def unasked_action(self) -> int | None:
         _, _, remaining, arrival, _ = self.state

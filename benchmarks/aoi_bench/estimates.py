@@ -53,7 +53,8 @@ def yardstick_fields(link: AnyProblem) -> Record:
         "cost_interval": list(reference.at_least(0).interval),
         "gap_interval": list(over_reference.interval),
     }
-    return found | Yardsticks(None, None, cost, cost if link.cost_is_aoi else None)._asdict()
+    aoi = cost if oracle.dynamics.cost_is_aoi else None
+    return found | Yardsticks(None, None, cost, aoi)._asdict()
 
 
 def estimated_fields(link: AnyProblem, unreadable: Unreadable, seed: int) -> Record:
@@ -75,18 +76,19 @@ def estimated_fields(link: AnyProblem, unreadable: Unreadable, seed: int) -> Rec
             least, most = known["index"]["gap_interval"]
             doubt = abs(1 - closed) * (most - least) / 2
             low, high = low - doubt, high + doubt
+    cost_is_aoi = oracle.dynamics.cost_is_aoi
     names = [field.name for field in fields(cast(Any, oracle.score_type))]
     return {
         **{name: getattr(estimate, name, None) for name in names},
         **known,
         "cost": cost,
-        "aoi": cost if link.cost_is_aoi else estimate.aoi,
+        "aoi": cost if cost_is_aoi else estimate.aoi,
         "excess": excess(cost, best),
         "gap_closed": gap_closed(cost, best, myopic),
         "estimate": {
             "slots": estimate.slots,
             "cost_interval": [low, high],
-            "aoi_interval": [low, high] if link.cost_is_aoi else list(estimate.interval),
+            "aoi_interval": [low, high] if cost_is_aoi else list(estimate.interval),
             "because": unreadable.reason,
             "hardly_delivers": any(
                 issubclass(one.category, FewDeliveriesWarning) for one in caught

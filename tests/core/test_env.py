@@ -129,3 +129,15 @@ def test_a_partial_reset_matches_the_looping_environment(mode, wrap):
         ours, theirs = native.step(actions), looped.step(actions)
         assert list(map(plain, ours[:4])) == list(map(plain, theirs[:4]))
         assert np.array_equal(ours[4]["age"], theirs[4]["age"])
+
+
+def test_the_members_that_0_3_0_had_for_its_wrappers_still_work():
+    env = gym.make("AoISkipSwitch-v0").unwrapped
+    env.reset(seed=0)
+    env.leap_to(14, 3, 7, slots=4, arrives=True)
+    assert env.state == env.shown_state() == (14, 3, 7, 10, 0)
+    assert (env.observation_now().tolist(), env.slots_left()) == ([14, 3, 1], float("inf"))
+    envs = gym.make_vec("AoISkipSwitch-v0", 512)
+    envs.reset(seed=0)
+    envs.dense_batch().state.age[0] = 99
+    assert envs.batch.state.age[0] == 99 == -envs.step([0] * 512)[1][0] - 1
