@@ -34,6 +34,10 @@ _READS_TO_WARN, _READS_TO_FAIL = 1_000, 100_000  # of a progress that stands sti
 _PATIENCE = 20  # seconds, in which a worker process may still be starting
 
 
+class MissingPointWarning(UserWarning):
+    """A recorded policy has no exact score, or none that a run can wait for."""
+
+
 class Checkpoint(NamedTuple):
     steps: int
     slots: int
@@ -211,7 +215,8 @@ class Task:
             table = self._read(policy, env, whole=False).policy
             self._checkpoints.append(Checkpoint(self.steps_used, self.slots_used, table))
         except spared as error:  # which must not cost the run
-            warnings.warn(f"a point of the learning curve is left out: {error}", stacklevel=3)
+            message = f"a point of the learning curve is left out: {error}"
+            warnings.warn(message, MissingPointWarning, stacklevel=3)
         self._seconds_recording += time.perf_counter() - started
 
     def keep_no_curve(self) -> None:

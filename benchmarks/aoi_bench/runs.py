@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import aoi_gym
-from aoi_agents.task import MAX_SEED, Task, Unreadable
+from aoi_agents.task import MAX_SEED, MissingPointWarning, Task, Unreadable
 from aoi_bench.entries import Entry, printable
 from aoi_bench.estimates import estimated_fields, yardstick_fields
 from aoi_bench.records import Record, finite, listed_mistakes, mistake_records, regret_share
@@ -107,7 +107,9 @@ def _run(job: Job, show_used: ShowUsed | None) -> Finished:
     with task.counting_everything() as meter:
         function = job.entry.function()
         seed_everything(task.seed)
-        with _followed(task, show_used) if show_used else nullcontext():
+        with _followed(task, show_used) if show_used else nullcontext(), warnings.catch_warnings():
+            if job.entry.kind == "learner":  # whose policies the user cannot mend
+                warnings.simplefilter("ignore", MissingPointWarning)
             started = time.perf_counter()
             answer = function(task)
             seconds = time.perf_counter() - started
