@@ -1,11 +1,14 @@
 """The docs' examples run, their links lead somewhere, and their figures are the measured ones."""
 
 import json
+import math
 import os
 import re
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
+from statistics import median
 
 import nbclient
 import nbformat
@@ -139,25 +142,32 @@ def test_the_readme_quotes_the_published_ranking():
     assert quoted_table("README.md", "Agent")[2:] == expected
 
 
-def largest_shared_runs():
-    rows = [row for row in published("shared", "summary") if row["budget"] == 1_048_576]
-    return {(row["scenario"], row["agent"]): row for row in rows}
+def or_minus_infinity(gap):
+    return -math.inf if gap is None else gap
 
 
 def test_the_readme_quotes_the_shared_suite():
-    rows = largest_shared_runs()
+    largest = (row for row in published("shared", "summary") if row["budget"] == 1_048_576)
+    rows = {(row["scenario"], row["agent"]): row for row in largest}
     _, _, *quoted = quoted_table("README.md", "Shared link")
     assert [line[0] for line in quoted] == list(SHARED_SCENARIOS)
-    shown = r"\~{gap_closed:.3f} ({gap_closed_low:.3f} to {gap_closed_high:.3f})"
+
+    def cell(row):
+        gaps = (or_minus_infinity(row[f"gap_closed{end}"]) for end in ("", "_low", "_high"))
+        return r"\~" * bool(row["estimated_seeds"]) + "{:.3f} ({:.3f} to {:.3f})".format(*gaps)
+
     for scenario, _, _, *cells in quoted:
-        assert cells == [shown.format(**rows[scenario, agent]) for agent in ("dqn", "ppo")]
+        assert cells == [cell(rows[scenario, agent]) for agent in ("dqn", "ppo")]
     assert min(rows["fleet", agent]["gap_closed_low"] for agent in ("dqn", "ppo")) > 1
 
 
 def test_the_notebook_quotes_the_shared_suite():
-    rows = largest_shared_runs()
+    seeds = defaultdict(list)
+    for run in published("shared", "runs"):
+        if run["settings"].get("slots") == 1_048_576:
+            seeds[run["scenario"], run["agent"]].append(or_minus_infinity(run["gap_closed"]))
     gaps = {
-        agent: [round(rows[scenario, agent]["gap_closed"], 3) for scenario in SHARED_SCENARIOS]
+        agent: [round(median(seeds[scenario, agent]), 3) for scenario in SHARED_SCENARIOS]
         for agent in ("dqn", "ppo")
     }
     cells = nbformat.read(NOTEBOOK, as_version=4).cells
