@@ -15,9 +15,11 @@ from aoi_gym.support.moved import MovedModules
 if TYPE_CHECKING:
     from aoi_gym import plots, policies, wrappers
     from aoi_gym.interfaces.results import Estimate, Mistake
+    from aoi_gym.problem import Problem
     from aoi_gym.registered.recorded import AoISkipSwitchTraceEnv
     from aoi_gym.registered.shared import AoISkipSwitchSharedEnv, AoISkipSwitchSharedVectorEnv
     from aoi_gym.registered.single import AoISkipSwitchEnv, AoISkipSwitchVectorEnv
+    from aoi_gym.registered.written import AoIProblemEnv, AoIProblemVectorEnv
     from aoi_gym.replaying import Replay, replay
     from aoi_gym.scoring.optimum import Matrices, to_matrices
     from aoi_gym.scoring.recording import RecordRegret, VectorRecordRegret
@@ -36,12 +38,17 @@ if TYPE_CHECKING:
     from aoi_gym.trace import Trace
     from aoi_gym.traffic.fitting import fit
     from aoi_gym.traffic.logs.loading import load_trace
+    from aoi_gym.written.oracle import ProblemEstimate, ProblemScore
+    from aoi_gym.written.policies import ProblemPolicy
+    from aoi_gym.written.solver import ProblemSolution
 
 sys.meta_path.append(MovedModules())
 
 __version__ = "0.4.0"
 __all__ = [
     "Action",
+    "AoIProblemEnv",
+    "AoIProblemVectorEnv",
     "AoISkipSwitchEnv",
     "AoISkipSwitchSharedEnv",
     "AoISkipSwitchSharedVectorEnv",
@@ -53,6 +60,11 @@ __all__ = [
     "Mistake",
     "NotConvergedError",
     "Policy",
+    "Problem",
+    "ProblemEstimate",
+    "ProblemPolicy",
+    "ProblemScore",
+    "ProblemSolution",
     "RecordRegret",
     "Replay",
     "Score",
@@ -104,6 +116,11 @@ _MODULES = {
     "single.solvers.solution": ["Solution"],
     "slot": ["Action"],
     "trace": ["Trace"],
+    "registered.written": ["AoIProblemEnv", "AoIProblemVectorEnv"],
+    "problem": ["Problem"],
+    "written.oracle": ["ProblemEstimate", "ProblemScore"],
+    "written.policies": ["ProblemPolicy"],
+    "written.solver": ["ProblemSolution"],
     "traffic.fitting": ["fit"],
     "traffic.logs.loading": ["load_trace"],
 }

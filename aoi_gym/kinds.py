@@ -11,6 +11,7 @@ from aoi_gym.interfaces.dynamics import AnyProblem, Dynamics
 from aoi_gym.interfaces.oracle import Oracle
 from aoi_gym.interfaces.policy import BasePolicy
 from aoi_gym.link import Link, link_settings, overridden
+from aoi_gym.problem import Problem
 from aoi_gym.shared.dynamics import SharedDynamics
 from aoi_gym.shared.link import SharedLink
 from aoi_gym.single.dynamics import LinkDynamics
@@ -21,8 +22,13 @@ def dynamics_of(problem: AnyProblem) -> Dynamics:
         return LinkDynamics(problem)
     if isinstance(problem, SharedLink):
         return SharedDynamics(problem)
+    if isinstance(problem, Problem) or (isinstance(problem, type) and issubclass(problem, Problem)):
+        from aoi_gym.written.dynamics import ProblemDynamics
+        from aoi_gym.written.rule import checked_problem
+
+        return ProblemDynamics(checked_problem(problem))
     raise ValueError(
-        f"link must be an aoi_gym.Link or a SharedLink, not {type(problem).__name__}; "
+        f"link must be an aoi_gym.Link, a SharedLink or a Problem, not {type(problem).__name__}; "
         "an environment's is env.unwrapped.link"
     )
 
@@ -33,18 +39,30 @@ def oracle_of(problem: AnyProblem) -> Oracle:
         from aoi_gym.single.oracle import LinkOracle
 
         return LinkOracle(dynamics)
+    if isinstance(problem, Problem):
+        from aoi_gym.written.oracle import ProblemOracle
+
+        return ProblemOracle(dynamics)
     from aoi_gym.shared.oracle import SharedOracle
 
     return SharedOracle(dynamics)
 
 
 def problem_from(settings: Mapping[str, Any]) -> AnyProblem:
-    """The inverse of `Dynamics.settings`."""
+    """The inverse of `Dynamics.settings`. A `Problem` is never imported, and gets a stand-in."""
+    if _are_written(settings):
+        from aoi_gym.written.naming import absent_problem
+
+        return absent_problem(settings)
     return SharedLink(**settings) if _are_shared(settings) else Link(**settings)
 
 
-def parse_policy(data: Any) -> BasePolicy:
-    """From the JSON of a policy file, which may hold anything."""
+def parse_policy(data: Any, problem: AnyProblem | None = None) -> BasePolicy:
+    """From the JSON of a policy file, which may hold anything. It may name that `problem`."""
+    if isinstance(data, dict) and _are_written(data.get("link")):
+        from aoi_gym.written.files import parse_problem_policy
+
+        return parse_problem_policy(data, problem)
     if isinstance(data, dict) and _are_shared(data.get("link")):
         from aoi_gym.shared.policies.files import parse_shared_policy
 
@@ -52,6 +70,10 @@ def parse_policy(data: Any) -> BasePolicy:
     from aoi_gym.single.policies.files import parse_link_policy
 
     return parse_link_policy(data)
+
+
+def _are_written(settings: object) -> bool:
+    return isinstance(settings, Mapping) and "problem" in settings
 
 
 def _are_shared(settings: object) -> bool:

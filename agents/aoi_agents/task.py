@@ -126,14 +126,14 @@ class Task:
     def make_env(self, **kwargs: Any) -> Env:
         """`gymnasium.make` for this link, with any further `kwargs`."""
         dynamics = dynamics_of(self.link)
-        env = gymnasium.make(dynamics.env_id, **dynamics.settings(), **kwargs)
+        env = gymnasium.make(dynamics.env_id, **dynamics.env_arguments(), **kwargs)
         self._adopt(env.unwrapped)
         return env
 
     def make_vec(self, num_envs: int, **kwargs: Any) -> Envs:
         """`gymnasium.make_vec` for `num_envs` native copies of this link, with any `kwargs`."""
         dynamics = dynamics_of(self.link)
-        settings = {**dynamics.settings(), **kwargs}
+        settings = {**dynamics.env_arguments(), **kwargs}
         env = gymnasium.make_vec(dynamics.env_id, num_envs, "vector_entry_point", **settings)
         self._adopt(env.unwrapped)
         return env

@@ -10,7 +10,7 @@ from aoi_gym.drawing.history import Slot, arrivals
 from aoi_gym.support.checks import one_of
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 10}
-_TEXT_SLOTS, _TEXT_ROWS = 72, 8
+TEXT_SLOTS, _TEXT_ROWS = 72, 8
 _MARKS = {"delivered": "D", "preempted": "P", "skipped": "S", "in flight": "?"}
 TEXT_LEGEND = "arrivals: " + ", ".join(f"{mark} {fate}" for fate, mark in _MARKS.items())
 
@@ -27,7 +27,7 @@ class Screen:
     def __init__(self, mode: str | None, epoch: float) -> None:
         """It keeps a few times the typical `epoch` in view."""
         self._mode = mode
-        self._window = int(min(max(4 * epoch, _TEXT_SLOTS), 2_000))
+        self._window = int(min(max(4 * epoch, TEXT_SLOTS), 2_000))
         self.slots: deque[Any] = deque(maxlen=self._window)
         self._count = 0
         self._figure: Any = None
@@ -114,11 +114,16 @@ class Screen:
 
 def text_sawtooth(slots: Sequence[Slot], age: int, rows: int = _TEXT_ROWS) -> list[str]:
     """The lines for the last of `slots`. `age` is today's, for a run that has none yet."""
-    shown = list(slots)[-_TEXT_SLOTS:]
+    shown = list(slots)[-TEXT_SLOTS:]
     top = max((slot.age for slot in shown), default=age)
-    lines = []
-    for row in range(rows, 0, -1):
-        bars = ("#" if slot.age * rows > (row - 0.5) * top else " " for slot in shown)
-        lines.append(f"{top if row == rows else '':>6} |{''.join(bars)}".rstrip())
+    lines = text_bars([slot.age for slot in shown], top, rows)
     marks = {arrival.slot: _MARKS[arrival.fate] for arrival in arrivals(slots)}
     return [*lines, f"{0:>6} +" + "".join(marks.get(slot.number, "-") for slot in shown)]
+
+
+def text_bars(values: Sequence[int], top: int, rows: int) -> list[str]:
+    lines = []
+    for row in range(rows, 0, -1):
+        bars = ("#" if value * rows > (row - 0.5) * top else " " for value in values)
+        lines.append(f"{top if row == rows else '':>6} |{''.join(bars)}".rstrip())
+    return lines

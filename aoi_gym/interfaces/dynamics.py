@@ -206,7 +206,7 @@ class Dynamics(ABC):
     """One problem of some kind. Get it from `kinds.dynamics_of`.
 
     Attributes:
-        env_id: The registered environment that takes its `settings()`.
+        env_id: Its registered environment.
         families: The tables of hyperparameters that apply to it, the most general first.
         no_events: The keys of an environment's info that say what a slot did, each with False
             or 0, for when nothing happened. One called "delivered" marks a delivery. From one
@@ -239,6 +239,10 @@ class Dynamics(ABC):
     def settings(self) -> dict[str, Any]:
         """As JSON data, from which `kinds.problem_from` makes the problem again."""
 
+    def env_arguments(self) -> dict[str, Any]:
+        """Those with which `env_id` is its environment."""
+        return self.settings()
+
     def title(self) -> str:
         """In a line, for people."""
         return str(self.problem)
@@ -246,6 +250,9 @@ class Dynamics(ABC):
     def name(self) -> str:
         """A text that no other problem has, for a scenario."""
         return str(self.problem)
+
+    @abstractmethod
+    def action_names(self) -> list[str]: ...
 
     def source_titles(self) -> list[str]:
         """Where its scores have `ages`, whose each is."""
@@ -284,8 +291,11 @@ class Dynamics(ABC):
     def observation_space(self) -> Box: ...
 
     @abstractmethod
+    def column_names(self) -> list[str]: ...
+
     def columns(self) -> str:
         """What an observation holds, for a message."""
+        return f"[{', '.join(self.column_names())}]"
 
     @abstractmethod
     def observe(self, states: States) -> Array: ...

@@ -10,14 +10,13 @@ import numpy as np
 
 from aoi_gym.interfaces.dynamics import Decision, Dynamics, Numbering, OneState, States
 from aoi_gym.interfaces.policy import BasePolicy
-from aoi_gym.interfaces.results import BaseScore, Estimate, Findings, Mistake, Yardsticks
+from aoi_gym.interfaces.results import BaseScore, Findings, Mistake, Yardsticks
 from aoi_gym.support.arrays import Array, Bools, Floats, Ints
-from aoi_gym.support.checks import TooLargeError
+from aoi_gym.support.checks import NotConvergedError, TooLargeError
 
 _STATES_REMEMBERED = 100_000
 _ROWS_AT_ONCE = 2**16
 _NEGLIGIBLE = 1e-9  # a loss this small is within the precision of the optimum
-_COMMON = 1e-8  # a share of slots, from which a state's losses must be exact
 _UNEXPLAINED = 1e-4  # of a policy's cost, by which its mistakes may miss their sum
 
 
@@ -87,6 +86,7 @@ class SimulationRules(NamedTuple):
 
     Attributes:
         epochs_in_a_run: There are fewer runs than were asked for, if they would be shorter.
+        warm_up_share: Of a run's counted slots, at least.
         warm_up_deliveries: Of each source, in the average run.
         longest_warm_up: As a multiple of a run's counted slots, and in slots; whichever is more.
         warms_up_in_rounds: The warm-up is a multiple of its least length. So most policies are
@@ -99,6 +99,7 @@ class SimulationRules(NamedTuple):
     """
 
     epochs_in_a_run: int = 0
+    warm_up_share: float = 0.05
     warm_up_deliveries: int = 20
     longest_warm_up: tuple[int, int] = (5, 10_000)
     warms_up_in_rounds: bool = False
@@ -108,6 +109,22 @@ class SimulationRules(NamedTuple):
     cost_is_from_regret: bool = False
 
 
+class Request(NamedTuple):
+    """The arguments of `aoi_gym.solve`, of which each kind takes some."""
+
+    method: str = "auto"
+    max_age: int | None = None
+    max_send_rate: float | None = None
+    caps: Any = None
+    max_active_rate: float | None = None
+
+    def check_only(self, kind: str, *taken: str) -> None:
+        for name, default in self._field_defaults.items():
+            if name not in taken and getattr(self, name) != default:
+                others = f"; it takes {', '.join(taken)}" if taken else ""
+                raise ValueError(f"solve takes no {name} for {kind}{others}")
+
+
 class Oracle(ABC):
     """The mathematics of one problem. Get it from `kinds.oracle_of`.
 
@@ -115,11 +132,13 @@ class Oracle(ABC):
 
     Attributes:
         reference: The baseline that stands in for an optimum that is out of reach, if one can.
+        common_share: Of the slots, from which a state's losses must be exact in `mistakes`.
     """
 
     score_type: type[BaseScore]
     simulation_rules = SimulationRules()
     reference: str | None = None
+    common_share = 1e-8
 
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics, self.problem = dynamics, dynamics.problem
@@ -130,15 +149,19 @@ class Oracle(ABC):
     # The optimum
 
     @abstractmethod
-    def solve(self, method: str, max_age: int | None, max_send_rate: float | None) -> Any:
+    def solve(self, request: Request) -> Any:
         """`aoi_gym.solve`."""
 
     @abstractmethod
     def optimum(self) -> Any:
-        """The default solution, which is kept. It has `cost`, `aoi` and `policy`."""
+        """The default solution, which is kept. It has `cost` and `policy`, and on a link `aoi`."""
 
     def has_optimum(self) -> bool:
         """At once: False where the `reference` must do."""
+        return True
+
+    def has_one_gain(self) -> bool:
+        """Whether the least cost is the same from every state, so that regret explains any cost."""
         return True
 
     @abstractmethod
@@ -193,16 +216,21 @@ class Oracle(ABC):
     def mistakes(self, policy: BasePolicy, score: BaseScore, count: int | None) -> list[Mistake]:
         """The costliest first. They prove themselves by their sum, against the policy's `score`."""
         states, frequency, is_at_cap = self.visits(policy)
-        losses = self.losses().exact_in(states[frequency > _COMMON])
+        losses = self.losses().exact_in(states[frequency > self.common_share])
         lost = np.empty(len(states))
         for first in range(0, len(states), _ROWS_AT_ONCE):
             rows = slice(first, first + _ROWS_AT_ONCE)
             chances = policy.action_chances(self.dynamics.observe(states[rows]))
             by_action = losses.of(states[rows])
             by_action -= by_action.min(axis=1, keepdims=True)
-            lost[rows] = frequency[rows] * (chances * by_action).sum(axis=1)
+            lost[rows] = frequency[rows] * (chances * np.where(chances, by_action, 0)).sum(axis=1)
         unexplained = abs(score.cost - self.optimum().cost - lost.sum())
         if unexplained > max(_UNEXPLAINED * abs(score.cost), _NEGLIGIBLE):
+            if not self.has_one_gain():
+                raise NotConvergedError(
+                    "the policy loses by a choice that cannot be undone, which is made too seldom "
+                    "to have a frequency; regret gives such an action an infinite loss"
+                )
             raise TooLargeError("the policy spends too much time in states too far out to list")
         ranked = np.argsort(-lost, kind="stable")[: np.count_nonzero(lost > _NEGLIGIBLE)][:count]
         shown = self.dynamics.observe(states[ranked])
@@ -239,5 +267,5 @@ class Oracle(ABC):
         return 0.0
 
     @abstractmethod
-    def estimate(self, findings: Findings) -> Estimate:
+    def estimate(self, findings: Findings) -> Any:
         """It warns with a `FewDeliveriesWarning` where they are not to be trusted."""

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, cast
 
 from aoi_gym.interfaces.dynamics import States
@@ -34,14 +34,16 @@ def named(numbers: Sequence[int]) -> str:
 
 def excess(cost: float, optimal_cost: float) -> float:
     """A deadline can always be met, and then any miss is infinitely worse."""
-    if optimal_cost:
+    if optimal_cost > 0:
         return cost / optimal_cost - 1
+    if optimal_cost < 0:
+        return 1 - cost / optimal_cost
     return math.inf if cost else 0.0
 
 
 def gap_closed(cost: float, optimal_cost: float, myopic_cost: float) -> float | None:
     gap = myopic_cost - optimal_cost
-    return (myopic_cost - cost) / gap if gap > _NO_GAP * optimal_cost else None
+    return (myopic_cost - cost) / gap if gap > _NO_GAP * abs(optimal_cost) else None
 
 
 class Yardsticks(NamedTuple):
@@ -70,6 +72,7 @@ class Mistake:
     """A state with an arrival, in which the policy does not always take the best action.
 
     On a shared link `age`, `elapsed`, `remaining` and `arrival_size` have an entry for each source.
+    For a `Problem` they are None, and `state` has its fields.
 
     Attributes:
         age: The age. With `and_older`, the entry stands for every higher age too.
@@ -82,6 +85,7 @@ class Mistake:
         loss: What the state adds to the average cost: `frequency` times that of its choice.
         observation: The state as the environment shows it.
         probabilities: The policy's chance of each action.
+        state: For a `Problem`, the value of each field by its name.
     """
 
     age: Any
@@ -95,6 +99,7 @@ class Mistake:
     loss: float
     observation: tuple[int, ...] = field(default=(), compare=False)
     probabilities: tuple[float, ...] = field(default=(), compare=False)
+    state: dict[str, Any] | None = field(default=None, hash=False)
 
 
 class BaseScore(ABC):
@@ -128,7 +133,8 @@ class BaseScore(ABC):
     def _add_myopic(self) -> None:
         yardsticks = self._oracle_of(self._policy.link).yardsticks()
         object.__setattr__(self, "myopic_cost", yardsticks.myopic_cost)
-        object.__setattr__(self, "myopic_aoi", yardsticks.myopic_aoi)
+        if "myopic_aoi" in _field_names(type(self)):
+            object.__setattr__(self, "myopic_aoi", yardsticks.myopic_aoi)
         object.__setattr__(self, "gap_closed", yardsticks.gap_closed(self.cost))
         object.__setattr__(self, "_is_waiting", False)
 
@@ -147,10 +153,16 @@ class BaseScore(ABC):
             return object.__getattribute__(self, name)
 
 
+def _field_names(score_type: Any) -> set[str]:
+    """Only links have an AoI beside their cost."""
+    return {own.name for own in fields(score_type)}
+
+
 def new_score(score_type: type[BaseScore], policy: BasePolicy, figures: dict[str, Any]) -> Any:
     """From all its fields but those that wait for myopic."""
     make: Callable[..., BaseScore] = score_type
-    score = make(**figures, myopic_cost=None, myopic_aoi=None, gap_closed=None)
+    figures = figures | dict.fromkeys(("myopic_cost", "myopic_aoi", "gap_closed"))
+    score = make(**{name: figures[name] for name in _field_names(score_type) & figures.keys()})
     object.__setattr__(score, "_policy", policy)
     object.__setattr__(score, "_is_waiting", True)
     return score

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from aoi_gym.shared.policies.index import index
     from aoi_gym.shared.policies.rules import whittle
     from aoi_gym.signatures import myopic, random, tabulate
+    from aoi_gym.written.policies import rule
 else:  # so that one source does not wait for the shared link's solver
     __getattr__, __dir__ = lazy_exports(
         globals(),
@@ -20,6 +21,7 @@ else:  # so that one source does not wait for the shared link's solver
             "scoring.optimum": ["myopic", "random"],
             "shared.policies.index": ["index"],
             "shared.policies.rules": ["whittle"],
+            "written.policies": ["rule"],
         },
     )
 
@@ -32,6 +34,7 @@ __all__ = [
     "published",
     "random",
     "reading_limits",
+    "rule",
     "shortest_remaining",
     "start_at_age",
     "tabulate",

@@ -47,3 +47,12 @@ gymnasium.register(
     order_enforce=False,
     disable_env_checker=True,
 )
+
+gymnasium.register(
+    "AoIProblem-v0",
+    entry_point="aoi_gym:AoIProblemEnv",
+    vector_entry_point="aoi_gym:AoIProblemVectorEnv",
+    max_episode_steps=TIME_LIMIT,
+    order_enforce=False,
+    disable_env_checker=True,
+)

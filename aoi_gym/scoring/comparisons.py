@@ -136,7 +136,7 @@ def best_comparison(oracle: Oracle, runs: int) -> Comparison:
         regret = _Regret(oracle, runs)
         is_of_use = regret.yardsticks.gap or oracle.simulation_rules.cost_is_from_regret
         if regret.yardsticks.optimal_cost is not None:
-            return regret if is_of_use else Comparison(runs)
+            return regret if is_of_use and oracle.has_one_gain() else Comparison(runs)
     with suppress(TooLargeError):
         if (rivals := oracle.rivals(runs)) is not None:
             return _SameLuck(rivals, oracle.rare_cost(), runs)

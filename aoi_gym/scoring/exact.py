@@ -39,7 +39,7 @@ def score(
     """Score a stationary policy exactly, by solving its Markov chain.
 
     Args:
-        link: The link to score on: a `Link`, or a `SharedLink` that can be solved.
+        link: The link to score on: a `Link`, a `SharedLink` that can be solved, or a `Problem`.
         policy: One of ours; a function from (n, k) observations to n switch probabilities, or on a
             shared link n actions, or from one to one; a model with `predict`, or that method; a
             torch module; or a Q-table over `DiscreteObservation`. All but the first are read up to
@@ -107,7 +107,7 @@ def score_of(reading: Reading) -> Any:
         best = oracle.optimum()
         # Myopic must have no excess where the bounds cannot tell it from the optimum.
         optimal = cast(float, oracle.yardsticks().optimal_cost) if policy.is_myopic else best.cost
-        figures["optimal_cost"], figures["optimal_aoi"] = optimal, best.aoi
+        figures["optimal_cost"], figures["optimal_aoi"] = optimal, getattr(best, "aoi", None)
         figures["excess"] = excess(figures["cost"], optimal)
     return new_score(oracle.score_type, policy, figures)
 

@@ -25,7 +25,7 @@ from aoi_gym.support.moved import keep_moved_names
 
 MAX_SLOTS = 10**11
 MIN_BATCHES = 20
-_WARM_UP_EPOCHS, _WARM_UP_SHARE = 10, 0.05  # at least: of the link's usual ones, and of a run
+_WARM_UP_EPOCHS = 10  # at least, of the link's usual ones
 _FEWEST_EPOCHS = 100  # in an episode, whose end hides about one epoch's regret
 
 Seed: TypeAlias = int | np.integer[Any] | np.random.SeedSequence | np.random.Generator | None
@@ -137,8 +137,9 @@ class _Simulation:
         blocks = math.ceil(MIN_BATCHES / runs.count)
         length = math.ceil(slots / runs.count / blocks)
         least_slots = _WARM_UP_EPOCHS * self._epoch * runs.links
-        least_slots = max(least_slots, _WARM_UP_SHARE * length * blocks)
-        multiple, of_a_link = self._oracle.simulation_rules.longest_warm_up
+        rules = self._oracle.simulation_rules
+        least_slots = max(least_slots, rules.warm_up_share * length * blocks)
+        multiple, of_a_link = rules.longest_warm_up
         most_slots = max(multiple * length * blocks, of_a_link * runs.links)
         warm_up = self._warm_up(least_slots, most_slots)
         waits = pauses(seed, blocks, runs.count, warm_up[0], most_slots)

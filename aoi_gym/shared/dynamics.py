@@ -49,6 +49,9 @@ class SharedDynamics(Dynamics):
         checksum = zlib.crc32(repr(self.problem).encode())
         return f"{len(self.problem.sources)}-sources-{checksum:08x}"
 
+    def action_names(self) -> list[str]:
+        return ["skip", *(f"switch to source {number}" for number in self._source_numbers)]
+
     def source_titles(self) -> list[str]:
         return [source_text(*source) for source in self.problem.weighted_sources]
 
@@ -72,6 +75,9 @@ class SharedDynamics(Dynamics):
 
     def observation_space(self) -> Box:
         return shown_as.observation_space(self.problem)
+
+    def column_names(self) -> list[str]:
+        return [f"{name} {number}" for number in self._source_numbers for name in COLUMNS]
 
     def columns(self) -> str:
         return f"[{', '.join(COLUMNS)}] for each source in turn"

@@ -9,7 +9,15 @@ from typing import Any, cast
 import numpy as np
 
 from aoi_gym.interfaces.dynamics import Numbering, OneState
-from aoi_gym.interfaces.oracle import Asked, Losses, Oracle, Rivals, SimulationRules, Visits
+from aoi_gym.interfaces.oracle import (
+    Asked,
+    Losses,
+    Oracle,
+    Request,
+    Rivals,
+    SimulationRules,
+    Visits,
+)
 from aoi_gym.interfaces.policy import RAW, BasePolicy
 from aoi_gym.interfaces.results import BaseScore, Estimate, Findings, Interval, Yardsticks
 from aoi_gym.shared.bound import lower_bound
@@ -131,14 +139,14 @@ class SharedOracle(Oracle):
         cost_is_from_regret=True,
     )
 
-    def solve(
-        self, method: str, max_age: int | None, max_send_rate: float | None
-    ) -> SharedSolution:
+    def solve(self, request: Request) -> SharedSolution:
+        method, max_age, max_send_rate, *_ = request
         if method not in ("auto", "vi") or max_age is not None or max_send_rate is not None:
             raise ValueError(
                 "a shared link is solved by value iteration; it takes no other method, max_age or "
                 "max_send_rate"
             )
+        request.check_only("a SharedLink", "method")
         solution, achieved, *_ = optimum_of(self.problem)
         warn_if_hidden("the optimum", achieved.cost, achieved.starved, stacklevel=3)
         return solution

@@ -60,6 +60,9 @@ class LinkDynamics(Dynamics):
     def title(self) -> str:
         return brief(self.problem)
 
+    def action_names(self) -> list[str]:
+        return [action.name.lower() for action in Action]
+
     def without_costs(self) -> Link:
         return self.problem.without_costs()
 
@@ -86,8 +89,8 @@ class LinkDynamics(Dynamics):
     def observation_space(self) -> Box:
         return shown_as.observation_space(self.problem)
 
-    def columns(self) -> str:
-        return f"[{', '.join(shown_as.columns(self.problem))}]"
+    def column_names(self) -> list[str]:
+        return list(shown_as.columns(self.problem))
 
     def observe(self, states: States) -> Array:
         return shown_as.observe(self.problem, State._make(states.T))

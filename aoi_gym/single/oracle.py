@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from aoi_gym.interfaces.dynamics import Numbering
-from aoi_gym.interfaces.oracle import Asked, Losses, Oracle
+from aoi_gym.interfaces.oracle import Asked, Losses, Oracle, Request
 from aoi_gym.interfaces.policy import RAW, BasePolicy
 from aoi_gym.interfaces.results import (
     BaseScore,
@@ -99,7 +99,9 @@ class LinkOracle(Oracle):
     def expect_much_work(self) -> None:
         SWEEP.expect(math.inf)
 
-    def solve(self, method: str, max_age: int | None, max_send_rate: float | None) -> Solution:
+    def solve(self, request: Request) -> Solution:
+        request.check_only("a Link", "method", "max_age", "max_send_rate")
+        method, max_age, max_send_rate, *_ = request
         return solvers.solve(self.problem, method, max_age, max_send_rate=max_send_rate)
 
     def optimum(self) -> Solution:

@@ -1,15 +1,22 @@
 """Reading and writing the JSON and text files that users keep, and a place for passing ones."""
 
+import base64
+import binascii
 import json
+import math
 import os
 import secrets
 import shutil
 import tempfile
+import zlib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from aoi_gym.support.arrays import Array
 from aoi_gym.support.checks import TooLargeError, one_of
 
 MAX_FILE_BYTES = 256 * 2**20
@@ -113,6 +120,21 @@ def check_keys(
     for key in required:
         if key not in data:
             raise ValueError(f"{place} lacks the key {key!r}")
+
+
+def packed(table: Array) -> str:
+    return base64.b64encode(zlib.compress(table.tobytes())).decode()
+
+
+def unpacked(data: dict[str, Any], key: str, shape: tuple[int, ...], dtype: str) -> Array:
+    count, unpacker = math.prod(shape) * np.dtype(dtype).itemsize, zlib.decompressobj()
+    try:
+        table = unpacker.decompress(base64.b64decode(str(data[key]), validate=True), count + 1)
+    except (binascii.Error, zlib.error, ValueError):
+        raise ValueError(f'"{key}" is damaged: it is not base64 of zlib data') from None
+    if len(table) != count or not unpacker.eof:
+        raise ValueError(f'"{key}" is damaged or for another link: it must hold {count:,} bytes')
+    return np.frombuffer(table, dtype).reshape(shape)
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:

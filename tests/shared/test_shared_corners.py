@@ -11,11 +11,11 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from aoi_gym import Link, NotConvergedError, SharedLink, SharedScore, policies, regret, score
+from aoi_gym.markov import long_run
 from aoi_gym.reading.forms import agent_for
 from aoi_gym.reading.reader import reader_for
 from aoi_gym.shared import oracle
 from aoi_gym.shared.caps import Caps
-from aoi_gym.shared.chains import long_run
 from aoi_gym.shared.chains.settling import performance
 from aoi_gym.shared.tabulation import Questions
 from aoi_gym.support import reduction

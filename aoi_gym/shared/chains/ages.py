@@ -15,8 +15,8 @@ from scipy.special import gammaincc, gammaln
 
 from aoi_gym.costs import penalty
 from aoi_gym.link import Link
+from aoi_gym.markov.long_run import steps_allowed
 from aoi_gym.shared.chains.chain import Chain
-from aoi_gym.shared.chains.long_run import steps_allowed
 from aoi_gym.support.arrays import Bools, Floats
 from aoi_gym.support.checks import NotConvergedError
 from aoi_gym.support.progress import report
@@ -62,7 +62,7 @@ def mean_penalties(
     longer, one_more = np.ones(len(wait.start)), wait.ends
     chances: list[float] = []  # of each age from 1
     next_check: float = chain.grid.caps.age[index]
-    for age in range(1, steps_allowed(chain)):
+    for age in range(1, steps_allowed(len(chain.edges.chance))):
         chances.append(float(wait.start @ one_more))
         longer, one_more = wait.goes_on @ longer, wait.goes_on @ one_more
         if age >= next_check:

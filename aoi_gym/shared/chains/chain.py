@@ -1,10 +1,13 @@
 """The Markov chain of a policy, over the capped states that it can reach."""
 
 from collections.abc import Collection, Iterator
-from typing import NamedTuple, Protocol
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from scipy import sparse
 
+from aoi_gym.markov.long_run import Classes, classes_of
 from aoi_gym.observations import MAX_SHOWN
 from aoi_gym.shared.grid import Grid
 from aoi_gym.shared.options import options_of
@@ -69,6 +72,22 @@ class Chain:
 
     def __len__(self) -> int:
         return self._count
+
+    @cached_property
+    def kernel(self) -> Any:
+        origin, target, chance, *_ = self.edges
+        return sparse.csr_array((chance, (origin, target)), shape=(len(self), len(self)))
+
+    @cached_property
+    def classes(self) -> Classes:
+        return classes_of(self.kernel)
+
+    @cached_property
+    def starves(self) -> Bools:
+        """(sources, classes): whether it is closed, and has no delivery of that source."""
+        numbers = range(1, len(self.grid.link.sources) + 1)
+        delivering = (self.edges.origin[self.edges.delivered == number] for number in numbers)
+        return np.array(list(map(self.classes.closed_without, delivering)))
 
     def shown(self, positions: Ints) -> State:
         """The states that the policy is asked about."""

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoi_gym.markov.long_run import long_run_shares
 from aoi_gym.shared.chains.ages import mean_penalties
 from aoi_gym.shared.chains.chain import Chain, Decider
-from aoi_gym.shared.chains.long_run import classes_of, long_run_shares
 from aoi_gym.shared.grid import Grid
 from aoi_gym.support.arrays import Bools, Floats, Ints
 
@@ -39,15 +39,15 @@ class LongRun:
 
     def __init__(self, grid: Grid, policy: Decider, oldest: Collection[int] = ()) -> None:
         self.chain, self._link = Chain(grid, policy, oldest), grid.link
-        self._classes = classes_of(self.chain)
-        self.shares = long_run_shares(self.chain, self._classes)
-        self.starved = np.flatnonzero(self._classes.starves.any(axis=1)).tolist()
+        self._classes = self.chain.classes
+        self.shares = long_run_shares(self.chain.kernel, self._classes)
+        self.starved = np.flatnonzero(self.chain.starves.any(axis=1)).tolist()
         self.fates = int(self._classes.is_closed.sum())
         self.states = grid.states(self.chain.positions)
 
     def is_starving(self, index: int) -> Bools:
         """For each state, whether it is in a closed class that never delivers that source."""
-        return np.asarray(self._classes.starves[index, self._classes.of_state])
+        return np.asarray(self.chain.starves[index, self._classes.of_state])
 
     def is_at_cap(self, index: int) -> Bools:
         return np.asarray(self.states.age[:, index] == self.chain.grid.caps.age[index])

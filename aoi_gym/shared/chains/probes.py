@@ -10,7 +10,6 @@ import numpy as np
 
 from aoi_gym.observations import MAX_SHOWN
 from aoi_gym.shared.chains.chain import Chain, Decider
-from aoi_gym.shared.chains.long_run import classes_of
 from aoi_gym.shared.chains.performance import LongRun
 from aoi_gym.shared.grid import Grid
 from aoi_gym.slot import State
@@ -41,7 +40,7 @@ def traps_of(grid: Grid, policy: Decider) -> set[Trap]:
     for group in groups_of(grid):
         ages = tuple(1 if index in group else cap for index, cap in enumerate(grid.caps.age))
         chain = Chain(Grid(grid.link, grid.caps._replace(age=ages)), policy, oldest=group)
-        starves = classes_of(chain).starves
+        starves = chain.starves
         for starved in starves.T[starves[list(group)].all(axis=0)]:
             traps.add(Trap(group, tuple(np.flatnonzero(starved).tolist())))
     return traps

@@ -1,9 +1,6 @@
 """The policy files of a shared link. docs/shared.md describes the format."""
 
-import base64
-import binascii
 import math
-import zlib
 from typing import Any
 
 import numpy as np
@@ -18,9 +15,8 @@ from aoi_gym.shared.policies.base import SharedPolicy
 from aoi_gym.shared.policies.index import Index
 from aoi_gym.shared.policies.rules import Myopic, Random, Whittle
 from aoi_gym.shared.policies.table import AnswerTable, TablePolicy, check_table_size
-from aoi_gym.support.arrays import Array
 from aoi_gym.support.checks import one_of, whole_number
-from aoi_gym.support.storage import check_format, check_keys
+from aoi_gym.support.storage import check_format, check_keys, unpacked
 
 _RULES = {rule.rule: rule for rule in (Myopic, Random, Index, Whittle)}
 _RULE_WITH = {"probability": "random", "revision": "index"}
@@ -55,30 +51,19 @@ def _parse_table(link: SharedLink, data: dict[str, Any], kind: str) -> SharedPol
     check_fits(link, caps, "hold as a table", "Lower max_age")
     grid, actions = Grid(link, caps), len(link.sources) + 1
     if kind == "ranks":
-        return TablePolicy(grid, _unpacked(data, kind, (grid.size, len(options_of(link))), "u1"))
+        return TablePolicy(grid, unpacked(data, kind, (grid.size, len(options_of(link))), "u1"))
     shape = grid.size, len(Patterns(link))
     if kind == "actions":
         check_table_size(math.prod(shape), 1)
-        answers = _unpacked(data, kind, shape, "u1")
+        answers = unpacked(data, kind, shape, "u1")
         is_valid = answers.max() < actions
     else:
         check_table_size(math.prod(shape), 8 * actions)
-        answers = _unpacked(data, kind, (*shape, actions), "<f8")
+        answers = unpacked(data, kind, (*shape, actions), "<f8")
         is_valid = (answers >= 0).all() and np.allclose(answers.sum(axis=2), 1, rtol=0, atol=1e-12)
     if not is_valid:
         raise ValueError(f'"{kind}" is damaged: it holds values that are no {kind} on this link')
     return AnswerTable(grid, answers)
-
-
-def _unpacked(data: dict[str, Any], key: str, shape: tuple[int, ...], dtype: str) -> Array:
-    count, unpacker = math.prod(shape) * np.dtype(dtype).itemsize, zlib.decompressobj()
-    try:
-        table = unpacker.decompress(base64.b64decode(str(data[key]), validate=True), count + 1)
-    except (binascii.Error, zlib.error, ValueError):
-        raise ValueError(f'"{key}" is damaged: it is not base64 of zlib data') from None
-    if len(table) != count or not unpacker.eof:
-        raise ValueError(f'"{key}" is damaged or for another link: it must hold {count:,} bytes')
-    return np.frombuffer(table, dtype).reshape(shape)
 
 
 def _caps(link: SharedLink, data: dict[str, Any], name: str, least: int) -> tuple[int, ...]:

@@ -1,7 +1,5 @@
 """Policies that list their choice in every capped state: the optimum, and those that were read."""
 
-import base64
-import zlib
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ from aoi_gym.shared.policies.base import NEVER, PriorityPolicy, SharedPolicy
 from aoi_gym.slot import State
 from aoi_gym.support.arrays import Array, Floats, Ints
 from aoi_gym.support.checks import TooLargeError
+from aoi_gym.support.storage import packed
 
 MAX_TABLE_BYTES = 2**27
 
@@ -115,8 +114,7 @@ def option_chances_of(patterns: Patterns, answers: Array) -> Floats:
 
 
 def _file_fields(caps: Caps, key: str, table: Array) -> dict[str, object]:
-    packed = base64.b64encode(zlib.compress(table.tobytes())).decode()
-    return {"max_age": caps.age, "max_elapsed": caps.elapsed, key: packed}
+    return {"max_age": caps.age, "max_elapsed": caps.elapsed, key: packed(table)}
 
 
 def check_table_size(entries: int, entry_bytes: int) -> None:

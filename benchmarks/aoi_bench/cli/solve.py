@@ -13,6 +13,7 @@ from aoi_bench.cli.figures import check_plot_path, save_maps
 from aoi_bench.cli.printing import explained, print_ages
 from aoi_bench.cli.terminal import print_fields, working
 from aoi_bench.records import Record, finite, has_sources
+from aoi_gym.interfaces.oracle import Request
 from aoi_gym.kinds import dynamics_of, oracle_of
 
 _SHOWN_THRESHOLDS = 60
@@ -36,7 +37,7 @@ def solve(
     dynamics = dynamics_of(link)
     check_plot_path(plot, dynamics.has_maps)
     with explained(link, agents="index,myopic"), working("Solving"):
-        best = oracle_of(link).solve(method, max_age, max_send_rate)
+        best = oracle_of(link).solve(Request(method, max_age, max_send_rate))
         if save is not None:
             best.policy.save(save)
     if plot is not None:

@@ -1,4 +1,7 @@
-"""Where a chain spends its time, and which sources it starves."""
+"""Where a chain spends its time. It may be periodic, and may have several closed classes.
+
+A `kernel` is a sparse (states, states) matrix with a row for each origin. Runs begin in state 0.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -7,7 +10,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from aoi_gym.shared.chains.chain import Chain
 from aoi_gym.support.arrays import Bools, Floats, Ints
 from aoi_gym.support.checks import NotConvergedError
 from aoi_gym.support.progress import report
@@ -22,21 +24,25 @@ _LAZINESS = 0.2  # so that a periodic chain settles too
 
 
 class Classes(NamedTuple):
-    """The chain's communicating classes.
+    """A chain's communicating classes.
 
     Attributes:
         of_state: The class of each state.
         is_closed: For each class, whether a run never leaves it.
-        starves: (sources, classes): whether it is closed, and has no delivery of that source.
     """
 
     of_state: Ints
     is_closed: Bools
-    starves: Bools
 
     @property
     def is_recurrent(self) -> Bools:
         return np.asarray(self.is_closed[self.of_state])
+
+    def closed_without(self, states: Bools | Ints) -> Bools:
+        """For each class, whether it is closed and has none of these `states`."""
+        found = self.is_closed.copy()
+        found[self.of_state[states]] = False
+        return found
 
     def shares_of(self, fates: Floats, visits: Floats) -> Floats:
         """Each closed class gets its part of the `fates`, and spreads it as the `visits` are."""
@@ -46,37 +52,31 @@ class Classes(NamedTuple):
         return np.asarray(visits * scale[self.of_state])
 
 
-def flow(chain: Chain) -> Any:
-    """The sparse matrix that moves probability along the edges."""
-    origin, target, chance, *_ = chain.edges
-    return sparse.csr_array((chance, (target, origin)), shape=(len(chain), len(chain)))
-
-
-def classes_of(chain: Chain) -> Classes:
-    count, of_state = connected_components(flow(chain), connection="strong")
-    edges, sources = chain.edges, len(chain.grid.link.sources)
-    of_origin = of_state[edges.origin]
+def classes_of(kernel: Any) -> Classes:
+    count, of_state = connected_components(kernel, connection="strong")
+    of_origin = of_state.repeat(np.diff(kernel.indptr))
     is_closed = np.ones(count, dtype=bool)
-    is_closed[of_origin[of_origin != of_state[edges.target]]] = False
-    delivers = np.zeros((sources + 1, count), dtype=bool)
-    delivers[edges.delivered, of_origin] = True
-    return Classes(of_state, is_closed, is_closed & ~delivers[1:])
+    is_closed[of_origin[of_origin != of_state[kernel.indices]]] = False
+    return Classes(of_state, is_closed)
 
 
-def steps_allowed(chain: Chain) -> int:
-    return min(MAX_STEPS, int(MAX_WORK / len(chain.edges.chance)))
+def steps_allowed(edges: int) -> int:
+    return min(MAX_STEPS, int(MAX_WORK / edges))
 
 
-def long_run_shares(chain: Chain, classes: Classes) -> Floats:
-    """The share of slots that a run spends in each state."""
-    moves, allowed = flow(chain), steps_allowed(chain)
+def long_run_shares(kernel: Any, classes: Classes, stakes: Floats | float = 1.0) -> Floats:
+    """The share of slots that a run spends in each state.
+
+    The `stakes` are at least 1. They say how much more precise some states' shares must be.
+    """
+    moves, allowed = sparse.csr_array(kernel.T), steps_allowed(kernel.nnz)
     shares = None
-    if len(chain) > FEW_STATES:
-        shares = _by_iteration(moves, classes, min(allowed, _STEPS_BEFORE_REDUCING))
+    if kernel.shape[0] > FEW_STATES:
+        shares = _by_iteration(moves, classes, min(allowed, _STEPS_BEFORE_REDUCING), stakes)
     if shares is None:
         shares = _by_reduction(moves, classes)
     if shares is None:
-        shares = _by_iteration(moves, classes, allowed)
+        shares = _by_iteration(moves, classes, allowed, stakes)
     if shares is None:
         raise NotConvergedError(
             "the policy's chain settles too slowly for an exact score; estimate it with simulate"
@@ -84,7 +84,9 @@ def long_run_shares(chain: Chain, classes: Classes) -> Floats:
     return shares
 
 
-def _by_iteration(moves: Any, classes: Classes, steps: int) -> Floats | None:
+def _by_iteration(
+    moves: Any, classes: Classes, steps: int, stakes: Floats | float
+) -> Floats | None:
     """Follow one state, and a mix of them all, until both stand still in the same place.
 
     One alone also stands still in a cycle that it leaves only once in 1e13 slots.
@@ -99,7 +101,8 @@ def _by_iteration(moves: Any, classes: Classes, steps: int) -> Floats | None:
         before, shares, mix = shares, lazy @ shares, lazy @ mix
         if step % 8 == 0:
             report(f"the long run of {len(shares):,} states, step {step:,}")
-            if max(np.abs(shares - before).sum(), shares[~is_recurrent].sum()) <= _SETTLED:
+            moved = (np.abs(shares - before) * stakes).sum() / (shares * stakes).sum()
+            if max(moved, shares[~is_recurrent].sum()) <= _SETTLED:
                 found = classes.shares_of(shares, shares)
                 if np.abs(found - classes.shares_of(shares, mix)).sum() <= _AGREED:
                     return found

@@ -1,0 +1,1 @@
+"""Finite Markov chains and decision processes, as sparse matrices. It knows no problem."""

@@ -1,0 +1,79 @@
+"""The least cost of a finite process with an action other than 0 in at most a share of slots."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.interfaces.policy import certain
+from aoi_gym.markov.optimum import TOLERANCE, Optimum, optimum_of
+from aoi_gym.markov.process import LongRun, Process
+from aoi_gym.support.arrays import Floats
+from aoi_gym.support.checks import NotConvergedError
+
+MAX_ROUNDS = 100
+
+
+class Plan(NamedTuple):
+    """A policy, with the optimum at the price of an active slot that it came from.
+
+    Attributes:
+        run: Its long run, whose cost is without the price.
+        lower: Bounds the cost of every policy within the budget.
+    """
+
+    run: LongRun
+    optimum: Optimum
+    price: float
+    lower: float
+
+    @property
+    def active_rate(self) -> float:
+        return float(self.run.frequencies[:, 1:].sum())
+
+
+def priced(process: Process, price: float) -> Process:
+    is_active = np.arange(process.costs.shape[1]) > 0
+    return replace(process, costs=process.costs + price * is_active) if price else process
+
+
+def best_plan(process: Process, price: float = 0.0, values: Floats | None = None) -> Plan:
+    optimum = optimum_of(priced(process, price), values)
+    run = process.long_run(certain(optimum.actions, process.costs.shape[1]))
+    return Plan(run, optimum, price, optimum.lower)
+
+
+def plan_within(process: Process, budget: float) -> Plan:
+    """Find the price at which a policy above the budget and one below are both best; mix them.
+
+    Whoever calls it must check the mixture: it fails if the two keep to separate states.
+    """
+    eager = best_plan(process)
+    if eager.active_rate <= budget * (1 + 1e-12):
+        return eager
+    only_the_price = replace(process, costs=np.where(np.isfinite(process.costs), 0, np.inf))
+    thrifty = best_plan(only_the_price, price=1.0)
+    if thrifty.active_rate > budget * (1 + 1e-12):
+        raise ValueError(
+            f"no policy keeps to max_active_rate={budget:g}: action 0 is not always allowed, and "
+            f"the least rate is {thrifty.active_rate:.6g}"
+        )
+    thrifty, found = thrifty._replace(run=process.long_run(thrifty.run.chances)), eager
+    for _ in range(MAX_ROUNDS):
+        price = (thrifty.run.cost - eager.run.cost) / (eager.active_rate - thrifty.active_rate)
+        price = max(price, 0)
+        found = best_plan(process, price, found.optimum.bias)
+        tied = eager.run.cost + price * eager.active_rate
+        if found.run.cost + price * found.active_rate >= tied - TOLERANCE * process.scale(tied):
+            run = process.long_run(_mixed(eager, thrifty, budget, found.run.chances))
+            return Plan(run, found.optimum, price, found.lower - price * budget)
+        eager, thrifty = (found, thrifty) if found.active_rate > budget else (eager, found)
+    raise NotConvergedError(f"found no price at which the optimum keeps to the budget {budget:g}")
+
+
+def _mixed(eager: Plan, thrifty: Plan, budget: float, elsewhere: Floats) -> Floats:
+    """The policy whose frequencies are a mean of theirs."""
+    share = max(budget - thrifty.active_rate, 0) / (eager.active_rate - thrifty.active_rate)
+    frequencies = share * eager.run.frequencies + (1 - share) * thrifty.run.frequencies
+    visits = frequencies.sum(axis=1, keepdims=True)
+    return np.asarray(np.divide(frequencies, visits, out=elsewhere.copy(), where=visits > 1e-13))

@@ -1,0 +1,97 @@
+"""A finite decision process, and what a policy achieves in it."""
+
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from aoi_gym.markov.long_run import classes_of, long_run_shares
+from aoi_gym.support.arrays import Bools, Floats
+from aoi_gym.support.elimination import reachable
+
+_FIRST_STATES = 1_000
+_SMALL_COST = 1e-3  # of a usual slot's, below which a long-run cost has no relative precision
+
+
+class LongRun(NamedTuple):
+    """A policy's chain, from the start.
+
+    Attributes:
+        shares: Of the slots that it spends in each state.
+        is_reached: For each state, whether a run can get there at all.
+    """
+
+    chances: Floats  # (states, actions)
+    kernel: Any
+    shares: Floats
+    is_reached: Bools
+    cost: float
+
+    @property
+    def frequencies(self) -> Floats:
+        """(states, actions)."""
+        return np.asarray(self.shares[:, None] * self.chances)
+
+
+@dataclass(frozen=True)
+class Process:
+    """Its first states are those nearest to the start.
+
+    Attributes:
+        moves: Sparse (states * actions, states), with a state's actions in adjacent rows.
+        costs: (states, actions), expected. That of an action which cannot be taken is infinite.
+        start: The chance that a run begins in each state.
+    """
+
+    moves: Any
+    costs: Floats
+    start: Floats
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    def ahead(self, values: Floats) -> Floats:
+        """(states, actions): the expected value of the next state."""
+        return np.asarray(self.moves @ values).reshape(self.costs.shape)
+
+    def scale(self, cost: float) -> float:
+        """What errors in a long-run `cost` are relative to, even where that is 0."""
+        return max(abs(cost), _SMALL_COST * self._usual_cost, np.finfo(float).tiny)
+
+    @cached_property
+    def _usual_cost(self) -> float:
+        first = np.abs(self.costs[:_FIRST_STATES])
+        first = first[np.isfinite(first) & (first > 0)]
+        return float(np.quantile(first, 0.1)) if len(first) else 1.0
+
+    def kernel(self, chances: Floats) -> Any:
+        """Sparse (states, states), of the policy with these (states, actions) `chances`."""
+        pairs = np.flatnonzero(chances)
+        places = pairs // chances.shape[1], pairs
+        weights = sparse.csr_array((chances.ravel()[pairs], places), (len(self), chances.size))
+        kernel = weights @ self.moves
+        kernel.eliminate_zeros()
+        return kernel
+
+    def slot_costs(self, chances: Floats) -> Floats:
+        return np.asarray((chances * np.where(chances > 0, self.costs, 0)).sum(axis=1))
+
+    def long_run(self, chances: Floats, start: Floats | None = None) -> LongRun:
+        start = self.start if start is None else start
+        kernel, costs = self.kernel(chances), self.slot_costs(chances)
+        is_reached = reachable(kernel, start > 0)
+        # One more state comes first, which leads to the start.
+        rows = sparse.vstack([sparse.csr_array(start[None]), kernel[is_reached]], format="csr")
+        nowhere = sparse.csr_array((rows.shape[0], 1))
+        rooted = sparse.hstack([nowhere, rows[:, is_reached]], format="csr")
+        stakes = np.append(1, 1 + np.abs(costs[is_reached]) / self._usual_cost)
+        shares = np.zeros(len(self))
+        shares[is_reached] = long_run_shares(rooted, classes_of(rooted), stakes)[1:]
+        return LongRun(chances, kernel, shares, is_reached, float(shares @ costs))
+
+
+def least(by_action: Floats) -> Floats:
+    """Of each row. `min(axis=1)` is several times slower on so few columns."""
+    return np.asarray(reduce(np.minimum, by_action.T))

@@ -1,0 +1,1 @@
+"""Problems that users write as one slot rule. docs/methods.md has the mathematics."""

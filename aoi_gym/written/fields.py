@@ -1,0 +1,125 @@
+"""A user's `State` as a row of whole numbers, and back."""
+
+import reprlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aoi_gym.support.arrays import Array, Bools, Ints
+from aoi_gym.support.checks import one_of, whole_number
+from aoi_gym.written.draws import SlipError
+
+MAX_SHOWN = 2**24  # up to which float32 holds every whole number
+NO_CAP = np.iinfo(np.int64).max
+_SEQUENCES = tuple, list, np.ndarray
+
+
+class Fields:
+    """A field has one column, or one for each entry of its tuple.
+
+    Attributes:
+        lengths: Of each field by its name; None for a single number.
+        columns: Their names, such as "age" or "age[1]".
+        is_unbounded: For each column.
+    """
+
+    def __init__(
+        self, state_type: Any, lengths: Mapping[str, int | None], unbounded: Sequence[str]
+    ) -> None:
+        self._state_type, self.lengths = state_type, dict(lengths)
+        self.unbounded = [name for name in lengths if name in unbounded]
+        self._is_flat = all(length is None for length in lengths.values())
+        self.columns: list[str] = []
+        self._places: dict[str, int | slice] = {}
+        for name, length in lengths.items():
+            first = len(self.columns)
+            self._places[name] = first if length is None else slice(first, first + length)
+            self.columns += [name] if length is None else [f"{name}[{k}]" for k in range(length)]
+        self.is_unbounded: Bools = np.zeros(len(self.columns), dtype=bool)
+        for name in self.unbounded:
+            self.is_unbounded[self._places[name]] = True
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def state(self, row: Sequence[Any]) -> Any:
+        if self._is_flat:
+            return self._state_type._make(row)
+        return self._state_type._make(self.by_name(row).values())
+
+    def by_name(self, row: Sequence[Any]) -> dict[str, Any]:
+        return {name: tuple(row)[place] for name, place in self._places.items()}
+
+    def of_unbounded(self, row: Sequence[Any]) -> dict[str, Any]:
+        return {name: own for name, own in self.by_name(row).items() if name in self.unbounded}
+
+    def row(self, state: Any) -> Sequence[Any]:
+        """Only its shape is checked."""
+        check_state(state, len(self.lengths))
+        if self._is_flat:
+            return state  # type: ignore[no-any-return]
+        row: list[Any] = []
+        for (name, length), value in zip(self.lengths.items(), state, strict=True):
+            if length is not None and length != length_of(value):
+                raise SlipError(f"the field {name} must stay a tuple of {length}, but is {value}")
+            row += [value] if length is None else list(value)
+        return row
+
+    def checked(self, row: Sequence[Any]) -> tuple[int, ...]:
+        """As Python's own numbers."""
+        for value in row:
+            if type(value) is not int or value < 0:
+                return tuple(map(_whole, self.columns, row))
+        return tuple(row)
+
+    def states_of(self, observations: ArrayLike) -> Ints:
+        shown = np.asarray(observations)
+        if shown.ndim != 2 or shown.shape[1] != len(self):
+            raise ValueError(
+                f"observations of this problem have shape (n, {len(self)}), with "
+                f"[{', '.join(self.columns)}], not {shown.shape}"
+            )
+        with np.errstate(invalid="ignore"):
+            states = shown.astype(np.int64)
+        if (states != shown).any() or states.min(initial=0) < 0:
+            raise ValueError("raw observations hold whole numbers from 0 up; these are not raw")
+        return states
+
+    def given_caps(self, given: Any, what: str) -> Ints:
+        """From one number for all unbounded fields, or a mapping for some. The rest get `NO_CAP`."""
+        caps = np.full(len(self), NO_CAP)
+        if not isinstance(given, Mapping):
+            caps[self.is_unbounded] = whole_number(what, given, 1, MAX_SHOWN)
+            return caps
+        for name, own in given.items():
+            one_of(f"unbounded field in {what}:", name, self.unbounded)
+            if length_of(own) not in (None, self.lengths[name]):
+                raise ValueError(f"{what} must give {name} one number, or one for each entry")
+            entries = own if length_of(own) else [own]
+            numbers = [whole_number(f"the cap of {name}", cap, 1, MAX_SHOWN) for cap in entries]
+            caps[self._places[name]] = numbers if length_of(own) else numbers[0]
+        return caps
+
+
+def observe(states: Ints) -> Array:
+    return np.asarray(np.minimum(states, MAX_SHOWN).astype(np.float32))
+
+
+def length_of(value: Any) -> int | None:
+    return len(value) if isinstance(value, _SEQUENCES) and getattr(value, "ndim", 1) else None
+
+
+def check_state(state: Any, fields: int) -> None:
+    if not isinstance(state, tuple) or len(state) != fields:
+        raise SlipError(f"a state must be a self.State(...), not {reprlib.repr(state)}")
+
+
+def _whole(column: str, value: Any) -> int:
+    if isinstance(value, int | np.integer | np.bool_) and value >= 0:
+        return int(value)
+    kind = "" if isinstance(value, int | np.integer) else f"the {type(value).__name__} "
+    raise SlipError(
+        f"the field {column} must be a whole number from 0 up, but is {kind}{reprlib.repr(value)}"
+    )

@@ -1,0 +1,191 @@
+"""The states that a problem can reach up to some caps, as a finite decision process."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NoReturn, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from aoi_gym.interfaces.dynamics import States
+from aoi_gym.markov.process import Process
+from aoi_gym.support.arrays import Array, Bools, Floats, Ints
+from aoi_gym.support.checks import TooLargeError
+from aoi_gym.support.progress import report
+from aoi_gym.written.fields import NO_CAP, Fields
+from aoi_gym.written.index import StateIndex
+from aoi_gym.written.pilot import pilot_of
+from aoi_gym.written.rule import Outcomes, Rule
+from aoi_gym.written.slips import check_trial_run, growth_watch, repeated_slot
+
+MAX_STATES, MAX_EDGES = 16_000_000, 200_000_000
+MAX_LAYERS = 100_000  # slots from the start to the last state that is met
+_FIRST_CAP = 8
+_OUTCOMES_AT_A_TIME = 1_000_000
+_STATES_BEFORE_A_GUESS = 100_000
+_STATES_RECHECKED = 48
+_BOUNDED_WEIGHT = 1e9  # the nearest state differs in unbounded fields alone, if one does
+
+Decide: TypeAlias = Callable[[States], Floats]  # a policy's (states, actions) chances
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """A slot costs what the rule says, and only the next state is cut at the caps.
+
+    Attributes:
+        caps: For each column; `NO_CAP` for a bounded one.
+        chances: Those of the policy that it was explored for, as played; None for all actions.
+    """
+
+    rule: Rule
+    caps: Ints
+    index: StateIndex
+    process: Process
+    chances: Floats | None
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    @property
+    def states(self) -> States:
+        return self.index.states
+
+    def numbers(self, states: States) -> Ints:
+        return nearest(self.index, self.rule.fields, self.caps, states)
+
+    def differences(self) -> list[tuple[list[int], int]]:
+        """Among some states and actions, those for which plain calls now give something else."""
+        marks, found = np.sqrt(np.arange(len(self)) % 1_009 + 1), []
+        for number in np.unique(np.linspace(0, len(self) - 1, _STATES_RECHECKED).astype(int)):
+            state, costs = self.states[[number]], self.process.costs[number]
+            taken = self.rule.masks(state) if self.chances is None else np.isfinite(costs)[None]
+            now = self.rule.outcomes(state, taken)
+            targets = self.index.find(np.minimum(now.after, self.caps))
+            own = self.process.moves[number * len(costs) : (number + 1) * len(costs)]
+            is_same = np.isclose(now.means(marks[targets], costs.shape), own @ marks, 1e-11, 0)
+            rounding = 1e-11 * now.means(np.abs(now.costs), costs.shape)
+            is_same &= ~taken[0] | (np.abs(now.means(now.costs, costs.shape) - costs) <= rounding)
+            found += [(state[0].tolist(), int(action)) for action in np.flatnonzero(~is_same)]
+        return found
+
+
+def nearest(index: StateIndex, fields: Fields, caps: Ints, states: States) -> Ints:
+    """A run past the caps can lead to a state that none within them does."""
+    weights = np.where(fields.is_unbounded, 1, _BOUNDED_WEIGHT)
+    return index.nearest(np.minimum(states, caps), weights)
+
+
+def first_caps(rule: Rule) -> Ints:
+    caps = np.maximum(2 * rule.starts()[0].max(axis=0), _FIRST_CAP)
+    return np.where(rule.fields.is_unbounded, caps, NO_CAP)
+
+
+def checked_space(
+    rule: Rule, caps: Ints, decide: Decide | None = None, most_states: float = MAX_STATES
+) -> Space:
+    """`explore`, held to plain calls."""
+    check_trial_run(rule)
+    was_on_arrays, space = rule.is_on_arrays, explore(rule, caps, decide, None, most_states)
+    differences = space.differences()
+    for row, action in differences:
+        for seed in range(100):
+            repeated_slot(rule, row, action, seed)
+    if differences and not was_on_arrays:
+        state, name = rule.fields.state(differences[0][0]), rule.actions[differences[0][1]]
+        raise ValueError(
+            f"the rule gave two answers in {state} with the action {name!r}: all chance must come "
+            "from draw, and all memory from the state"
+        )
+    if differences or rule.is_on_arrays != was_on_arrays:
+        rule.keep_off_arrays()
+        return checked_space(rule, caps, decide, most_states)
+    return space
+
+
+def explore(
+    rule: Rule,
+    caps: Ints,
+    decide: Decide | None = None,
+    far: Ints | None = None,
+    most_states: float = MAX_STATES,
+) -> Space:
+    """Breadth first. With `far`, a column at its cap is taken to have that value."""
+    starts, start_chances = rule.starts()
+    index = StateIndex(np.minimum(starts, caps))
+    rows, watch = _Rows(), growth_watch(rule)
+    played: list[Floats] = []
+    done, at_a_time, has_guessed = 0, 1_000, False
+    while done < len(index):
+        states = index.states[done : done + at_a_time].astype(np.int64)
+        states = states if far is None else np.where(states == caps, far, states)
+        if decide is not None:
+            played.append(rule.played(states, decide(states)))
+        taken = rule.masks(states) if decide is None else played[-1] > 0
+        outcomes = rule.outcomes(states, taken)
+        watch.see(states, outcomes.pairs, outcomes.after)
+        rows.add(outcomes, index.add(np.minimum(outcomes.after, caps)), taken)
+        done += len(states)
+        at_a_time = max(_OUTCOMES_AT_A_TIME * done // rows.edges, 1)
+        report(f"exploring the states: {len(index):,}")
+        if len(index) > most_states or rows.edges * len(index) / done > MAX_EDGES:
+            refuse(
+                rule, caps, f"over {len(index):,} states, with {rows.edges / done:.0f} moves each"
+            )
+        if len(rows) > MAX_LAYERS:
+            _refuse_depth(rule, caps, index.states[-1])
+        if decide is None and len(index) > _STATES_BEFORE_A_GUESS and not has_guessed:
+            has_guessed = True
+            if (fewest := pilot_of(rule).fewest_states(caps)) > most_states:
+                refuse(rule, caps, f"over {fewest:.0e} states")
+    start = np.bincount(index.find(np.minimum(starts, caps)), start_chances, len(index))
+    process = rows.process(start.astype(np.float64))
+    return Space(rule, caps, index, process, np.vstack(played) if played else None)
+
+
+def refuse(rule: Rule, caps: Ints, size: str) -> NoReturn:
+    with_caps = f" at the caps {rule.fields.of_unbounded(caps.tolist())}" * any(caps < NO_CAP)
+    raise TooLargeError(
+        f"{type(rule.problem).__name__} is too large: it takes {size}{with_caps}, and the limits are "
+        f"{MAX_STATES:,} states and {MAX_EDGES:,} moves. It still runs, and simulate estimates any "
+        "policy's cost"
+    )
+
+
+def _refuse_depth(rule: Rule, caps: Ints, last: Ints) -> NoReturn:
+    column = int(last.argmax())
+    advice = (
+        "lower its cap" if caps[column] < NO_CAP else "if it has no limit, list it in unbounded"
+    )
+    raise TooLargeError(
+        f"new states still turn up after {MAX_LAYERS:,} slots, such as "
+        f"{rule.fields.state(last.tolist())}; look at {rule.fields.columns[column]}, and {advice}"
+    )
+
+
+class _Rows:
+    """Those of a process, some states at a time."""
+
+    def __init__(self) -> None:
+        self.edges = 0
+        self._parts: list[tuple[Array, ...]] = []
+
+    def __len__(self) -> int:
+        return len(self._parts)
+
+    def add(self, outcomes: Outcomes, targets: Ints, taken: Bools) -> None:
+        order = outcomes.pairs.argsort(kind="stable")
+        costs = np.where(taken, outcomes.means(outcomes.costs, taken.shape), np.inf)
+        counts = np.bincount(outcomes.pairs, minlength=taken.size).astype(np.int32)
+        self._parts.append(
+            (outcomes.chances[order], targets[order].astype(np.int32), counts, costs)
+        )
+        self.edges += len(order)
+
+    def process(self, start: Floats) -> Process:
+        chances, targets, counts, costs = map(np.concatenate, zip(*self._parts, strict=True))
+        self._parts.clear()
+        ends = np.append(np.int32(0), counts.cumsum(dtype=np.int32))
+        moves = sparse.csr_array((chances, targets, ends), shape=(costs.size, len(costs)))
+        moves.sum_duplicates()
+        return Process(moves, costs, start)

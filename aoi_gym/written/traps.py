@@ -1,0 +1,80 @@
+"""Whether a run can get to where a field grows for ever, however unlikely that is."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.interfaces.dynamics import States
+from aoi_gym.markov.long_run import classes_of
+from aoi_gym.support.arrays import Bools, Floats, Ints
+from aoi_gym.support.checks import NotConvergedError, TooLargeError
+from aoi_gym.support.interruptions import raise_if_interruption
+from aoi_gym.written.space import Decide, Space, explore
+from aoi_gym.written.tails import Tail
+
+_LEVELS = 5  # far values at which a trap's cost is compared
+_MOST_TRAPS = 20
+
+
+class Trap(NamedTuple):
+    """A closed class of the chain in which a column at its cap stands for a far value.
+
+    Attributes:
+        grows: For each column, whether it grows there without limit.
+        cost_trend: 1 or -1 if the cost then rises or falls without limit, and otherwise 0.
+    """
+
+    grows: Bools
+    cost_trend: int
+
+
+def traps_of(space: Space, decide: Decide, tails: list[Tail]) -> list[Trap]:
+    far = space.caps.copy()
+    far[[tail.column for tail in tails]] = [tail.farthest for tail in tails]
+    try:
+        aged = explore(space.rule, space.caps, decide, far)
+    except (TooLargeError, NotConvergedError):
+        raise
+    except Exception as error:  # so the rule does not expect these values together
+        raise_if_interruption(error)
+        return []
+    assert aged.chances is not None
+    classes, is_far = classes_of(aged.process.kernel(aged.chances)), far > space.caps
+    is_stuck = np.column_stack(
+        [classes.closed_without(below) for below in (aged.states < space.caps).T]
+    )
+    suspects = np.flatnonzero((is_stuck & is_far).any(axis=1))[:_MOST_TRAPS]
+    if not len(suspects):
+        return []
+    inside = np.isin(classes.of_state, suspects)
+    shares = aged.process.long_run(aged.chances, start=inside / inside.sum()).shares
+    traps = []
+    for suspect in suspects:
+        own = classes.of_state == suspect
+        states = aged.states[own].astype(np.int64)
+        weights = shares[own] / shares[own].sum()
+        traps.append(_trap(space, decide, states, weights, far, is_stuck[suspect] & is_far))
+    return [trap for trap in traps if trap.grows.any()]
+
+
+def _trap(
+    space: Space, decide: Decide, states: States, weights: Floats, far: Ints, is_stuck: Bools
+) -> Trap:
+    costs, levels = [], np.tile(far, (_LEVELS, 1))
+    nearest = np.maximum(space.caps, far // 256)
+    levels[:, is_stuck] = np.geomspace(nearest[is_stuck], far[is_stuck], _LEVELS).round()
+    for level in levels:
+        shown = np.where(states == space.caps, level, states)
+        chances = space.rule.played(shown, decide(shown))
+        outcomes = space.rule.outcomes(shown, chances > 0)
+        frequency = (weights[:, None] * chances).ravel()[outcomes.pairs] * outcomes.chances
+        costs.append(frequency @ outcomes.costs)
+    steps = outcomes.after - shown[outcomes.pairs // chances.shape[1]]
+    # A queue that drains from far values only seems to be stuck at its cap.
+    if ((frequency @ steps)[is_stuck] < -1e-12).any():
+        return Trap(np.zeros_like(is_stuck), 0)
+    rises = np.diff(costs)
+    sign = int(np.sign(rises[0])) * (abs(rises[0]) > 1e-9 * abs(costs[0]))
+    # Even a logarithm rises by as much each time, where a cost with a limit rises ever less.
+    keeps_on = (sign * rises[1:] >= 0.98 * sign * rises[:-1]).all()
+    return Trap(is_stuck & (steps != 0).any(axis=0), int(sign * keeps_on))
