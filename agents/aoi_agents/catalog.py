@@ -43,7 +43,9 @@ def learners_for(link: AnyProblem) -> list[str]:
 def hyperparameters(name: str, link: AnyProblem) -> dict[str, Any]:
     """The learner's settings for the link's families, with its budget as `steps`."""
     if one_of("learner", name, LEARNERS) not in (able := learners_for(link)):
-        raise ValueError(f"{name} needs a link of one source; this one has {' and '.join(able)}")
+        needed = "a link of one source" + (" or a Problem" if "problem" in _tables()[name] else "")
+        listed = f"{', '.join(able[:-1])} and {able[-1]}"
+        raise ValueError(f"{name} needs {needed}; this one has {listed}")
     table = _tables()[name]
     settings = {key: value for key, value in table.items() if not _is_family(value)}
     for family in dynamics_of(link).families:
@@ -72,10 +74,12 @@ def train(
     """Train a built-in learner, and return its final policy.
 
     On a `SharedLink` it returns the Stable-Baselines3 model, for `aoi_gym.score` or `simulate`.
+    On a `Problem` it returns the model, or a tabular learner's function of observations, only where
+    the policy reaches too many states for a table.
 
     Args:
         name: One of `LEARNERS`.
-        link: The link to learn.
+        link: The link or the `Problem` to learn.
         seed: Seeds the whole run.
         steps: A budget in actions, in place of the learner's own. `slots` is one in experience.
         settings: Hyperparameters, in place of the learner's own.

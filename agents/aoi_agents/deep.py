@@ -13,9 +13,11 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.torch_layers import FlattenExtractor
 
+from aoi_agents.answers import table_or_model
+from aoi_agents.columns import ageing_columns
 from aoi_agents.sb3 import NativeVecEnv
 from aoi_agents.task import Task
-from aoi_gym import Policy, policies, wrappers
+from aoi_gym import Policy, wrappers
 from aoi_gym.kinds import dynamics_of
 
 # The first optimiser loads much of torch; that should not count as the first run's training time.
@@ -31,7 +33,7 @@ class TunedSettings:
     layers: list[int]  # the widths of the hidden layers
     activation: str  # a class of torch.nn
     batch_size: int
-    oldest_input: float = math.inf  # the scaled age is clipped to it; 1 is a typical epoch
+    oldest_input: float = math.inf  # scaled ages are clipped to it; 1 is their usual span
     reward_scale: float = 1.0  # on top of the link's own
     end_at_delivery: bool = False  # only valid where deliveries are renewals
     # The ablation turns these off, one at a time.
@@ -58,10 +60,11 @@ def tuned_env(task: Task, settings: TunedSettings) -> NativeVecEnv:
 class _Clipped(FlattenExtractor):
     """A network that guesses beyond its experience may decide never to send again."""
 
-    def __init__(self, observation_space: Any, oldest: float) -> None:
+    def __init__(self, observation_space: Any, oldest: float | list[float]) -> None:
         super().__init__(observation_space)
         self._highest = torch.full(observation_space.shape, math.inf)
-        self._highest[0] = oldest
+        highest = torch.atleast_1d(torch.tensor(oldest))  # an older model names only the age's
+        self._highest[: len(highest)] = highest
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         return observations.clamp(max=self._highest)
@@ -73,9 +76,10 @@ def has_sources(task: Task) -> bool:
 
 
 def network(settings: TunedSettings, task: Task, **optimizer: float) -> dict[str, Any]:
+    oldest = [settings.oldest_input if ages else math.inf for ages in ageing_columns(task.link)]
     clipping = {
         "features_extractor_class": _Clipped,
-        "features_extractor_kwargs": {"oldest": settings.oldest_input},
+        "features_extractor_kwargs": {"oldest": oldest},
     }
     return {
         "net_arch": settings.layers,
@@ -115,7 +119,7 @@ def one_thread() -> Iterator[None]:
 def fit(model: BaseAlgorithm, task: Task, steps_per_update: int) -> Policy | Any:
     """Train for the whole updates that fit in the budget, and return the final greedy policy.
 
-    With `has_sources` that is the model itself, since there may be too many for a table.
+    That is the model itself where there may be too many states for a table.
     """
 
     def record(*_: Any) -> bool:
@@ -127,4 +131,4 @@ def fit(model: BaseAlgorithm, task: Task, steps_per_update: int) -> Policy | Any
     model.set_logger(Logger(None, []))  # the default one leaves a folder behind for each run
     most_steps = task.slots or task.steps  # a step takes a slot at least
     model.learn(max(most_steps // steps_per_update, 1) * steps_per_update, callback=record)
-    return model if has_sources(task) else policies.tabulate(task.link, model)
+    return table_or_model(task.link, model)

@@ -1,5 +1,7 @@
 """DQN with Stable-Baselines3's defaults, on the plain environment."""
 
+from typing import Any
+
 from stable_baselines3 import DQN
 
 from aoi_agents.deep import fit, one_thread
@@ -8,6 +10,6 @@ from aoi_gym import Policy
 
 
 @one_thread()
-def train(task: Task) -> Policy:
+def train(task: Task) -> Policy | Any:
     model = DQN("MlpPolicy", task.make_env(), seed=task.seed, device="cpu")
     return fit(model, task, steps_per_update=4)  # its default train_freq

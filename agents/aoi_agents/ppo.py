@@ -25,7 +25,7 @@ class Settings(TunedSettings):
     rollout_steps: int  # for each link, between updates
     epochs: int  # passes over each rollout
     gae_lambda: float
-    entropy: float  # the weight of the bonus that keeps both actions in play
+    entropy: float  # the weight of the bonus that keeps all actions in play
 
 
 @one_thread()

@@ -75,7 +75,7 @@ class Task:
 
     Attributes:
         link: For naming the policy's link and sizing inputs. Learn the dynamics from experience.
-            It is a `Link`, or on a shared scenario a `SharedLink`.
+            It is a `Link`, a `SharedLink` or a `Problem`.
         seed: Seeds everything in the run.
         slots: The budget in slots of experience, or None where it is in `steps`.
         steps: The budget in actions, in place of `slots`.
@@ -197,7 +197,7 @@ class Task:
     def record(self, policy: Any, env: Any = None) -> None:
         """Keep `policy` as it is now, for the learning curve. `env` is as in `aoi_gym.score`.
 
-        A shared link that is too large to solve has no curves, so there it keeps nothing.
+        A shared link or a `Problem` that is too large to solve has no curves, so it keeps nothing.
         """
         self.record_result_of(lambda: policy, env)
 

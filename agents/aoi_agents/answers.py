@@ -1,0 +1,26 @@
+"""What a built-in learner returns."""
+
+from functools import partial
+from typing import Any
+
+from aoi_gym import Policy, TooLargeError, policies
+from aoi_gym.interfaces.dynamics import AnyProblem
+from aoi_gym.kinds import dynamics_of, oracle_of
+from aoi_gym.scoring.exact import read_policy
+from aoi_gym.support.checks import NotConvergedError
+
+_MOST_STATES = 1_000_000  # so that the table takes less time than the training did
+
+
+def table_or_model(link: AnyProblem, model: Any) -> Policy | Any:
+    """A policy of ours needs no torch and can be saved, but there may be too many states for it."""
+    families = dynamics_of(link).families
+    if "shared" in families:
+        return model
+    if "problem" not in families:
+        return policies.tabulate(link, model)
+    make_table = partial(oracle_of(link).tabulate, whole=True, most_questions=_MOST_STATES)
+    try:
+        return read_policy(link, model, None, True, make_table).policy
+    except (TooLargeError, NotConvergedError):
+        return model
