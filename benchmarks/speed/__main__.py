@@ -9,7 +9,17 @@ import typer
 
 from aoi_bench.runs import versions
 from aoi_gym.support.checks import one_of
-from speed import environments, first_answers, growth, large, learning, shared, solvers, traces
+from speed import (
+    environments,
+    first_answers,
+    growth,
+    large,
+    learning,
+    problems,
+    shared,
+    solvers,
+    traces,
+)
 
 GROUPS = {
     "first-answers": first_answers.results,
@@ -19,6 +29,7 @@ GROUPS = {
     "learning": learning.results,
     "traces": traces.results,
     "shared": shared.results,
+    "problems": problems.results,
     "growth": growth.results,
 }
 

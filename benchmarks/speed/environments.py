@@ -18,14 +18,16 @@ from aoi_gym.wrappers import DecisionSteps, VectorDecisionSteps
 from speed.timing import Result, best_times, check_same, duration
 
 _OURS, _THEIRS = "AoISkipSwitch-v0", "CartPole-v1"
-_SCALAR_STEPS, _VECTOR_STEPS, _ENVS = 5_000, 50, 4_096
+SCALAR_STEPS, VECTOR_STEPS, ENVS = 5_000, 50, 4_096
 _RECORDED_ENVS = 256
 
 
 def results() -> Iterator[Result]:
     _check_scalar_steps()
-    ours, theirs = best_times(*(_steps(gymnasium.make(one)) for one in (_OURS, _THEIRS)), rounds=30)
-    measured = f"ours {_SCALAR_STEPS / ours:,.0f} steps/s, CartPole {_SCALAR_STEPS / theirs:,.0f}"
+    ours, theirs = best_times(
+        *(scalar_steps(gymnasium.make(one)) for one in (_OURS, _THEIRS)), rounds=30
+    )
+    measured = f"ours {SCALAR_STEPS / ours:,.0f} steps/s, CartPole {SCALAR_STEPS / theirs:,.0f}"
     yield Result("scalar step through `gym.make`", measured, theirs / ours, 3.5)
 
     yield from _recording()
@@ -33,11 +35,11 @@ def results() -> Iterator[Result]:
     for env_id in REGISTERED:
         _check_vector_steps(env_id)
         ours, theirs = best_times(
-            vector_steps(env_id, _ENVS), vector_steps(_THEIRS, _ENVS), rounds=15
+            vector_steps(env_id, ENVS), vector_steps(_THEIRS, ENVS), rounds=15
         )
-        millions = _VECTOR_STEPS * _ENVS / 1e6
+        millions = VECTOR_STEPS * ENVS / 1e6
         measured = f"ours {millions / ours:.0f} M steps/s, CartPole {millions / theirs:.1f} M"
-        work = f"vector step, {_ENVS:,} × `{env_id}`"  # noqa: RUF001
+        work = f"vector step, {ENVS:,} × `{env_id}`"  # noqa: RUF001
         yield Result(work, measured, theirs / ours, 8 if env_id == _OURS else None)
 
     times = [_import_times() for _ in range(9)]
@@ -52,25 +54,28 @@ def _recording() -> Iterator[Result]:
     for env_id in (_OURS, "AoISkipSwitchMixed-v0"):
         one, many = partial(gymnasium.make, env_id), partial(_vector_env, env_id, _RECORDED_ENVS)
         pairs = {
-            "scalar step": (_steps(record(one())), _steps(one())),
-            "decision step": (_steps(DecisionSteps(record(one()))), _steps(DecisionSteps(one()))),
-            f"vector step of {_RECORDED_ENVS}": (_batches(record_all(many())), _batches(many())),
+            "scalar step": (scalar_steps(record(one())), scalar_steps(one())),
+            "decision step": (
+                scalar_steps(DecisionSteps(record(one()))),
+                scalar_steps(DecisionSteps(one())),
+            ),
+            f"vector step of {_RECORDED_ENVS}": (batches(record_all(many())), batches(many())),
             f"vector decision step of {_RECORDED_ENVS}": (
-                _batches(VectorDecisionSteps(record_all(many()))),
-                _batches(VectorDecisionSteps(many())),
+                batches(VectorDecisionSteps(record_all(many()))),
+                batches(VectorDecisionSteps(many())),
             ),
         }
         for name, works in pairs.items():
-            steps = _VECTOR_STEPS if name.startswith("vector") else _SCALAR_STEPS
+            steps = VECTOR_STEPS if name.startswith("vector") else SCALAR_STEPS
             recorded, plain = (seconds / steps for seconds in best_times(*works, rounds=10))
             measured = f"{duration(recorded)} with, {duration(plain)} without"
             work = f"recording regret: {name}, `{env_id}`"
             yield Result(work, measured, recorded / plain, 2, at_most=True)
 
 
-def _steps(env: Env) -> Callable[[], None]:
+def scalar_steps(env: Env) -> Callable[[], None]:
     env.reset(seed=0)
-    actions = np.random.default_rng(0).integers(2, size=_SCALAR_STEPS).tolist()
+    actions = np.random.default_rng(0).integers(2, size=SCALAR_STEPS).tolist()
 
     def run() -> None:
         for action in actions:
@@ -81,16 +86,16 @@ def _steps(env: Env) -> Callable[[], None]:
     return run
 
 
-def vector_steps(env_id: str, count: int, steps: int = _VECTOR_STEPS) -> Callable[[], None]:
-    return _batches(_vector_env(env_id, count), steps)
+def vector_steps(env_id: str, count: int, steps: int = VECTOR_STEPS) -> Callable[[], None]:
+    return batches(_vector_env(env_id, count), steps)
 
 
-def _batches(envs: Envs, steps: int = _VECTOR_STEPS) -> Callable[[], None]:
+def batches(envs: Envs, steps: int = VECTOR_STEPS) -> Callable[[], None]:
     envs.reset(seed=0)
-    batches = list(np.random.default_rng(0).integers(2, size=(steps, envs.num_envs)))
+    rounds = list(np.random.default_rng(0).integers(2, size=(steps, envs.num_envs)))
 
     def run() -> None:
-        for actions in batches:
+        for actions in rounds:
             envs.step(actions)
 
     return run
@@ -106,8 +111,8 @@ def _check_scalar_steps() -> None:
 
 def _check_vector_steps(env_id: str) -> None:
     """On the very environment that is timed, since its size and time limit choose its code."""
-    envs, link, rng = _vector_env(env_id, _ENVS), REGISTERED[env_id], np.random.default_rng(0)
-    rewards = [envs.step(rng.integers(2, size=_ENVS))[1].mean() for _ in range(3_000)]
+    envs, link, rng = _vector_env(env_id, ENVS), REGISTERED[env_id], np.random.default_rng(0)
+    rewards = [envs.step(rng.integers(2, size=ENVS))[1].mean() for _ in range(3_000)]
     exact = aoi_gym.score(link, aoi_gym.policies.random(link)).cost
     check_same(f"the vector steps of {env_id}", -float(np.mean(rewards[1_000:])), exact, 0.01)
 
