@@ -2,15 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
+from aoi_gym.interfaces.policy import certain
+from aoi_gym.markov.bias import gains_and_bias
 from aoi_gym.markov.long_run import classes_of, long_run_shares
-from aoi_gym.support.arrays import Bools, Floats
+from aoi_gym.support.arrays import Bools, Floats, Ints
 from aoi_gym.support.elimination import reachable
 
+ROUNDING = 2e-14  # of a value
+_TIE = 1e-10  # between two actions, relative to the long-run cost
 _FIRST_STATES = 1_000
 _SMALL_COST = 1e-3  # of a usual slot's, below which a long-run cost has no relative precision
 
@@ -35,6 +39,30 @@ class LongRun(NamedTuple):
         return np.asarray(self.shares[:, None] * self.chances)
 
 
+class Choices(Protocol):
+    """What policy iteration needs of a process, however that is stored.
+
+    Values belong to states, and actions to choices. A `Process` has one choice in each state. A
+    state may also draw which of several it faces, as a link does with its arrival.
+    """
+
+    def __len__(self) -> int:
+        """The states."""
+
+    @property
+    def costs(self) -> Floats:
+        """(choices, actions), infinite for an action that cannot be taken."""
+
+    def ahead(self, values: Floats) -> Floats:
+        """(choices, actions): the expected value of the next state."""
+
+    def gains_and_bias(self, actions: Ints) -> tuple[Floats, Floats]:
+        """For each state, that policy's long-run cost and the total cost beyond it."""
+
+    def margin(self, gains: Floats, bias: Floats, best: Floats) -> Floats | float:
+        """How far above each choice's `best` value an action still ties."""
+
+
 @dataclass(frozen=True)
 class Process:
     """Its first states are those nearest to the start.
@@ -55,6 +83,16 @@ class Process:
     def ahead(self, values: Floats) -> Floats:
         """(states, actions): the expected value of the next state."""
         return np.asarray(self.moves @ values).reshape(self.costs.shape)
+
+    def bellman(self, values: Floats) -> Floats:
+        return least(self.costs + self.ahead(values))
+
+    def gains_and_bias(self, actions: Ints) -> tuple[Floats, Floats]:
+        kernel = self.kernel(certain(actions, self.costs.shape[1]))
+        return gains_and_bias(kernel, self.costs[np.arange(len(self)), actions])
+
+    def margin(self, gains: Floats, bias: Floats, best: Floats) -> Floats:
+        return ROUNDING * np.abs(best) + _TIE * self.scale(float(self.start @ gains))
 
     def scale(self, cost: float) -> float:
         """What errors in a long-run `cost` are relative to, even where that is 0."""

@@ -120,21 +120,6 @@ class _DenseInverse:
         return np.asarray(lu_solve(self._factors, row, trans=1, check_finite=False))
 
 
-class Passage:
-    """A chain that is followed until it takes one of the `ending` edges, as it surely will."""
-
-    def __init__(self, targets: Ints, weights: Floats, ending: Bools) -> None:
-        self._hubs = hubs = _Hubs(targets, weights * ~ending)
-        leak = hubs.total(row_sums(weights * ending))[hubs.nodes]
-        self._inverse = _DenseInverse(hubs.kernel, leak)
-
-    def total(self, reward: Floats) -> Floats:
-        """For each node, the expected sum of `reward` over the nodes visited, itself included."""
-        hubs = self._hubs
-        at_hubs = self._inverse.right(hubs.total(reward)[hubs.nodes])
-        return hubs.total(reward + hubs.entering @ at_hubs)
-
-
 class LongRun:
     """A chain that runs for ever. It may be periodic, and may have several recurrent classes."""
 
@@ -173,11 +158,6 @@ def _classes(kernel: Floats) -> tuple[Ints, _DenseInverse, Floats, Floats]:
     fate[others] = inverse.right(to_anchors)
     visits[others] = inverse.left(kernel[np.ix_(anchors, others)].T)
     return others, inverse, fate, visits
-
-
-def row_sums(edge_values: Floats) -> Floats:
-    # Much faster than sum(axis=1) over a short axis.
-    return edge_values @ np.ones(edge_values.shape[1])
 
 
 def _anchors(kernel: Floats) -> Ints:

@@ -17,16 +17,17 @@ from aoi_gym import (
     solve,
     to_matrices,
 )
+from aoi_gym.markov import optimum as engine
 from aoi_gym.single.chains.mdp import Mdp
 from aoi_gym.single.chains.sweep import optimum
 from aoi_gym.single.policies.exact import performance
 from aoi_gym.single.solvers import (
     optimum_of,
-    policy_iteration,
+    pacing,
     renewal,
     structured,
     sweep,
-    value_iteration,
+    truncation,
 )
 from aoi_gym.single.states.limits import Caps
 from helpers import SMALL_LINKS, linear_program, links, paper_links, python
@@ -122,11 +123,10 @@ def test_correction_2_a_switch_implies_switches_at_larger_elapsed_not_smaller():
 
 def test_the_structured_sweep_compares_few_states_and_loses_nothing():
     mdp = Mdp(Link(0.02, 20), 300, 0)
-    costs = mdp.costs()
-    values, _ = value_iteration.value_iteration(mdp, costs, np.zeros(mdp.nodes))
-    shortcut = structured.StructuredSweep(mdp, costs)
+    values, _ = pacing.relax(mdp, mdp.bellman, np.zeros(mdp.nodes))
+    shortcut = structured.StructuredSweep(mdp)
     swept = shortcut(values[shortcut.positions])[mdp.grid.row, mdp.grid.flight]
-    assert swept == pytest.approx(mdp.bellman(values, costs), abs=1e-8)
+    assert swept == pytest.approx(mdp.bellman(values), abs=1e-8)
     assert shortcut.comparisons < mdp.nodes / 5
 
 
@@ -180,11 +180,10 @@ def test_policy_iteration_leaves_a_policy_with_two_recurrent_classes():
     at_cap = mdp.grid.row == mdp.grid.row[-1]
     start = np.where(at_cap, 100.0 * (mdp.grid.flight != 1) - 200, -10.0 * mdp.grid.flight)
     start[mdp.grid.row_starts[0]] = -100
-    switch = policy_iteration.greedy(mdp, mdp.costs(), start)
-    chain = policy_iteration.LongRun(mdp.targets, mdp.weights(switch))
-    assert set(chain.gain_and_bias(mdp.policy_costs(switch, mdp.costs()))[0].round(9)) == {4, 13}
-    values, _ = policy_iteration.policy_iteration(mdp, mdp.costs(), start)
-    assert mdp.bellman(values, mdp.costs()) - values == pytest.approx(4)
+    actions = truncation.greedy(mdp, start)
+    assert set(mdp.gains_and_bias(actions)[0].round(9)) == {4, 13}
+    _, values, _ = engine.policy_iteration(mdp, actions)
+    assert mdp.bellman(values) - values == pytest.approx(4)
 
 
 def test_one_unit_over_a_lossy_link_has_a_closed_form():
@@ -193,7 +192,7 @@ def test_one_unit_over_a_lossy_link_has_a_closed_form():
 
 @pytest.mark.parametrize(
     ("method", "module", "limit"),
-    [("renewal", renewal, "MAX_ROUNDS"), ("policy-iteration", policy_iteration, "MAX_ROUNDS")],
+    [("renewal", renewal, "MAX_ROUNDS"), ("policy-iteration", engine, "MAX_ROUNDS")],
 )
 def test_no_solver_returns_an_unconverged_answer(monkeypatch, method, module, limit):
     monkeypatch.setattr(module, limit, 1)
@@ -209,7 +208,7 @@ def test_nor_does_the_sweep(monkeypatch):
 
 @pytest.mark.parametrize("method", ["vi", "structured-vi"])
 def test_value_iteration_says_when_it_runs_out_of_sweeps(monkeypatch, method):
-    monkeypatch.setattr(value_iteration, "MAX_SWEEPS", 100)
+    monkeypatch.setattr(pacing, "MAX_SWEEPS", 100)
     with pytest.raises(NotConvergedError):
         solve(Link(), method)
 

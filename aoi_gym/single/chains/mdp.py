@@ -1,4 +1,7 @@
-"""The link as a finite decision process, derived from the slot rule."""
+"""The link's states as `markov` asks for them, derived from the slot rule.
+
+A plain `Process` would do, but for its time and memory: `make bench ARGS=explicit` shows the need.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +16,7 @@ from aoi_gym.single.states.grid import Grid, check_grid_size, position_count
 from aoi_gym.slot import State, advance, size_table
 from aoi_gym.support.arrays import Array, Bools, Floats, Ints
 from aoi_gym.support.checks import TooLargeError
+from aoi_gym.support.elimination import LongRun
 
 MAX_WORK = 2_000_000_000  # nodes times hubs, to which one elimination's time is proportional
 MAX_HUBS = 2_500
@@ -26,7 +30,9 @@ class Moves(NamedTuple):
     delivered: Bools
 
 
-class Costs(NamedTuple):
+class ByKind(NamedTuple):
+    """A number for each kind of slot."""
+
     keep: Floats  # (positions, memories), by the memory that the slot leaves
     launch: Floats  # (rows, sizes)
 
@@ -38,7 +44,8 @@ class Mdp:
     arrival. A slot either keeps what is in flight (or stays idle), or launches the arrival; where
     a launch leads does not depend on what it replaces.
 
-    A policy is an array `switch` of shape (positions, sizes). Its chain is a pair of
+    It is a `markov.process.Choices`, with a choice for each position and size of arrival. A
+    policy is an array `switch` of shape (positions, sizes). Its chain is a pair of
     (nodes, edges) arrays: `targets`, which is fixed, and `weights(switch)`.
     """
 
@@ -59,6 +66,12 @@ class Mdp:
         self.keep = self._moves(flying, grid.ages[grid.row], grid.flight)
         arriving = State(empty, empty, empty, grid.sizes)
         self.launch = self._moves(arriving, grid.ages[:, None], np.arange(len(grid.sizes)))
+        kept = slot_cost(link, self.keep.age, grid.flight[:, None] > 0) @ self.channel
+        launched = slot_cost(link, self.launch.age, True) @ self.channel
+        self.slot_costs = ByKind(np.repeat(kept[:, None], self.memories, axis=1), launched)
+
+    def __len__(self) -> int:
+        return self.nodes
 
     def _moves(self, state: State, ages: Ints, index: Ints) -> Moves:
         slots = [advance(state, np.True_, sent) for sent in (np.True_, np.False_)]
@@ -70,44 +83,53 @@ class Mdp:
         age = age.take(index, axis=0) + ages[..., None] * ~delivered
         return Moves(self.grid.position(age, flight), age, np.broadcast_to(delivered, age.shape))
 
-    def costs(self, overflow: Floats | None = None) -> Costs:
-        """Each slot's expected cost: its own, plus `overflow[node]` for a slot of age that the
-        cap removes on the way to that node."""
-        kept = slot_cost(self.link, self.keep.age, self.grid.flight[:, None] > 0) @ self.channel
-        keep = np.repeat(kept[:, None], self.memories, axis=1)
-        launch = slot_cost(self.link, self.launch.age, True) @ self.channel
-        if overflow is not None:
-            extra = overflow.reshape(-1, self.memories)
-            tail = slice(self.grid.row_starts[-1], None)
-            lost = np.maximum(self.keep.age[tail] - self.grid.max_age, 0) * self.channel
-            keep[tail] += np.einsum("po,pom->pm", lost, extra[self.keep.position[tail]])
-            lost = np.maximum(self.launch.age[-1] - self.grid.max_age, 0) * self.channel
-            launch[-1] += (lost * extra[self.launch.position[-1], 0]).sum(axis=1)
-        return Costs(keep, launch)
+    def charge(self, overflow: Floats) -> None:
+        """Add `overflow[node]` for a slot of age that the cap removes on the way to that node."""
+        (keep, launch), extra = self.slot_costs, overflow.reshape(-1, self.memories)
+        tail = slice(self.grid.row_starts[-1], None)
+        lost = np.maximum(self.keep.age[tail] - self.grid.max_age, 0) * self.channel
+        keep[tail] += np.einsum("po,pom->pm", lost, extra[self.keep.position[tail]])
+        lost = np.maximum(self.launch.age[-1] - self.grid.max_age, 0) * self.channel
+        launch[-1] += (lost * extra[self.launch.position[-1], 0]).sum(axis=1)
 
-    def action_values(self, values: Floats, costs: Costs | None) -> Costs:
-        """The cost of each kind of slot plus the expected value of the node that it leads to."""
+    @property
+    def costs(self) -> Floats:
+        """With no price on sending, an idle link always starts."""
+        keep = self.slot_costs.keep
+        if not self.link.send_cost:
+            keep = np.where(self.grid.flight[:, None] > 0, keep[:, :1], np.inf)
+        return self._by_choice(keep, self.slot_costs.launch)
+
+    def ahead(self, values: Floats) -> Floats:
+        return self._by_choice(*self._ahead(values))
+
+    def bellman(self, values: Floats) -> Floats:
+        keep, launch = self._ahead(values)
+        keep += self.slot_costs.keep
+        launch += self.slot_costs.launch
+        best = np.minimum(keep[:, :1], launch.take(self.grid.row, axis=0))
+        return self._over_arrivals(keep, best)
+
+    def gains_and_bias(self, actions: Ints) -> tuple[Floats, Floats]:
+        switch, (keep, launch) = actions.reshape(len(self.grid), -1), self.slot_costs
+        chosen = np.where(switch, launch.take(self.grid.row, axis=0), keep[:, :1])
+        chain = LongRun(self.targets, self.weights(switch.astype(np.float64)))
+        return chain.gain_and_bias(self._over_arrivals(keep, chosen))
+
+    def margin(self, gains: Floats, bias: Floats, best: Floats) -> float:
+        return 1e-13 * float(np.abs(bias).max()) + 1e-12
+
+    def _ahead(self, values: Floats) -> ByKind:
         by_position = values.reshape(-1, self.memories)
         keep = self.channel[0] * by_position.take(self.keep.position[:, 0], axis=0)
         if len(self.channel) > 1:
             keep += self.channel[1] * by_position.take(self.keep.position[:, 1], axis=0)
-        launch = by_position[self.launch.position, 0] @ self.channel
-        if costs is None:
-            return Costs(keep, launch)
-        return Costs(keep + costs.keep, launch + costs.launch)
+        return ByKind(keep, by_position[self.launch.position, 0] @ self.channel)
 
-    def regret_of_skip(self, action_values: Costs) -> Floats:
-        """(positions, sizes): how much more skipping that arrival costs than switching to it."""
-        return action_values.keep[:, :1] - action_values.launch.take(self.grid.row, axis=0)
-
-    def bellman(self, values: Floats, costs: Costs) -> Floats:
-        keep, launch = self.action_values(values, costs)
-        best = np.minimum(keep[:, :1], launch.take(self.grid.row, axis=0))
-        return self._over_arrivals(keep, best)
-
-    def policy_costs(self, switch: Floats, costs: Costs) -> Floats:
-        launch = costs.launch.take(self.grid.row, axis=0)
-        return self._over_arrivals(costs.keep, switch * launch + (1 - switch) * costs.keep[:, :1])
+    def _by_choice(self, keep: Floats, launch: Floats) -> Floats:
+        by_action = np.empty((2, len(self.grid), len(self.grid.sizes)))
+        by_action[0], by_action[1] = keep[:, :1], launch.take(self.grid.row, axis=0)
+        return by_action.reshape(2, -1).T
 
     def _over_arrivals(self, keep: Floats, on_arrival: Floats) -> Floats:
         quiet = keep if self.memories == 1 else keep[:, self.after_quiet]

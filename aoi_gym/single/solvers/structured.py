@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from aoi_gym.single.chains.mdp import Costs, Mdp
-from aoi_gym.single.solvers.value_iteration import TOLERANCE, has_settled, relax
+from aoi_gym.single.chains.mdp import Mdp
+from aoi_gym.single.solvers.pacing import TOLERANCE, has_settled, relax
 from aoi_gym.support.arrays import Bools, Floats
 from aoi_gym.support.checks import NotConvergedError
 
 _CHECK_TOLERANCE = 2 * TOLERANCE  # the two kinds of sweep round differently
 
 
-def structured_value_iteration(mdp: Mdp, costs: Costs, values: Floats) -> tuple[Floats, int]:
-    sweep = StructuredSweep(mdp, costs)
+def structured_value_iteration(mdp: Mdp, values: Floats) -> tuple[Floats, int]:
+    sweep = StructuredSweep(mdp)
     table, sweeps = relax(mdp, sweep, values[sweep.positions])
     values = table[mdp.grid.row, mdp.grid.flight]
     # The shortcuts are proved for the limit only, so one sweep that takes none checks the answer.
-    growth = mdp.bellman(values, costs) - values
+    growth = mdp.bellman(values) - values
     if not has_settled(growth, _CHECK_TOLERANCE):
         raise NotConvergedError(
             f"the structured sweeps settled on values that are not optimal for {mdp.link}: a plain "
@@ -33,12 +33,12 @@ class StructuredSweep:
     is dropped, all skip once the oldest is kept, and only the band between needs comparing.
     """
 
-    def __init__(self, mdp: Mdp, costs: Costs) -> None:
+    def __init__(self, mdp: Mdp) -> None:
         self._p, self._d = mdp.link.p, mdp.link.max_size
         # Entries whose elapsed is too large for their age are swept too, and never read.
         self.positions = mdp.grid.rectangle()
-        self._keep_cost = costs.keep[self.positions, 0]
-        self._launch_cost = costs.launch[:, 0]
+        self._keep_cost = mdp.slot_costs.keep[self.positions, 0]
+        self._launch_cost = mdp.slot_costs.launch[:, 0]
         self.comparisons = 0
 
     def __call__(self, values: Floats) -> Floats:

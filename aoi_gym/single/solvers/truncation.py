@@ -1,41 +1,37 @@
 """Solving a link through finite processes, with bounds on what their caps lose."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from aoi_gym.costs import penalty
 from aoi_gym.link import Link
+from aoi_gym.markov.optimum import are_best, policy_iteration
 from aoi_gym.single.chains.epochs import canonical_thresholds
-from aoi_gym.single.chains.mdp import Costs, Mdp, affordable_mdp
+from aoi_gym.single.chains.mdp import Mdp, affordable_mdp
 from aoi_gym.single.policies.base import Policy, switch_array
 from aoi_gym.single.policies.exact import performance
 from aoi_gym.single.policies.rules import shortest_remaining
 from aoi_gym.single.policies.table import TablePolicy
 from aoi_gym.single.policies.thresholds import ThresholdPolicy
-from aoi_gym.single.solvers.policy_iteration import greedy, policy_iteration
+from aoi_gym.single.solvers.pacing import relax
 from aoi_gym.single.solvers.solution import Solution, is_tight, solution_of
 from aoi_gym.single.solvers.structured import structured_value_iteration
-from aoi_gym.single.solvers.value_iteration import value_iteration
 from aoi_gym.single.states.grid import slots_to_send
 from aoi_gym.single.states.limits import first_caps as first_sweep_caps
-from aoi_gym.support.arrays import Floats
+from aoi_gym.support.arrays import Floats, Ints
 from aoi_gym.support.checks import NotConvergedError
-from aoi_gym.support.elimination import Passage
+from aoi_gym.support.elimination import as_sparse
 
-_METHODS: dict[str, Callable[[Mdp, Costs, Floats], tuple[Floats, int]]] = {
-    "structured-vi": structured_value_iteration,
-    "vi": value_iteration,
-    "policy-iteration": policy_iteration,
-}
 _MAX_ENLARGEMENTS = 8
 
 
 def solve_capped(link: Link, method: str, max_age: int) -> Solution:
     """Solve the paper's truncation, which forgets the age beyond the cap."""
     mdp = affordable_mdp(link, max_age, min(max_age - 1, slots_to_send(link, 1e-16)))
-    return _solve(mdp, mdp.costs(), np.zeros(mdp.nodes), method)
+    return _solve(mdp, np.zeros(mdp.nodes), method)
 
 
 def solve_uncapped(link: Link, method: str) -> Solution:
@@ -44,7 +40,7 @@ def solve_uncapped(link: Link, method: str) -> Solution:
     for _ in range(_MAX_ENLARGEMENTS):
         max_elapsed = min(max_age - 1, max_elapsed)
         mdp = affordable_mdp(link, max_age, max_elapsed)
-        solution = _solve(mdp, *optimistic_costs(mdp), method)
+        solution = _solve(mdp, make_optimistic(mdp), method)
         if is_tight(solution):
             return solution
         max_age, max_elapsed = math.ceil(1.4 * max_age), math.ceil(1.2 * max_elapsed)
@@ -59,8 +55,8 @@ def first_caps(link: Link) -> tuple[int, int]:
     return max(age, sending + 1), sending
 
 
-def optimistic_costs(mdp: Mdp) -> tuple[Costs, Floats]:
-    """Costs whose optimal gain is a tight lower bound on the optimal cost, and first values.
+def make_optimistic(mdp: Mdp) -> Floats:
+    """Make its optimal gain a tight lower bound on the optimal cost. Returns first values.
 
     A slot of age that the cap removes would have been paid for until the next delivery. No policy
     gets there sooner than shortest-remaining, so its time is charged instead, at the least slope
@@ -71,22 +67,41 @@ def optimistic_costs(mdp: Mdp) -> tuple[Costs, Floats]:
     link, cap = mdp.link, mdp.grid.max_age
     is_convex = link.deadline is None and link.power >= 1
     slope = penalty(link, cap + 1) - penalty(link, cap) if is_convex else 0
-    return mdp.costs(overflow=slope * (slots - 1)), penalty(link, ages) * (slots - 1)
+    mdp.charge(slope * (slots - 1))
+    return penalty(link, ages) * (slots - 1)
 
 
 def slots_to_delivery(mdp: Mdp) -> Floats:
     """For each node, the least expected number of slots up to and including a delivery."""
     ageless = Mdp(mdp.link, mdp.link.min_size, 0)
     weights = ageless.weights(switch_array(shortest_remaining(mdp.link), ageless.grid))
-    slots = Passage(ageless.targets, weights, ageless.delivers).total(np.ones(ageless.nodes))
+    waiting = as_sparse(ageless.targets, weights * ~ageless.delivers)
+    balance = sparse.csc_array(sparse.eye_array(ageless.nodes) - waiting)
+    slots: Floats = spsolve(balance, np.ones(ageless.nodes))
     flights = ageless.grid.flights.index(mdp.grid.flights.elapsed, mdp.grid.flights.remaining)
     return slots.reshape(-1, mdp.memories).take(flights[mdp.grid.flight], axis=0).ravel()
 
 
-def _solve(mdp: Mdp, costs: Costs, values: Floats, method: str) -> Solution:
-    values, iterations = _METHODS[method](mdp, costs, values)
-    growth = mdp.bellman(values, costs) - values  # its least entry bounds the gain from below
-    policy = _as_policy(mdp, greedy(mdp, costs, values))
+def greedy(mdp: Mdp, values: Floats) -> Ints:
+    """For each choice. Ties go to skip."""
+    return np.where(are_best(mdp, np.zeros(len(mdp)), values)[:, 0], 0, 1)
+
+
+def _iterate(mdp: Mdp, values: Floats, method: str) -> tuple[Floats, int]:
+    """The optimal relative values, and the sweeps or rounds that they took."""
+    if method == "vi":
+        return relax(mdp, mdp.bellman, values)
+    if method == "structured-vi":
+        return structured_value_iteration(mdp, values)
+    if (found := policy_iteration(mdp, greedy(mdp, values))) is None:
+        raise NotConvergedError(f"policy iteration did not settle on {mdp.link}")
+    return found[1:]
+
+
+def _solve(mdp: Mdp, values: Floats, method: str) -> Solution:
+    values, iterations = _iterate(mdp, values, method)
+    growth = mdp.bellman(values) - values  # its least entry bounds the gain from below
+    policy = _as_policy(mdp, greedy(mdp, values).reshape(len(mdp.grid), -1).astype(np.float64))
     lower, gain = float(growth.min()), float(np.median(growth))
     achieved = performance(policy)
     return solution_of(policy, achieved.aoi, achieved.cost, lower, gain, method, iterations)

@@ -1,11 +1,12 @@
-"""Relative value iteration."""
+"""The step size, the limits and the tolerance with which value iteration runs on a link."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from aoi_gym.link import mean_duration
-from aoi_gym.single.chains.mdp import Costs, Mdp
+from aoi_gym.markov.optimum import value_iteration
+from aoi_gym.single.chains.mdp import Mdp
 from aoi_gym.support.arrays import Floats
 from aoi_gym.support.checks import NotConvergedError, TooLargeError
 
@@ -13,10 +14,6 @@ TOLERANCE = 1e-10  # on the width of the bounds on the gain, relative to it
 MAX_UPDATES = 20_000_000_000  # of one node's value
 MAX_SWEEPS = 1_000_000
 _SWEEPS_PER_CHECK = 16
-
-
-def value_iteration(mdp: Mdp, costs: Costs, values: Floats) -> tuple[Floats, int]:
-    return relax(mdp, lambda current: mdp.bellman(current, costs), values)
 
 
 def relax(mdp: Mdp, bellman: Callable[[Floats], Floats], values: Floats) -> tuple[Floats, int]:
@@ -28,16 +25,10 @@ def relax(mdp: Mdp, bellman: Callable[[Floats], Floats], values: Floats) -> tupl
             f"the link {mdp.link} is too large for value iteration, which would take about "
             f"{expected_sweeps:.2g} sweeps of {values.size:,} states; use the method 'auto'"
         )
-    values = values.copy()
-    for sweep in range(allowed):
-        change = bellman(values)
-        change -= values
-        if sweep % _SWEEPS_PER_CHECK == 0:
-            if has_settled(change):
-                return values, sweep + 1
-            values -= values.flat[0]
-        change *= step
-        values += change
+    checks = range(1, allowed + 1, _SWEEPS_PER_CHECK)
+    for sweeps, swept, growth in value_iteration(bellman, values, step, checks):
+        if has_settled(growth):
+            return swept, sweeps
     raise NotConvergedError(
         f"value iteration did not converge in {allowed:,} sweeps on {mdp.link}; "
         "use the method 'auto'"
