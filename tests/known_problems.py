@@ -35,6 +35,24 @@ class Solar(aoi_gym.Problem):
 
 
 @dataclass(frozen=True)
+class Boosting(Solar):
+    """Action k takes k units, and two get through more often."""
+
+    actions = ("wait", "send", "boost")
+
+    def slot(self, state, action, draw):
+        age = 1 if draw((0, 0.6, 0.95)[action]) else state.age + 1
+        battery = min(state.battery - action + draw(self.harvest), self.capacity)
+        return self.State(age, battery), age + 0.5 * action
+
+    def allowed(self, state, action):
+        return action <= state.battery
+
+    def baseline(self, state):
+        return min(state.battery, 1)
+
+
+@dataclass(frozen=True)
 class Buffered(aoi_gym.Problem):
     p: float = 0.07
     d: int = 10

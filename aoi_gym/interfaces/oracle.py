@@ -57,6 +57,10 @@ class Losses(ABC):
             found[rows] = losses[np.arange(len(losses)), actions[rows]]
         return found
 
+    def can_occur(self, states: States) -> Bools:
+        """False for those that are known not to, beyond what `Dynamics.are_possible` can tell."""
+        return np.ones(len(states), dtype=bool)
+
     def exact_in(self, states: States) -> "Losses":
         """Losses that are exact in each of these states, and not only in their sum over a run.
 

@@ -22,6 +22,7 @@ class BasePolicy(ABC):
     link: Any
     read_through = RAW  # the wrappers behind which `tabulate` read it
     is_myopic = False
+    noun = "link"  # what a message calls its problem
 
     def predict(
         self,
@@ -59,6 +60,10 @@ class BasePolicy(ABC):
 
     # The remaining members serve the package, and may change.
 
+    def attached_to(self, link: object) -> "BasePolicy":
+        """Itself; or a copy for `link`, if it only knows that problem by its description."""
+        return self
+
     def takes_obvious_actions(self) -> bool:
         """Whether it does what `Dynamics.obvious_actions` would do for it."""
         return True
@@ -91,6 +96,11 @@ def policy_text(policy: BasePolicy) -> str:
     return json_text({"format": FORMAT, "link": policy.link_settings(), **policy.file_fields()})
 
 
+def attached(policy: object, link: object) -> object:
+    """For any form of policy."""
+    return policy.attached_to(link) if isinstance(policy, BasePolicy) else policy
+
+
 def can_carry(policy: BasePolicy, link: object) -> bool:
     """Whether `policy.on(link)` works."""
     return hasattr(policy, "on") and type(link) is type(policy.link)
@@ -100,6 +110,8 @@ def check_same_link(
     policy: BasePolicy, link: object, advice: str = "policy.on(link) carries it over"
 ) -> None:
     if policy.link != link:
+        if policy.noun != "link":
+            raise ValueError(f"the policy is for the {policy.noun} {policy.link}, not for {link}")
         if not can_carry(policy, link):
             advice = "a policy is only carried over between links of one source"
         raise ValueError(f"the policy is for the link {policy.link}, not for {link}; {advice}")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias, cast
 from aoi_gym.envs.types import UsersEnv
 from aoi_gym.interfaces.dynamics import AnyProblem
 from aoi_gym.interfaces.oracle import Asked
-from aoi_gym.interfaces.policy import RAW, BasePolicy, check_same_link
+from aoi_gym.interfaces.policy import RAW, BasePolicy, attached, check_same_link
 from aoi_gym.interfaces.results import excess, new_score
 from aoi_gym.kinds import oracle_of
 from aoi_gym.reading import provenance
@@ -76,7 +76,7 @@ def read_policy(
 ) -> Reading:
     """`link_must_stay` is as in `reader_for`."""
     oracle = oracle_of(link)
-    agent = agent_for(policy, deterministic, oracle.dynamics.action_count)
+    agent = agent_for(attached(policy, link), deterministic, oracle.dynamics.action_count)
     given = agent.source if isinstance(agent.source, BasePolicy) else None
     if given is None:
         oracle.check_readable()

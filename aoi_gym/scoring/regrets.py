@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from aoi_gym.envs.actions import checked_actions
 from aoi_gym.interfaces.dynamics import AnyProblem, Dynamics, States
 from aoi_gym.kinds import oracle_of
-from aoi_gym.support.arrays import Floats
+from aoi_gym.support.arrays import Bools, Floats
 from aoi_gym.support.checks import TooLargeError
 
 _LARGEST = 2**53  # past which a float cannot tell one age from the next
@@ -46,18 +46,22 @@ def regret(link: AnyProblem, observations: ArrayLike, actions: ArrayLike) -> Flo
             f"{error}. So at far ages only the sum over a run is exact, and not each action's loss",
             stacklevel=2,
         )
+    _check_all(losses.can_occur(states), oracle.dynamics, shown)
     return losses.of_actions(states, taken.astype(np.int64)) + 0.0  # never -0.0
 
 
 def _checked_states(dynamics: Dynamics, shown: Floats) -> States:
     is_whole = (shown == np.rint(shown)) & (shown >= 0) & (shown <= _LARGEST)
     whole = np.where(is_whole, shown, 0)
-    is_state = dynamics.are_possible(whole) & is_whole.all(axis=1)
+    _check_all(dynamics.are_possible(whole) & is_whole.all(axis=1), dynamics, shown)
+    return dynamics.states_of(whole)
+
+
+def _check_all(is_state: Bools, dynamics: Dynamics, shown: Floats) -> None:
     if not is_state.all():
         row = int(is_state.argmin())
         raise ValueError(
-            f"observation {row}, {shown[row].tolist()}, is no state of the link "
+            f"observation {row}, {shown[row].tolist()}, is no state of the {dynamics.noun} "
             f"{dynamics.problem}; regret needs finite raw observations, {dynamics.columns()}. "
             "Behind wrappers that change them, use aoi_gym.RecordRegret"
         )
-    return dynamics.states_of(whole)

@@ -11,6 +11,7 @@ import numpy as np
 from aoi_gym.envs.types import UsersEnv
 from aoi_gym.interfaces.dynamics import AnyProblem
 from aoi_gym.interfaces.oracle import Oracle
+from aoi_gym.interfaces.policy import attached
 from aoi_gym.interfaces.results import Findings, Mean
 from aoi_gym.kinds import oracle_of
 from aoi_gym.reading.agent import Agent
@@ -84,7 +85,7 @@ def simulate(
             the index policy run.
     """
     oracle = oracle_of(link)
-    agent = agent_for(policy, deterministic, oracle.dynamics.action_count)
+    agent = agent_for(attached(policy, link), deterministic, oracle.dynamics.action_count)
     slots = whole_number("slots", slots, MIN_BATCHES, MAX_SLOTS)
     sampling = Sampling(
         slots=slots,

@@ -1,14 +1,14 @@
 """Running a user's unchanged rule on many states at once.
 
 Each field is a `Many`, which holds its value in every state of a cohort. Arithmetic acts on whole
-arrays. Wherever Python needs one value, as for `if`, an index or `math.exp`, the cohort keeps the
-states that agree, and puts the others off to be run again from the top.
+arrays. Wherever Python needs one value, as for a comparison, an index or `math.exp`, the cohort
+keeps the states that agree, and puts the others off to be run again from the top.
 """
 
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -129,7 +129,12 @@ class Many:
         return self._held
 
     def like(self, values: Any) -> Any:
-        return Many(self._cohort, values) if isinstance(values, np.ndarray) else values
+        """A truth is always Python's own, so that `is True` and `True + True` hold."""
+        if not isinstance(values, np.ndarray):
+            return values
+        return (
+            self._cohort.one_value(values) if values.dtype == bool else Many(self._cohort, values)
+        )
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
@@ -138,8 +143,7 @@ class Many:
         return type(values[0].item() if isinstance(values, np.ndarray) else values)
 
     def __bool__(self) -> bool:
-        values = self.held()
-        return bool(self.one() if np.result_type(values) == bool else (self != 0).__bool__())
+        return bool(self.like(self.held() != 0))
 
     def __array__(self, dtype: Any = None, copy: object = None) -> Array:
         return np.array(self.one(), dtype)
@@ -163,18 +167,12 @@ def _is_number(value: Any) -> bool:
         return True
     # NumPy's narrow types would wrap round, or round off, where our wide arrays do not.
     is_wide = getattr(value, "itemsize", 8) == 8
-    return isinstance(value, _NUMBERS) and is_wide and not abs(value) >= _EXACT
-
-
-def _counted(value: Any) -> Any:
-    """True + True is 2 in Python, and True in NumPy."""
-    return value.astype(np.int64) if getattr(value, "dtype", None) == bool else value
+    return isinstance(value, _NUMBERS) and is_wide and not abs(cast(float, value)) >= _EXACT
 
 
 def _on_arrays(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
-    if operation in _KEEP_TRUTH:
+    if operation in _ALWAYS_EXACT:
         return operation(left, right)
-    left, right = _counted(left), _counted(right)
     if operation is operator.pow:
         return _powers(left, right)
     if operation in _DIVISIONS and not np.all(right):
@@ -215,7 +213,7 @@ def _binary(operation: Callable[[Any, Any], Any], is_reflected: bool) -> Callabl
 
 
 def _unary(operation: Callable[[Any], Any]) -> Callable[..., Any]:
-    return lambda self: self.like(operation(_counted(self.held())))
+    return lambda self: self.like(operation(self.held()))
 
 
 def _of_one_value(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -224,7 +222,7 @@ def _of_one_value(function: Callable[..., Any]) -> Callable[..., Any]:
 
 _COMPARISONS = operator.lt, operator.le, operator.eq, operator.ne, operator.gt, operator.ge
 _LOGIC = operator.and_, operator.or_, operator.xor
-_KEEP_TRUTH = {*_COMPARISONS, *_LOGIC}
+_ALWAYS_EXACT = {*_COMPARISONS, *_LOGIC}
 _DIVISIONS = operator.truediv, operator.floordiv, operator.mod
 _ARITHMETIC = operator.add, operator.sub, operator.mul, operator.pow, *_DIVISIONS
 _ONE_AT_A_TIME = operator.lshift, operator.rshift, divmod

@@ -13,7 +13,6 @@ from aoi_gym.written.draws import SlipError
 
 MAX_SHOWN = 2**24  # up to which float32 holds every whole number
 NO_CAP = np.iinfo(np.int64).max
-_SEQUENCES = tuple, list, np.ndarray
 
 
 class Fields:
@@ -88,7 +87,7 @@ class Fields:
         return states
 
     def given_caps(self, given: Any, what: str) -> Ints:
-        """From one number for all unbounded fields, or a mapping for some. The rest get `NO_CAP`."""
+        """From one number for all unbounded fields, or a mapping. The rest get `NO_CAP`."""
         caps = np.full(len(self), NO_CAP)
         if not isinstance(given, Mapping):
             caps[self.is_unbounded] = whole_number(what, given, 1, MAX_SHOWN)
@@ -108,7 +107,8 @@ def observe(states: Ints) -> Array:
 
 
 def length_of(value: Any) -> int | None:
-    return len(value) if isinstance(value, _SEQUENCES) and getattr(value, "ndim", 1) else None
+    is_sequence = isinstance(value, tuple | list) or (type(value) is np.ndarray and value.ndim)
+    return len(value) if is_sequence else None
 
 
 def check_state(state: Any, fields: int) -> None:

@@ -9,7 +9,7 @@ from aoi_gym.problem import Problem
 from aoi_gym.support.checks import one_of, whole_number
 from aoi_gym.support.storage import check_format, check_keys, unpacked
 from aoi_gym.written.index import StateIndex
-from aoi_gym.written.naming import absent_problem, description_of
+from aoi_gym.written.naming import absent_problem
 from aoi_gym.written.policies import Myopic, ProblemPolicy, Random, TablePolicy
 from aoi_gym.written.rule import rule_of
 from aoi_gym.written.space import MAX_STATES
@@ -20,9 +20,10 @@ _TABLE = "caps", "count", "states"
 def parse_problem_policy(data: Any, given: object) -> ProblemPolicy:
     """It is for the `given` problem if the file describes that, and else for an absent one."""
     check_format(data, FORMAT)
-    problem: Problem = absent_problem(data["link"])
-    if isinstance(given, Problem) and description_of(given) == description_of(problem):
-        problem = given
+    return _parse(absent_problem(data["link"]), data).attached_to(given)
+
+
+def _parse(problem: Problem, data: dict[str, Any]) -> ProblemPolicy:
     if "rule" in data:
         rule = one_of("rule", data["rule"], ("myopic", "random"))
         check_keys(

@@ -9,7 +9,7 @@ from aoi_gym.interfaces.oracle import Losses
 from aoi_gym.markov.optimum import Optimum, action_values, optimum_of
 from aoi_gym.markov.process import least
 from aoi_gym.problem import Problem
-from aoi_gym.support.arrays import Floats
+from aoi_gym.support.arrays import Bools, Floats
 from aoi_gym.support.checks import TooLargeError
 from aoi_gym.written.caps import guessed_states
 from aoi_gym.written.solver import look_ahead
@@ -53,6 +53,10 @@ class ProblemLosses(Losses):
         of_first = values[np.arange(len(values)), is_allowed.argmax(axis=1)]
         values = np.where(is_allowed, values, of_first[:, None])
         return np.asarray(np.maximum(values - best[:, None], 0))
+
+    def can_occur(self, states: States) -> Bools:
+        is_far = (states >= self.space.caps).any(axis=1)
+        return np.asarray(is_far | (self.space.index.find(states) >= 0))
 
     def exact_in(self, states: States) -> Losses:
         caps, free = self.space.caps.copy(), self.space.rule.fields.is_unbounded

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from aoi_gym.interfaces.dynamics import Branch, Numbering, as_played
+from aoi_gym.interfaces.dynamics import Branch, Numbering
+from aoi_gym.interfaces.policy import certain
 from aoi_gym.support.arrays import Array
 from aoi_gym.support.checks import TooLargeError
 from aoi_gym.written.fields import NO_CAP, observe
@@ -36,15 +37,15 @@ class ProblemNumbering(Numbering):
         return observe(self._space.states)
 
     def branches(self, action: int) -> Iterator[Branch]:
-        """One for all outcomes, with their mean cost."""
-        process = self._space.process
-        count, actions = process.costs.shape
-        played = as_played(np.full(count, action), np.isfinite(process.costs))
-        moves = process.moves[np.arange(count) * actions + played]
-        lengths = np.diff(moves.indptr)
-        if count * int(lengths.max()) > MAX_EDGES:
+        """The first has each state's first outcome, and so on."""
+        rule, states = self._space.rule, self._space.states.astype(np.int64)
+        taken = rule.played(states, certain(np.full(len(states), action), len(rule.actions)))
+        outcomes = rule.outcomes(states, taken > 0)
+        origins, targets = outcomes.pairs // len(rule.actions), self._space.numbers(outcomes.after)
+        counts, order = np.bincount(origins), origins.argsort(kind="stable")
+        if len(states) * int(counts.max()) > MAX_EDGES:
             raise TooLargeError(f"the table would have over {MAX_EDGES:,} entries; lower max_age")
-        is_used = np.arange(lengths.max()) < lengths[:, None]
-        targets, chances = np.zeros(is_used.shape, np.int64), np.zeros(is_used.shape)
-        targets[is_used], chances[is_used] = moves.indices, moves.data
-        yield Branch(1.0, process.costs[np.arange(count), played], targets, chances)
+        for place in range(counts.max()):
+            own = order[counts.cumsum() - counts + np.minimum(place, counts - 1)]
+            chances = outcomes.chances[own] * (place < counts)
+            yield Branch(chances, outcomes.costs[own], targets[own, None], np.ones((len(own), 1)))

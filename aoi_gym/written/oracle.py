@@ -62,9 +62,9 @@ class ProblemScore(BaseScore):
     means: dict[str, Any]
     action_rates: dict[str, float]
     reason: str | None
-    states: int
-    caps: dict[str, Any]
-    time_at_caps: float
+    states: int = field(compare=False)
+    caps: dict[str, Any] = field(compare=False)
+    time_at_caps: float = field(compare=False)
     read_through: str = field(default=RAW, compare=False)
 
     def _oracle_of(self, problem: Problem) -> Oracle:
@@ -232,12 +232,10 @@ class ProblemOracle(Oracle):
         last = findings.last_states
         lowest = last.mean(axis=0) - 4 * last.std(axis=0) / math.sqrt(len(last))
         for name, mean, at_end in zip(fields.columns, means, lowest, strict=True):
-            if len(last) > 1 and at_end > max(
-                _STILL_GROWING * mean.value, findings.warm_up[0] / 20
-            ):
+            if len(last) > 1 and at_end > max(_STILL_GROWING * mean.value, findings.warm_up[0] / 4):
                 warnings.warn(
-                    f"{name} was still growing when the runs ended, so the estimate may be far from "
-                    "the long run; use more slots or fewer runs",
+                    f"{name} was still growing when the runs ended, so the estimate may be far "
+                    "from the long run; use more slots or fewer runs",
                     FewDeliveriesWarning,
                     stacklevel=3,
                 )

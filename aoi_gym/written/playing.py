@@ -20,7 +20,7 @@ from aoi_gym.written.rule import Rule
 
 
 class ProblemRun(Run):
-    """Every slot is noted, since one beyond the optimum's caps adds to the regret without a choice."""
+    """Every slot is noted: one beyond the optimum's caps adds to the regret without a choice."""
 
     def __init__(self, rule: Rule) -> None:
         self._rule = rule

@@ -1,8 +1,9 @@
 """The policies of a written problem."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +34,8 @@ class ProblemPolicy(BasePolicy):
     """
 
     link: Problem
+    noun, _kind = "problem", "policy"
+    known: Evaluation | None = None  # if it was read from a function or a model just to be scored
     caps: Ints | None = None  # those from which it no longer changes
 
     def __init__(self, link: Problem) -> None:
@@ -53,7 +56,14 @@ class ProblemPolicy(BasePolicy):
         chances = self.rule.played(states, self.chances_in(states))[0]
         return dict(zip(self.rule.actions, chances.tolist(), strict=True))
 
-    _kind = "policy"
+    def attached_to(self, link: object) -> "ProblemPolicy":
+        """That also serves a class which was defined again, as in a notebook."""
+        is_other = isinstance(link, Problem) and link != self.link
+        if not (is_other and description_of(cast(Problem, link)) == self.link_settings()):
+            return self
+        twin = copy.copy(self)
+        twin.link, twin.known = cast(Problem, link), None
+        return twin
 
     @property
     def rule(self) -> Rule:
@@ -74,7 +84,7 @@ class ProblemPolicy(BasePolicy):
         return actions if masks is None else as_played(actions, masks)
 
     def evaluation(self) -> Evaluation:
-        return evaluate(self.rule, self.chances_in, self.caps)
+        return self.known or evaluate(self.rule, self.chances_in, self.caps)
 
     @abstractmethod
     def chances_in(self, states: States) -> Floats:
@@ -128,14 +138,9 @@ class RulePolicy(ProblemPolicy):
 
 
 class TablePolicy(ProblemPolicy):
-    """In a state that it does not list, it acts as in the nearest that it does.
-
-    Attributes:
-        known: Its evaluation, if it was read from a function or a model just to be scored.
-    """
+    """In a state that it does not list, it acts as in the nearest that it does."""
 
     caps: Ints
-    known: Evaluation | None = None
 
     def __init__(self, link: Problem, caps: Ints, index: StateIndex, chances: Floats) -> None:
         super().__init__(link)
@@ -144,9 +149,6 @@ class TablePolicy(ProblemPolicy):
 
     def chances_in(self, states: States) -> Floats:
         return np.asarray(self.chances[nearest(self.index, self.rule.fields, self.caps, states)])
-
-    def evaluation(self) -> Evaluation:
-        return self.known or super().evaluation()
 
     def file_fields(self) -> dict[str, object]:
         is_certain = np.isin(self.chances, (0, 1)).all()
@@ -160,7 +162,7 @@ class TablePolicy(ProblemPolicy):
 
 
 def table_of(found: Evaluation, decide: Decide, whole: bool) -> TablePolicy:
-    """It has the states that the policy reaches. A `whole` one has the rest too, if they are few."""
+    """It has the states that the policy reaches. A `whole` one has the rest too, if they fit."""
     space, chances = found.space, found.run.chances
     if not whole:
         table = TablePolicy(space.rule.problem, space.caps, space.index, chances)

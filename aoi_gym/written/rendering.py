@@ -29,7 +29,7 @@ class ProblemRecording(Screen):
         return self._count, before, int(played[0])
 
     def _add_axes(self, figure: Any) -> None:
-        figure.subplots(gridspec_kw={"left": 0.08, "right": 0.98, "top": 0.88, "bottom": 0.16})
+        figure.subplots(gridspec_kw={"left": 0.06, "right": 0.88, "top": 0.97, "bottom": 0.16})
 
     def _draw(self, figure: Any) -> None:
         from aoi_gym.drawing.fields import draw_fields

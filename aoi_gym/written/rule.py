@@ -140,7 +140,9 @@ class Rule:
                 choice = self.actions.index(one_of("action", choice, self.actions))
             if not isinstance(choice, Real | np.bool_):
                 raise SlipError(f"{name} must return an action, not {reprlib.repr(choice)}")
-            shares = [1 - choice, 1 * choice] if count == 2 else [choice == k for k in range(count)]
+            shares: list[Any] = (
+                [1 - choice, 1 * choice] if count == 2 else [choice == k for k in range(count)]
+            )
             if not (all(share >= 0 for share in shares) and any(shares)):
                 raise SlipError(f"{name} must return an action from 0 to {count - 1}, not {choice}")
             return shares
@@ -214,7 +216,7 @@ def _some_allowed(masks: Sequence[Any]) -> Sequence[Any]:
 
 def _check_class(problem: Problem) -> None:
     kind, name = type(problem), type(problem).__name__
-    if not (dataclasses.is_dataclass(kind) and kind.__dataclass_params__.frozen):  # type: ignore[attr-defined]
+    if not (dataclasses.is_dataclass(kind) and kind.__dataclass_params__.frozen):
         raise ValueError(f"{name} must be a frozen dataclass: put @dataclass(frozen=True) above it")
     if not hasattr(getattr(problem, "State", None), "_fields"):
         raise ValueError(f"{name} needs a `class State(NamedTuple)` inside it, with the fields")
@@ -224,7 +226,7 @@ def _check_class(problem: Problem) -> None:
 
 
 def _action_names(problem: Problem) -> tuple[str, ...]:
-    actions = getattr(problem, "actions", None)
+    actions: Any = getattr(problem, "actions", None)
     if isinstance(actions, str) or not hasattr(actions, "__iter__") or not (given := [*actions]):
         raise ValueError(
             f"{type(problem).__name__} needs the names of its actions, as in "

@@ -104,17 +104,23 @@ def solve(rule: Rule, given_caps: Ints | None = None, budget: float | None = Non
     return Solved(solution, space, plan.optimum)
 
 
-def look_ahead(space: Space, optimum: Optimum, states: States) -> tuple[Floats, Floats]:
+def look_ahead(
+    space: Space, optimum: Optimum, states: States, takes_nearest: bool = True
+) -> tuple[Floats, Floats]:
     """(states, actions) twice: the expected gain after a slot, and its cost plus the bias there.
 
-    The states may be beyond the caps. Both are infinite for an action that is not allowed.
+    The states may be beyond the caps. Both are infinite for an action that is not allowed. So are
+    the values of one that leads to a state which was not solved for, unless the nearest will do.
     """
     masks = space.rule.masks(states)
     outcomes = space.rule.outcomes(states, masks)
-    numbers = space.numbers(outcomes.after)
+    capped = np.minimum(outcomes.after, space.caps)
+    numbers = space.numbers(capped) if takes_nearest else space.index.find(capped)
+    bias = np.where(numbers < 0, np.inf, optimum.bias[numbers])
+    gains_there = np.where(numbers < 0, optimum.gains.max(), optimum.gains[numbers])
     gains, values = (
         np.where(masks, outcomes.means(own, masks.shape), np.inf)
-        for own in (optimum.gains[numbers], outcomes.costs + optimum.bias[numbers])
+        for own in (gains_there, outcomes.costs + bias)
     )
     keeps_gain = gains <= least(gains)[:, None] + 1e-12 * np.abs(optimum.gains).max()
     return gains, np.where(keeps_gain, values, np.inf)
@@ -155,6 +161,6 @@ def _first_lure(space: Space, plan: Plan, column: int) -> int | None:
 
 
 def _prospects(space: Space, plan: Plan, states: States) -> Floats:
-    gains, values = look_ahead(space, plan.optimum, states)
+    gains, values = look_ahead(space, plan.optimum, states, takes_nearest=False)
     values[:, 1:] += plan.price
     return np.column_stack([least(gains), least(values)])

@@ -22,7 +22,7 @@ MAX_STATES, MAX_EDGES = 16_000_000, 200_000_000
 MAX_LAYERS = 100_000  # slots from the start to the last state that is met
 _FIRST_CAP = 8
 _OUTCOMES_AT_A_TIME = 1_000_000
-_STATES_BEFORE_A_GUESS = 100_000
+_EDGES_BEFORE_A_GUESS = 1_500_000
 _STATES_RECHECKED = 48
 _BOUNDED_WEIGHT = 1e9  # the nearest state differs in unbounded fields alone, if one does
 
@@ -86,7 +86,9 @@ def checked_space(
 ) -> Space:
     """`explore`, held to plain calls."""
     check_trial_run(rule)
-    was_on_arrays, space = rule.is_on_arrays, explore(rule, caps, decide, None, most_states)
+    if not (was_on_arrays := rule.is_on_arrays):
+        rule.keep_off_arrays()  # all of it, so that no other part can turn out wrong halfway
+    space = explore(rule, caps, decide, None, most_states)
     differences = space.differences()
     for row, action in differences:
         for seed in range(100):
@@ -134,7 +136,7 @@ def explore(
             )
         if len(rows) > MAX_LAYERS:
             _refuse_depth(rule, caps, index.states[-1])
-        if decide is None and len(index) > _STATES_BEFORE_A_GUESS and not has_guessed:
+        if decide is None and rows.edges > _EDGES_BEFORE_A_GUESS and not has_guessed:
             has_guessed = True
             if (fewest := pilot_of(rule).fewest_states(caps)) > most_states:
                 refuse(rule, caps, f"over {fewest:.0e} states")
@@ -146,9 +148,9 @@ def explore(
 def refuse(rule: Rule, caps: Ints, size: str) -> NoReturn:
     with_caps = f" at the caps {rule.fields.of_unbounded(caps.tolist())}" * any(caps < NO_CAP)
     raise TooLargeError(
-        f"{type(rule.problem).__name__} is too large: it takes {size}{with_caps}, and the limits are "
-        f"{MAX_STATES:,} states and {MAX_EDGES:,} moves. It still runs, and simulate estimates any "
-        "policy's cost"
+        f"{type(rule.problem).__name__} is too large: it takes {size}{with_caps}, and the "
+        f"limits are {MAX_STATES:,} states and {MAX_EDGES:,} moves. It still runs, and simulate "
+        "estimates any policy's cost"
     )
 
 

@@ -40,7 +40,8 @@ def probed(
     alone = np.broadcast_to(np.arange(states.shape[1]) == column, states.shape)
     states = np.vstack([states, states[has_others]])
     is_raised = np.vstack([alone, is_raised[has_others]])
-    kept, answers = [], []
+    kept: list[Ints] = []
+    answers: list[Array] = []
     for values in _ladder(cap, every_to):
         raised = states + is_raised * (values - cap)[:, None, None]
         try:
@@ -106,7 +107,7 @@ def _changes(values: Ints, found: Floats) -> _Changes:
         values=values,
         costs=np.abs(found[..., 0] - found[:1, :, 0]).max(axis=1) * from_cap[:, 0],
         moves_differ=from_cap[:, 1],
-        cost_or_moves_change=from_previous[:, :2].any(axis=1),
+        cost_or_moves_change=from_previous[:, 0] | from_previous[:, 1],
         counting_changes=from_previous[:, 2],
         highest_cost=found[..., 0].max(axis=1),
     )

@@ -18,6 +18,7 @@ from aoi_gym import Link, SharedLink, to_matrices
 from aoi_gym.kinds import dynamics_of
 from contract.dense import Dense
 from helpers import plain_cost
+from known_problems import Boosting
 from shared_helpers import cost_of, plain_observation, plain_slot
 
 
@@ -34,11 +35,13 @@ class Environments:
 
     def make(self, **options):
         dynamics = dynamics_of(self.problem)
-        return gym.make(f"aoi_gym:{dynamics.env_id}", **dynamics.settings(), **options)
+        return gym.make(f"aoi_gym:{dynamics.env_id}", **dynamics.env_arguments(), **options)
 
     def make_vec(self, count, *arguments, **options):
         dynamics = dynamics_of(self.problem)
-        return gym.make_vec(dynamics.env_id, count, *arguments, **dynamics.settings(), **options)
+        return gym.make_vec(
+            dynamics.env_id, count, *arguments, **dynamics.env_arguments(), **options
+        )
 
     def random_actions(self, *shape):
         return np.random.default_rng(0).integers(self.actions, size=shape)
@@ -155,6 +158,16 @@ def several_sources(link, shown, action):
             yield chance * math.prod(shares), after, cost_of(link, ages)
 
 
+def boosting(problem, shown, action):
+    age, battery = shown
+    spent = action if action <= battery else 0
+    success, harvest = {0: 0, 1: 0.6, 2: 0.95}[spent], problem.harvest
+    for new_age, chance in ((1, success), (age + 1, 1 - success)):
+        for gained, share in ((1, harvest), (0, 1 - harvest)):
+            after = [new_age, min(battery - spent + gained, problem.capacity)]
+            yield chance * share, after, new_age + spent / 2
+
+
 def _arrivals(p, sizes):
     return [(0, 1 - p), *((size, p * share) for size, share in sizes.items())]
 
@@ -224,12 +237,25 @@ CASES = [
         beyond=((60, 9), 6),
         options="--source p=0.9,d=1:0.5,2:0.5 --source p=0.8,d=1,success=0.9,deadline=3,weight=4",
     ),
+    Case(
+        "written",
+        Boosting(harvest=0.45, capacity=3),
+        boosting,
+        weights=[[0, 0, 0], [1, 0.5, -2.7], [1, 2.5, -7.9]],
+        near=(7, None),
+        far=(55, None),
+        beyond=(130, None),
+        options="--problem known_problems:Boosting --set harvest=0.45",
+    ),
 ]
 # For slow tests, the last case of each kind.
 _LAST = {type(case.problem): case for case in CASES}
 each_kind_once = pytest.mark.parametrize("case", list(_LAST.values()), ids=lambda case: case.name)
 REGISTERED_IDS = [
-    name for name, spec in gym.registry.items() if "aoi_gym:" in str(spec.vector_entry_point)
+    name
+    for name, spec in gym.registry.items()
+    if "aoi_gym:" in str(spec.vector_entry_point)
+    and name != "AoIProblem-v0"  # which has no default
 ]
 # These are too slow to solve in every test, but not to run.
 REGISTERED = [Environments(name, gym.make(name).unwrapped.link) for name in REGISTERED_IDS]

@@ -77,7 +77,9 @@ def test_a_run_has_its_curve_regret_policy_file_and_mistakes(case, cli, tmp_path
 def test_solve_saves_what_score_opens(case, cli):
     status, out, _ = cli("solve", *case.options.split(), "--save", "best.json", "--json")
     assert (status, json.loads(out)["cost"]) == (0, solve(case.problem).cost)
-    assert json.loads(cli("score", "best.json", "--json")[1])["gap_closed"] == pytest.approx(1)
+    assert json.loads(cli("score", "best.json", *case.options.split(), "--json")[1])[
+        "gap_closed"
+    ] == pytest.approx(1)
     policies.tabulate(case.problem, case.rule).save("rule.json")
     assert f"{case.rule_cost:.4f}"[:-1] in cli("score", "rule.json", *case.options.split())[1]
 

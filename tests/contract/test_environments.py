@@ -14,6 +14,7 @@ from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
 from aoi_gym import simulate
 from aoi_gym.envs.meters import Meter
+from aoi_gym.kinds import dynamics_of
 from contract.cases import REGISTERED_IDS
 from helpers import plain
 
@@ -170,7 +171,7 @@ def test_bad_actions_are_refused_and_change_nothing(case):
 )
 def test_bad_arguments_are_named(case, settings):
     with pytest.raises(ValueError, match=next(iter(settings))):
-        type(case.make_vec(1))(**settings)
+        type(case.make_vec(1))(**dynamics_of(case.problem).env_arguments(), **settings)
 
 
 def test_a_step_needs_a_reset(case):

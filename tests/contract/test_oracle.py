@@ -68,7 +68,7 @@ def test_the_optimum_loses_nothing_and_an_action_that_is_masked_loses_as_the_fir
 
 def test_what_is_no_decision_of_the_problem_is_refused(case):
     good = case.make().reset(seed=0)[0]
-    for bad in (good + 0.3, -good, good * np.nan, good * 0, good + 2):
+    for bad in (good + 0.3, -good, good * np.nan, good * 0, good[::-1] + 4):
         with pytest.raises(ValueError, match="observation 1, .* is no state.*finite raw"):
             regret(case.problem, [good, bad], [0, 0])
     with pytest.raises(ValueError, match=rf"shape \(n, {len(good)}\)"):

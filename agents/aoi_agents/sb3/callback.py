@@ -11,8 +11,9 @@ from aoi_gym.support.checks import whole_number
 
 
 class ExactScoreCallback(BaseCallback):
-    """Log `exact/aoi`, `exact/excess` and `exact/gap_closed` every `every` steps and at the end.
+    """Log the exact score every `every` steps and at the end.
 
+    The keys are `exact/cost`, `exact/excess`, `exact/gap_closed`, and on a link `exact/aoi`.
     It only watches: it never stops training or saves a model. `env` is as in `aoi_gym.score`.
     Behind a wrapper that changes the link, it warns that each score is for the link as it stands.
 
@@ -59,7 +60,9 @@ class ExactScoreCallback(BaseCallback):
     def _log(self, steps: int, score: aoi_gym.Score) -> None:
         self._held = None
         self.history.append((steps, score))
-        self.logger.record("exact/aoi", score.aoi)
+        self.logger.record("exact/cost", score.cost)
+        if hasattr(score, "aoi"):  # as on a link
+            self.logger.record("exact/aoi", score.aoi)
         self.logger.record("exact/excess", score.excess)
         if score.gap_closed is not None:
             self.logger.record("exact/gap_closed", score.gap_closed)

@@ -1,0 +1,158 @@
+"""Caps must never change an answer. The right values are closed forms."""
+
+import math
+
+import numpy as np
+import pytest
+
+from aoi_gym import NotConvergedError, TooLargeError, policies, regret, score, simulate, solve
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def sensor(penalty, success=1.0, price=0):
+    def slot(age, mode, action, draw):
+        age = 1 if action and draw(success) else age + 1
+        return age, 0, penalty(age) + price * action
+
+    return slot
+
+
+def cost_of(problem, choose):
+    return score(problem, policies.rule(problem, choose)).cost
+
+
+def test_a_cost_that_starts_at_a_far_age(written):
+    best = solve(written(sensor(lambda age: 100 * (age > 500), price=7)))
+    assert best.cost == pytest.approx(7 / 500) and best.caps["age"] > 500
+
+
+def test_a_cost_in_a_narrow_window_far_out(written):
+    problem = written(sensor(lambda age: 100 * (age == 777), price=7))
+    assert cost_of(problem, lambda state: state.age == 1_000) == pytest.approx(107 / 1_000)
+
+
+def test_a_reward_that_starts_at_a_far_age(written):
+    """At low caps it is best to send in every slot, which never meets a cap."""
+
+    def slot(age, mode, action, draw):
+        return 1 if action else age + 1, 0, (-3_000 if age >= 300 else -1) * action
+
+    assert solve(written(slot)).cost == pytest.approx(-10)
+
+
+def test_a_reward_that_rises_for_ever_is_a_stated_doubt(written):
+    def slot(age, mode, action, draw):
+        return 1 if action else age + 1, 0, (3 - math.sqrt(age)) * action
+
+    with pytest.warns(RuntimeWarning, match="age at .* not ruled out"):
+        best = solve(written(slot))
+    assert best.cost == pytest.approx(-3 / 36) and best.bounds[0] == -math.inf
+
+
+def test_never_sending_can_be_best_and_then_the_age_is_infinite(written):
+    problem = written(sensor(lambda age: age > 4, price=100))
+    best = solve(problem)
+    result = score(problem, best.policy)
+    assert (best.cost, best.time_at_caps, best.active_rate) == pytest.approx((1, 1, 0))
+    assert (result.cost, result.means["age"], result.reason) == (pytest.approx(1), math.inf, None)
+
+
+def test_the_mean_age_is_exact_where_the_cost_needs_no_high_cap(written):
+    problem = written(sensor(lambda age: age > 3, success=0.05))
+    result = score(problem, lambda shown: np.ones(len(shown)))
+    assert (result.cost, result.means["age"]) == pytest.approx((0.95**3, 20), rel=1e-8)
+
+
+@pytest.mark.parametrize("penalty", [lambda age: age, math.log, lambda age: -(age**0.5)])
+@pytest.mark.parametrize("stops_at", [1, 40, 900])
+def test_a_policy_that_can_stop_for_ever_has_an_infinite_cost(written, penalty, stops_at):
+    problem = written(sensor(penalty, success=0.5))
+    found = policies.rule(problem, lambda state: state.age < stops_at).evaluation().figures()
+    assert found["cost"] == math.copysign(math.inf, penalty(9))
+    assert found["means"]["age"] == math.inf and "age will grow for ever" in found["reason"]
+
+
+@pytest.mark.parametrize("period", [12, 100, 3_001])
+def test_a_policy_that_acts_at_one_age_only_is_not_taken_for_one_that_stops(written, period):
+    problem = written(sensor(lambda age: age))
+    assert cost_of(problem, lambda state: state.age == period) == pytest.approx((period + 1) / 2)
+
+
+@pytest.mark.parametrize(("base", "cost"), [(1.5, 3), (1.9, 19), (2, math.inf), (3, math.inf)])
+def test_an_exponential_cost(written, base, cost):
+    problem = written(sensor(lambda age: base**age, success=0.5))
+    found = policies.random(problem, 1).evaluation().figures()
+    assert found["cost"] == pytest.approx(cost, rel=1e-7)
+
+
+def queue(arrives, leaves, penalty=lambda length: length):
+    def slot(length, mode, action, draw):
+        length = max(length + draw({1: arrives, -1: leaves, 0: 1 - arrives - leaves}), 0)
+        return length, 0, penalty(length)
+
+    return slot
+
+
+def test_a_queue_is_not_stuck_at_its_cap(written):
+    problem = written(queue(0.4, 0.5))
+    result = score(problem, policies.myopic(problem))
+    assert (result.cost, result.optimal_cost, result.means["age"]) == pytest.approx([4] * 3, 1e-7)
+    assert solve(written(queue(0.4, 0.5, lambda length: length > 2))).cost == pytest.approx(0.8**3)
+
+
+@pytest.mark.parametrize("leaves", [0.3, 0.4])
+def test_a_queue_that_is_not_stable_has_an_infinite_cost(written, leaves):
+    problem = written(queue(0.4, leaves))
+    assert policies.myopic(problem).evaluation().figures()["cost"] == math.inf
+
+
+def test_caps_that_do_not_settle_are_refused_unless_they_are_given(written, monkeypatch):
+    monkeypatch.setattr("aoi_gym.written.caps.MAX_CAP", 500)
+    problem = written(sensor(lambda age: age, success=0.0))
+    with pytest.raises(TooLargeError, match=r"does not settle.*cap of age.*caps=\{"):
+        solve(problem)
+    capped = solve(problem, caps={"age": 40})
+    assert (capped.cost, capped.is_capped, capped.time_at_caps) == (pytest.approx(41), True, 1)
+    result = score(problem, capped.policy)
+    assert (result.cost, result.optimal_cost, result.gap_closed) == (math.inf, None, None)
+
+
+def test_a_heavy_tail_is_refused(written, monkeypatch):
+    monkeypatch.setattr("aoi_gym.written.caps.MAX_CAP", 500)
+
+    def slot(age, mode, action, draw):
+        return 1 if draw(2.5 / (age + 3)) else age + 1, 0, age
+
+    with pytest.raises(TooLargeError, match="cap of age"):
+        policies.myopic(written(slot)).evaluation()
+
+
+def test_a_choice_that_cannot_be_undone(written):
+    def slot(age, mode, action, draw):
+        after = draw({1: 0.25, 2: 0.75}) if mode == 0 and action else mode  # a gamble
+        return 1 + age % 3, after, [5, 8 + age, 2 + action][mode]
+
+    problem = written(slot, unbounded=())
+    assert solve(problem).cost == pytest.approx(0.25 * 10 + 0.75 * 2)
+    stays = score(problem, policies.myopic(problem))
+    assert (stays.cost, stays.gap_closed) == pytest.approx((5, 0))
+    assert regret(problem, [[1, 2], [1, 2]], [0, 1]) == pytest.approx([0, 1])
+    estimate = simulate(problem, solve(problem).policy, slots=200_000, runs=200)
+    assert estimate.cost_interval[0] < 4 < estimate.cost_interval[1] and estimate.gap_closed is None
+
+    worse = written(lambda *given: (*slot(*given)[:2], [3, 9, 2][given[1]]), unbounded=())
+    assert regret(worse, [[1, 0], [1, 0]], [0, 1]).tolist() == [0, math.inf]
+    with pytest.raises(NotConvergedError, match="cannot be undone"):
+        score(worse, policies.random(worse)).mistakes()
+
+
+def test_a_rule_that_reads_a_changed_variable_is_solved_again(written):
+    prices = [8]
+    problem = written(
+        lambda age, _, action, draw: (1 if action else age + 1, 0, age + prices[0] * action)
+    )
+    policy = policies.rule(problem, lambda state: state.age >= 2)
+    assert score(problem, policy).optimal_cost == pytest.approx(4.5)
+    prices[0] = 2
+    assert score(problem, policy).excess == pytest.approx(0)
