@@ -3,6 +3,7 @@
 An oracle is imported on first use, so that a worker which only steps environments never waits.
 """
 
+import traceback
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -70,6 +71,17 @@ def parse_policy(data: Any, problem: AnyProblem | None = None) -> BasePolicy:
     from aoi_gym.single.policies.files import parse_link_policy
 
     return parse_link_policy(data)
+
+
+def is_from_users_code(error: BaseException) -> bool:
+    """Whether a user's rule raised it, or another member of their `Problem`, such as `start`."""
+    from aoi_gym.written.calls import is_from_a_rule
+
+    return is_from_a_rule(error) or any(
+        isinstance(frame.f_locals.get("self"), Problem)
+        and not frame.f_globals.get("__name__", "").startswith("aoi_gym.")
+        for frame, _ in traceback.walk_tb(error.__traceback__)
+    )
 
 
 def _are_written(settings: object) -> bool:

@@ -211,9 +211,10 @@ class Dynamics(ABC):
         no_events: The keys of an environment's info that say what a slot did, each with False
             or 0, for when nothing happened. One called "delivered" marks a delivery. From one
             decision to the next, an event takes at most one other value.
+        noun: What messages call it.
         cost_name: What tables call its cost.
         cost_is_aoi: Whether its scores' `cost` and `aoi` are one figure.
-        has_maps: Whether `plots` can draw its policies.
+        has_maps: Whether a leaderboard's page draws its policies.
         has_renewals: Whether a delivery can start it afresh.
         learns_by_decisions: Whether `for_learning` gives it decision steps.
         obvious_is_best: Whether decision steps take the `obvious_actions` without asking.
@@ -225,7 +226,7 @@ class Dynamics(ABC):
     action_count: int
     state_width: int
     no_events: Info
-    cost_name = "cost"
+    noun, cost_name = "link", "cost"
     cost_is_aoi = has_maps = has_renewals = learns_by_decisions = False
     obvious_is_best = True
     longest_step = 10_000
@@ -267,6 +268,9 @@ class Dynamics(ABC):
         raise AttributeError(f"{self.problem} cannot be changed; make a new environment")
 
     # Playing it
+
+    def check_playable(self) -> None:  # noqa: B027
+        """Raise if it is only described, as by a file, or if a short trial shows a fault in it."""
 
     @abstractmethod
     def run(self) -> Run: ...

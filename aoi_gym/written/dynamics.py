@@ -26,6 +26,7 @@ _SLOTS_AFFECTED = 5  # by a decision, as a guess
 class ProblemDynamics(Dynamics):
     problem: Problem
     env_id, families = "AoIProblem-v0", ("problem",)
+    noun = "problem"
     no_events = {}  # noqa: RUF012
 
     def __init__(self, problem: Problem) -> None:
@@ -57,6 +58,9 @@ class ProblemDynamics(Dynamics):
     def without_costs(self) -> str:
         """Nothing tells which of its settings are costs."""
         return json.dumps(self.settings())
+
+    def check_playable(self) -> None:
+        self.checked_rule()
 
     def run(self) -> Run:
         return ProblemRun(self.checked_rule())
