@@ -53,7 +53,7 @@ def _together(client: Any, jobs: list[Job], shipped: dict[str, Entry]) -> Result
 
     sent = {}
     for job in jobs:
-        portable = replace(job, entry=shipped.get(job.entry.name, job.entry))
+        portable = replace(job, entry=shipped.get(job.entry.name, job.entry)).portable()
         sent[client.submit(execute_safely, portable, pure=False)] = job
     for future in as_completed(list(sent), loop=client.loop):
         try:

@@ -4,7 +4,7 @@ import hashlib
 import importlib
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,7 +15,7 @@ from aoi_bench.shipping import Parcel
 from aoi_gym import load_policy
 from aoi_gym.interfaces.dynamics import AnyProblem
 from aoi_gym.interfaces.policy import BasePolicy, policy_text
-from aoi_gym.kinds import oracle_of
+from aoi_gym.kinds import dynamics_of, oracle_of
 from aoi_gym.support.checks import one_of
 
 BASELINES = (  # each kind's oracle says which of them a link has
@@ -75,12 +75,12 @@ class Entry:
         return lambda task: self.policy or oracle_of(task.link).baselines()[self.source]()
 
 
-def read_entry(text: str) -> Entry:
-    """A built-in name, a policy file, or `module:function`."""
+def read_entry(text: str, links: Sequence[AnyProblem] = ()) -> Entry:
+    """A built-in name, `module:function`, or a policy file, which may be for one of the `links`."""
     if text in BASELINES or text in catalog.LEARNERS:
         return Entry(text, "baseline" if text in BASELINES else "learner", text)
     if text.lower().endswith(".json") or Path(text).expanduser().is_file():
-        policy = load_policy(text)
+        policy = policy_among(text, links)
         return Entry(printable(text), "file", text, policy, digest(policy_text(policy)))
     if ":" not in text:
         one_of("agent", text, [*BASELINES, *catalog.LEARNERS, "MODULE:FUNCTION", "FILE.json"])
@@ -88,6 +88,15 @@ def read_entry(text: str) -> Entry:
     file = getattr(sys.modules[text.partition(":")[0]], "__file__", None)
     source = Path(file).read_text(encoding="utf-8", errors="replace") if file else ""
     return Entry(printable(text), "user", text, digest=digest(source))
+
+
+def policy_among(file: str | Path, links: Sequence[AnyProblem]) -> Any:
+    """A file only describes a user's problem, so its policy needs the real one to be run."""
+    policy = load_policy(file)
+    for link in links:
+        if link != policy.link and dynamics_of(link).settings() == policy.link_settings():
+            return load_policy(file, link)
+    return policy
 
 
 def digest(text: str) -> str:

@@ -8,8 +8,9 @@ from functools import lru_cache
 from typing import Any, cast
 
 from aoi_agents.task import Unreadable
-from aoi_bench.records import Record, yardsticks
+from aoi_bench.records import Record, is_compared, yardsticks
 from aoi_gym.interfaces.dynamics import AnyProblem
+from aoi_gym.interfaces.oracle import Oracle
 from aoi_gym.interfaces.results import (
     FewDeliveriesWarning,
     Findings,
@@ -28,21 +29,23 @@ from aoi_gym.scoring.simulation import (
     ShortEpisodesWarning,
     findings_of,
 )
+from aoi_gym.support.checks import NotConvergedError, TooLargeError
 
 # A policy is asked once a slot about all the links of its environment, so few links are slow.
 SLOTS_FOR_EACH_LINK, FEWEST_SLOTS, MOST_SLOTS = 20_000, 100_000, 1_000_000
 RUNS, RUNS_WITH_RIVALS = 100, 250  # more make each slot's overhead go further
+_BASIS = "states", "caps", "time_at_caps", "doubt"
 _FIRST_SEED = 2**32  # beyond those of training, so that a policy meets arrivals that are new to it
 
 
 def yardstick_fields(link: AnyProblem) -> Record:
-    """What a run is measured against: the optimum, or else the reference policy; and myopic."""
+    """What a run is measured against: the optimum, or else any reference policy; and myopic."""
     oracle = oracle_of(link)
     found: Record = {}
     if oracle.reference is not None:
         found = {"lower_bound": oracle.lower_bound(), "index": None}
-    if oracle.has_optimum():
-        return found | oracle.yardsticks()._asdict()
+    if oracle.has_optimum() or oracle.reference is None:
+        return found | oracle.yardsticks()._asdict() | _about_the_optimum(oracle)
     myopic = _myopic_beside_reference(link)
     reference, over_reference, _ = cast(Rivalry, myopic.rivalry)
     cost = myopic.cost.value
@@ -57,9 +60,23 @@ def yardstick_fields(link: AnyProblem) -> Record:
     return found | Yardsticks(None, None, cost, aoi)._asdict()
 
 
-def estimated_fields(link: AnyProblem, unreadable: Unreadable, seed: int) -> Record:
-    """The fields of its score, with None for those that are not estimated, and `estimate`."""
-    oracle, known = oracle_of(link), yardstick_fields(link)
+def _about_the_optimum(oracle: Oracle) -> Record:
+    """Why there is none, or what it rests on if it says so."""
+    try:
+        best = oracle.optimum()
+    except (TooLargeError, NotConvergedError) as error:
+        return {"unsolved_because": str(error)}
+    if not hasattr(best, "time_at_caps"):
+        return {}
+    return {"optimum": {name: getattr(best, name) for name in _BASIS}}
+
+
+def estimated_fields(link: AnyProblem, unreadable: Unreadable, seed: int, known: Record) -> Record:
+    """The fields of its score, with None for those that are not estimated, and `estimate`.
+
+    What is `known` is the link's `yardstick_fields`.
+    """
+    oracle = oracle_of(link)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FewDeliveriesWarning)
         warnings.simplefilter("error", ShortEpisodesWarning)  # a wrapper of its own ends them
@@ -76,24 +93,30 @@ def estimated_fields(link: AnyProblem, unreadable: Unreadable, seed: int) -> Rec
             least, most = known["index"]["gap_interval"]
             doubt = abs(1 - closed) * (most - least) / 2
             low, high = low - doubt, high + doubt
-    cost_is_aoi = oracle.dynamics.cost_is_aoi
     names = [field.name for field in fields(cast(Any, oracle.score_type))]
+    doubts = [str(one.message) for one in caught if issubclass(one.category, FewDeliveriesWarning)]
+    about: Record = {
+        "slots": estimate.slots,
+        "cost_interval": [low, high],
+        "aoi_interval": None,
+        "because": unreadable.reason,
+        "hardly_delivers": False,
+    }
+    aoi = None
+    if "aoi" not in names:  # nor any deliveries
+        about |= {"mean_intervals": estimate.mean_intervals, "warning": next(iter(doubts), None)}
+    else:
+        is_cost = oracle.dynamics.cost_is_aoi
+        aoi, interval = (cost, (low, high)) if is_cost else (estimate.aoi, estimate.interval)
+        about |= {"aoi_interval": list(interval), "hardly_delivers": bool(doubts)}
     return {
         **{name: getattr(estimate, name, None) for name in names},
         **known,
         "cost": cost,
-        "aoi": cost if cost_is_aoi else estimate.aoi,
-        "excess": excess(cost, best),
+        "aoi": aoi,
+        "excess": excess(cost, best) if is_compared(known) else None,
         "gap_closed": gap_closed(cost, best, myopic),
-        "estimate": {
-            "slots": estimate.slots,
-            "cost_interval": [low, high],
-            "aoi_interval": [low, high] if cost_is_aoi else list(estimate.interval),
-            "because": unreadable.reason,
-            "hardly_delivers": any(
-                issubclass(one.category, FewDeliveriesWarning) for one in caught
-            ),
-        },
+        "estimate": about,
     }
 
 

@@ -16,6 +16,7 @@ _IDENTITY = {"format", "agent", "scenario", "seed", "link", "settings", "version
 _SCORES = {"aoi", "optimal_aoi", "myopic_aoi", "reason", "curve", "mistakes"}
 _REQUIRED = _IDENTITY | _SCORES | {"steps", "slots", "seconds"}
 _RUN_FOLDERS = "runs/*/*/*/"
+_CHANGED = {"sha256": "its source file changed", "problem_sha256": "its problem's source changed"}
 _WAY_OUT = "choose another --out, or replace it with --overwrite"
 
 
@@ -139,7 +140,5 @@ def _differences(stored: Record, wanted: Record) -> list[str]:
         if isinstance(old, dict) and isinstance(new, dict):
             found += _differences(old, new)
         elif old != new:
-            found.append(
-                "its source file changed" if key == "sha256" else f"{key} {old}, not {new}"
-            )
+            found.append(_CHANGED.get(key, f"{key} {old}, not {new}"))
     return found

@@ -38,7 +38,7 @@ def execute_safely(job: Job, show_used: ShowUsed | None = None) -> Finished | Fa
 
 
 def _in_new_process(job: Job, folder: Path, show_used: ShowUsed | None) -> Finished | Failed:
-    (folder / "job").write_bytes(pickle.dumps(job))
+    (folder / "job").write_bytes(pickle.dumps(job.portable()))
     paths = sys.path if job.entry.shipped is None else [job.entry.shipped.unpack(folder), *sys.path]
     variables = {**_ONE_THREAD, **os.environ, "PYTHONPATH": os.pathsep.join(map(str, paths))}
     variables[SCRATCH_VARIABLE] = str(folder)

@@ -81,7 +81,7 @@ class Overall:
 
 
 def overalls(standings: list[Standing]) -> list[Overall]:
-    """Only scenarios of one source with a gap count, and only budgets that have several of them.
+    """Only scenarios that have a gap and are not shared count, and only budgets with several.
 
     A ranking by regret needs a learner that has one.
     """

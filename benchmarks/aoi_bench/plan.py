@@ -9,6 +9,7 @@ from aoi_bench.entries import BASELINES, Entry, read_entry
 from aoi_bench.runs import Job
 from aoi_bench.scenarios import NAMED_LINKS, SCENARIOS, SHARED_SCENARIOS, scenario_name
 from aoi_gym.interfaces.dynamics import AnyProblem
+from aoi_gym.kinds import dynamics_of
 from aoi_gym.support.checks import one_of, whole_number
 
 MAX_SEEDS = 1_000
@@ -53,7 +54,8 @@ def plan(
     scenarios = scenarios or {name: NAMED_LINKS[name] for name in suite.scenarios}
     budgets = tuple(dict.fromkeys(slots)) or (suite.slots if steps is None else (None,))
     jobs = []
-    for entry in map(read_entry, dict.fromkeys(agents or suite.agents)):
+    for agent in dict.fromkeys(agents or suite.agents):
+        entry = read_entry(agent, list(scenarios.values()))
         own = {name: link for name, link in scenarios.items() if entry.applies_to(link)}
         count = seed_count
         if agents and not own:
@@ -91,5 +93,6 @@ def _misfit(entry: Entry, scenarios: dict[str, AnyProblem]) -> str:
     }
     own = home.get(entry.source, "links of one source")
     if entry.policy is not None:
-        own = f"the link {entry.policy.link}"
-    return f"{entry.name} is for {own}, not for {' or '.join(scenarios)}; see --scenarios and --p"
+        own = f"the {dynamics_of(entry.policy.link).noun} {entry.policy.link}"
+    others = " or ".join(scenarios)
+    return f"{entry.name} is for {own}, not for {others}; see --scenarios, --p and --problem"

@@ -1,9 +1,12 @@
 """Run records: the JSON that a run leaves behind. docs/leaderboard.md lists the keys."""
 
 import math
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from enum import Enum
 from typing import Any, TypeAlias
+
+import numpy as np
 
 from aoi_gym import Mistake, TooLargeError
 from aoi_gym.interfaces.dynamics import AnyProblem
@@ -13,6 +16,7 @@ from aoi_gym.support.checks import NotConvergedError
 
 FORMAT = 1
 OVERDRAFT = 0.05  # the share by which a run may exceed its slots and still be ranked
+_LINK_FIELDS = "age", "elapsed", "remaining", "arrival_size"
 Record: TypeAlias = dict[str, Any]
 
 
@@ -22,9 +26,55 @@ def finite(record: Record) -> Record:
 
 
 def _finite(value: object) -> object:
-    if isinstance(value, tuple):  # such as the ages of a shared link
+    if isinstance(value, dict):
+        return finite(value)
+    if isinstance(value, tuple | list):  # such as the ages of a shared link
         return list(map(_finite, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def stored(figures: Record) -> Record:
+    """The fields of a score as strict JSON.
+
+    A link's null cost is infinite. A problem's figures can also be -inf or unknown, so its
+    `infinite` names those that are not unknown.
+    """
+    if has_aoi(figures):
+        return finite(figures)
+    infinite = {
+        path: str(value)
+        for path, value in flattened(figures)
+        if isinstance(value, float) and math.isinf(value) and not path.startswith("regret_curve")
+    }
+    no_aoi = dict.fromkeys(("aoi", "optimal_aoi", "myopic_aoi"))
+    return finite(figures) | no_aoi | {"infinite": infinite}
+
+
+def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value inside, by a path such as "means.age[1]"."""
+    for key, value in values.items():
+        if isinstance(value, dict):
+            yield from flattened(value, f"{prefix}{key}.")
+        elif isinstance(value, tuple | list):
+            yield from flattened({f"{key}[{k}]": own for k, own in enumerate(value)}, prefix)
+        else:
+            yield prefix + key, value
+
+
+def infinity_at(record: Record, path: str) -> float | None:
+    """What a null stands for, if the record names it as infinite."""
+    text = record.get("infinite", {}).get(path)
+    return None if text is None else float(text)
+
+
+def has_aoi(record: Record) -> bool:
+    """A problem's score has the `means` of its fields instead."""
+    return "means" not in record
+
+
+def is_compared(record: Record) -> bool:
+    """Whether there is an optimum to measure it against, or else an index policy."""
+    return bool(record.get("index")) or math.isfinite(cost_of(record, "optimal_"))
 
 
 def aoi_of(record: Record) -> float:
@@ -33,7 +83,13 @@ def aoi_of(record: Record) -> float:
 
 def cost_of(record: Record, whose: str = "") -> float:
     """`whose` is "", "optimal_" or "myopic_". A record of 0.1 has the AoI as its only cost."""
-    return _number(record.get(f"{whose}cost", record[f"{whose}aoi"]))
+    key = f"{whose}cost"
+    return infinity_at(record, key) or _number(record[key if key in record else f"{whose}aoi"])
+
+
+def regret_of(record: Record) -> float | None:
+    """Infinite after a choice that cannot be undone."""
+    return infinity_at(record, "regret") or record.get("regret")
 
 
 def has_sources(record: Record) -> bool:
@@ -71,9 +127,8 @@ def regret_share(record: Record) -> float | None:
         return None
     if record["seed"] is None:
         return 1 - closed
-    if record.get("regret") is None:
-        return None
-    return float(record["regret"] / record["slots"] / (myopic - optimal))
+    regret = regret_of(record)
+    return None if regret is None else float(regret / record["slots"] / (myopic - optimal))
 
 
 def budget_of(record: Record) -> int | None:
@@ -117,19 +172,48 @@ def listed_mistakes(score: BaseScore, count: int) -> list[Mistake] | None:
         return None
 
 
-def mistake_records(mistakes: list[Mistake] | None) -> list[Record] | None:
+def mistake_records(mistakes: list[Mistake] | None, link: AnyProblem) -> list[Record] | None:
     """A `best_action` is its name if it has one, and otherwise its number."""
     if mistakes is None:
         return None
     records = [finite(asdict(mistake)) for mistake in mistakes]
     for record in records:
-        if isinstance(action := record["best_action"], Enum):
-            record["best_action"] = action.name.lower()
+        if record["state"] is not None or isinstance(record["best_action"], Enum):
+            record["best_action"] = dynamics_of(link).action_names()[record["best_action"]]
+        if record["state"] is None:
+            del record["state"]
     return records
 
 
-def mistake_text(mistake: Record) -> str:
-    """Of a link with several sources: the state, and what should be done in it."""
+def mistake_state(mistake: Record, run: Record) -> dict[str, str]:
+    """Each field as text. A + marks one that stands for higher values too."""
+    if "state" in mistake:
+        state, caps = mistake["state"], run["caps"]
+    else:
+        state = {key.replace("_", " "): mistake[key] for key in _LINK_FIELDS}
+        caps = {"age": mistake["age"]} if mistake["and_older"] else {}
+    return {
+        name: ",".join(map(str, np.atleast_1d(value)))
+        + "+" * bool(name in caps and np.any(np.greater_equal(value, caps[name])))
+        for name, value in state.items()
+    }
+
+
+def basis_text(figures: Record) -> str:
+    """What a problem's solution or score rests on."""
+    text = f"{figures['states']:,} states"
+    if caps := ", ".join(f"{name}={cap}" for name, cap in flattened(figures["caps"])):
+        return (
+            f"{text}, with the caps {caps} and {figures['time_at_caps']:.2g} of the slots at a cap"
+        )
+    return f"{text}, with no caps"
+
+
+def mistake_text(mistake: Record, run: Record) -> str:
+    """The state, and what should be done in it, where the page has no map."""
+    if "state" in mistake:
+        state = ", ".join(f"{name}={text}" for name, text in mistake_state(mistake, run).items())
+        return f"With {state}: the best action is {mistake['best_action']}"
     ages = ", ".join(map(str, mistake["age"])) + (" or over" if mistake["and_older"] else "")
     by_source = zip(mistake["elapsed"], mistake["remaining"], mistake["arrival_size"], strict=True)
     flight, arrivals = "idle", []

@@ -3,7 +3,7 @@
 import numpy as np
 
 from aoi_bench.records import Record
-from aoi_gym import TooLargeError
+from aoi_gym import NotConvergedError, TooLargeError
 from aoi_gym.envs.meters import SharedMeter
 from aoi_gym.interfaces.dynamics import AnyProblem
 from aoi_gym.kinds import oracle_of
@@ -24,7 +24,7 @@ def regret_fields(link: AnyProblem, meter: SharedMeter, slots: int) -> Record:
             losses = oracle.losses().of_actions(states, actions)
             stretch = np.searchsorted(points, before, side="right")
             by_stretch += np.bincount(stretch, losses, len(by_stretch))
-    except TooLargeError:
+    except (TooLargeError, NotConvergedError):
         slots = 0
     if not slots:
         return {"regret": None, "regret_curve": []}

@@ -7,8 +7,15 @@ import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, chdir, contextmanager, nullcontext, redirect_stdout
-from dataclasses import asdict, dataclass
+from contextlib import (
+    AbstractContextManager,
+    chdir,
+    contextmanager,
+    nullcontext,
+    redirect_stdout,
+    suppress,
+)
+from dataclasses import asdict, dataclass, replace
 from importlib import metadata
 from pathlib import Path
 from typing import NamedTuple
@@ -17,9 +24,11 @@ import aoi_gym
 from aoi_agents.task import MAX_SEED, MissingPointWarning, Task, Unreadable
 from aoi_bench.entries import Entry, printable
 from aoi_bench.estimates import estimated_fields, yardstick_fields
-from aoi_bench.records import Record, finite, listed_mistakes, mistake_records, regret_share
+from aoi_bench.records import Record, finite, listed_mistakes, mistake_records, regret_share, stored
 from aoi_bench.regrets import regret_fields
 from aoi_bench.seeding import seed_everything
+from aoi_bench.shipping import Crate, crate
+from aoi_bench.sources import source_digest
 from aoi_gym.interfaces.dynamics import AnyProblem
 from aoi_gym.interfaces.policy import policy_text
 from aoi_gym.interfaces.results import FewDeliveriesWarning
@@ -41,6 +50,8 @@ class Job:
     seed: int | None  # None for a fixed policy
     steps: int | None = None  # in place of the learner's own budget
     slots: int | None = None  # the same, in experience
+    crated: Crate | None = None  # a user's problem, on its way to another process
+    yardsticks: Record | None = None  # they go with it, since they can take long to find
 
     def __post_init__(self) -> None:
         whole_number("--seed", self.seed or 0, 0, MAX_SEED)
@@ -65,13 +76,29 @@ class Job:
         if self.entry.learns and self.slots is not None:
             del settings["steps"]
             settings["slots"] = self.slots
+        digest = self.crated.digest if self.crated else source_digest(type(self.link))
         return {
             "agent": self.entry.name,
             "scenario": self.scenario,
             "seed": self.seed,
             "link": dynamics_of(self.link).settings(),
             "settings": settings,
+            **({"problem_sha256": digest} if digest else {}),
         }
+
+    def portable(self) -> "Job":
+        """For a process that may not be able to import its problem. `execute` takes either."""
+        if self.link is None or (crated := crate(self.link, self.entry.policy)) is None:
+            return self
+        entry, known = replace(self.entry, policy=None), yardstick_fields(self.link)
+        return replace(self, link=None, entry=entry, crated=crated, yardsticks=known)
+
+    def arrived(self) -> "Job":
+        """The inverse of `portable`."""
+        if self.crated is None:
+            return self
+        link, policy = self.crated.opened(may_import=self.entry.kind == "user")
+        return replace(self, link=link, entry=replace(self.entry, policy=policy))
 
 
 class Finished(NamedTuple):
@@ -91,7 +118,7 @@ def execute(job: Job, show_used: ShowUsed | None = None) -> Finished | Failed:
     """Run the job in this process. It stores nothing, so a worker needs no shared disk."""
     with _ONE_AT_A_TIME, redirect_stdout(sys.stderr), chdir(Path.cwd()):  # a learner may move
         try:
-            return _run(job, show_used)
+            return _run(job.arrived(), show_used)
         except (Exception, SystemExit) as error:
             return Failed(
                 printable(f"{type(error).__name__}: {error}")[:500], traceback.format_exc()
@@ -117,17 +144,16 @@ def _run(job: Job, show_used: ShowUsed | None) -> Finished:
         outcome = task.outcome(answer)
         regret = regret_fields(job.link, meter, slots)
     scores, text = _scored(job, outcome.reading)
-    with _without_starving_warnings():
-        curve = [
-            _point(point.steps, point.slots, asdict(aoi_gym.score(job.link, point.policy)))
-            for point in outcome.checkpoints
-            if point.steps < steps
-        ]
+    curve = []
+    for point in (point for point in outcome.checkpoints if point.steps < steps):
+        with _without_starving_warnings(), suppress(TooLargeError, NotConvergedError):
+            own = asdict(aoi_gym.score(job.link, point.policy))
+            curve.append(_point(point.steps, point.slots, own))
     if job.entry.learns:
         curve.append(_point(steps, slots, scores))
     record = {
         **job.identity,
-        **finite(scores),
+        **scores,
         "steps": steps,
         "slots": slots,
         "seconds": round(seconds - outcome.seconds_recording, 3),
@@ -137,15 +163,19 @@ def _run(job: Job, show_used: ShowUsed | None) -> Finished:
         "curve": curve,
         **regret,
     }
+    record = stored(record)
     return Finished(record | finite({"regret_share": regret_share(record)}), text)
 
 
 def _scored(job: Job, reading: Reading | Unreadable) -> tuple[Record, str | None]:
     """The fields of its score, and its policy file."""
-    text = None
+    text, known = None, job.yardsticks or yardstick_fields(job.link)
     if isinstance(reading, Reading):
-        text = policy_text(reading.policy)
         try:
+            text = policy_text(reading.policy)  # for which a rule is made into a table
+            if "unsolved_because" in known and known["myopic_cost"] is None:
+                # Each further refusal would take as long as those two did.
+                raise TooLargeError("neither the optimum nor myopic has one on this problem")
             with _without_starving_warnings():
                 score = score_of(reading)
         except (TooLargeError, NotConvergedError) as error:
@@ -153,10 +183,9 @@ def _scored(job: Job, reading: Reading | Unreadable) -> tuple[Record, str | None
                 raise
             reading = Unreadable(reading.policy, None, str(error))
         else:
-            mistakes = mistake_records(listed_mistakes(score, 5))
-            known = yardstick_fields(job.link)
+            mistakes = mistake_records(listed_mistakes(score, 5), job.link)
             return {**asdict(score), **known, "estimate": None, "mistakes": mistakes}, text
-    return {**estimated_fields(job.link, reading, job.seed or 0), "mistakes": None}, text
+    return {**estimated_fields(job.link, reading, job.seed or 0, known), "mistakes": None}, text
 
 
 def _without_starving_warnings() -> AbstractContextManager[object]:
@@ -182,7 +211,7 @@ def _followed(task: Task, show_used: ShowUsed) -> Iterator[None]:
 
 
 def _point(steps: int, slots: int, scores: Record) -> Record:
-    measures = {name: scores[name] for name in ("aoi", "cost", "gap_closed")}
+    measures = {name: scores.get(name) for name in ("aoi", "cost", "gap_closed")}
     return finite({"steps": steps, "slots": slots, **measures})
 
 

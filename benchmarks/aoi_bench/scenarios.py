@@ -1,5 +1,6 @@
 """The named links."""
 
+from aoi_bench.entries import printable
 from aoi_gym import Link, SharedLink
 from aoi_gym.interfaces.dynamics import AnyProblem
 from aoi_gym.kinds import dynamics_of
@@ -38,4 +39,4 @@ def scenario_name(link: AnyProblem) -> str:
     for name, known in NAMED_LINKS.items():
         if known == link:
             return name
-    return dynamics_of(link).name()
+    return printable(dynamics_of(link).name())

@@ -1,6 +1,7 @@
 """Runs gathered into one ranked row for each agent, scenario and budget."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -11,9 +12,12 @@ from aoi_bench.records import (
     aoi_of,
     budget_of,
     cost_of,
+    has_aoi,
     has_sources,
+    is_compared,
     overdrew,
     range_of,
+    regret_of,
     regret_share,
     unranked_because,
     yardsticks,
@@ -27,19 +31,22 @@ from aoi_gym.kinds import problem_from
 
 @dataclass(frozen=True)
 class Row:
-    """AoI, cost, excess, gap closed and regret are interquartile means over seeds."""
+    """AoI, cost, excess, gap closed and regret are interquartile means over seeds.
+
+    A problem has no AoI, and no excess either if it cannot be solved.
+    """
 
     agent: str
     seeds: int
-    aoi: float
-    excess: float
+    aoi: float | None
+    excess: float | None
     gap_closed: float | None
     aoi_low: float | None
     aoi_high: float | None
     gap_closed_low: float | None
     gap_closed_high: float | None
     worst_seed: int | None
-    worst_aoi: float
+    worst_aoi: float | None
     worst_gap_closed: float | None
     infinite_seeds: int
     steps: int
@@ -61,7 +68,7 @@ class Standing:
     scenario: str
     budget: int | None  # in slots
     link: AnyProblem
-    optimal_cost: float  # or the index policy's, on a shared link that cannot be solved
+    optimal_cost: float  # or the index policy's, on a shared link that cannot be solved; or inf
     myopic_cost: float
     rows: list[Row]  # best first, and then the unranked
     runs: dict[str, list[Record]]  # by agent, in order of seed
@@ -76,20 +83,28 @@ class Standing:
         return next(iter(self.runs.values()))[0]
 
     @property
-    def has_optimum(self) -> bool:
-        return not self.any_run.get("index")
+    def has_aoi(self) -> bool:
+        return has_aoi(self.any_run)
 
     @property
-    def compared_with(self) -> str:
-        return "optimum" if self.has_optimum else "index"
+    def has_optimum(self) -> bool:
+        return self.compared_with == "optimum"
+
+    @property
+    def compared_with(self) -> str | None:
+        if not is_compared(self.any_run):
+            return None
+        return "index" if self.any_run.get("index") else "optimum"
 
 
 def standings(records: list[Record]) -> list[Standing]:
     """A fixed policy has no budget, and so stands beside the learners of each."""
     grouped: dict[str, list[Record]] = {name: [] for name in NAMED_LINKS}
     renewed = {record["scenario"] for record in records if not _has_old_yardsticks(record)}
+    sources = {(record["scenario"], record.get("problem_sha256")) for record in records}
+    edited = {name for name, count in Counter(name for name, _ in sources).items() if count > 1}
     for record in sorted(records, key=lambda record: (record["agent"], record["seed"] or 0)):
-        grouped.setdefault(_table_of(record, renewed), []).append(record)
+        grouped.setdefault(_table_of(record, renewed, edited), []).append(record)
     found = []
     for scenario, own in grouped.items():
         budgets = {budget_of(run) for run in own if run["seed"] is not None} or {None}
@@ -109,15 +124,21 @@ def _has_old_yardsticks(record: Record) -> bool:
     return has_sources(record) and record["versions"].get("aoi-gym") == "0.3.0"
 
 
-def _table_of(record: Record, renewed: set[str]) -> str:
-    """Runs with old yardsticks stand apart in the scenarios that have `renewed` ones too."""
+def _table_of(record: Record, renewed: set[str], edited: set[str]) -> str:
+    """Runs with old yardsticks stand apart in the scenarios that have `renewed` ones too.
+
+    So do the runs of each version of a problem whose source was `edited`.
+    """
     name: str = record["scenario"]
+    if name in edited:
+        return f"{name} (source {str(record.get('problem_sha256'))[:8]})"
     return f"{name} (release 0.3.0)" if name in renewed and _has_old_yardsticks(record) else name
 
 
 def _rank(row: Row) -> tuple[bool, float, float, bool]:
-    by_cost = row.cost if math.isinf(row.excess) else 0
-    return bool(row.unranked_because), round(row.excess, 12), by_cost, row.agent != "optimal"
+    over = math.inf if row.excess is None else row.excess
+    by_cost = row.cost if math.isinf(over) else 0
+    return bool(row.unranked_because), round(over, 12), by_cost, row.agent != "optimal"
 
 
 def _row(runs: list[Record]) -> Row:
@@ -130,19 +151,22 @@ def _row(runs: list[Record]) -> Row:
     ages, costs = [aoi_of(run) for run in runs], [cost_of(run) for run in runs]
     cost, worst = interquartile_mean(costs), max(runs, key=cost_of)
     low, high = _interval(runs, "cost")
-    aoi_low, aoi_high = (low, high) if ages == costs else _interval(runs, "aoi")
+    aoi = aoi_low = aoi_high = worst_aoi = None
+    if has_aoi(worst):
+        aoi, worst_aoi = interquartile_mean(ages), aoi_of(worst)
+        aoi_low, aoi_high = (low, high) if ages == costs else _interval(runs, "aoi")
     return Row(
         agent=runs[0]["agent"],
         seeds=len(runs),
-        aoi=interquartile_mean(ages),
-        excess=excess(cost, optimal),
+        aoi=aoi,
+        excess=excess(cost, optimal) if is_compared(worst) else None,
         gap_closed=gap(cost),
         aoi_low=aoi_low,
         aoi_high=aoi_high,
         gap_closed_low=gap(high),
         gap_closed_high=gap(low),
         worst_seed=worst["seed"],
-        worst_aoi=aoi_of(worst),
+        worst_aoi=worst_aoi,
         worst_gap_closed=gap(max(costs)),
         infinite_seeds=costs.count(math.inf),
         cost=cost,
@@ -154,7 +178,7 @@ def _row(runs: list[Record]) -> Row:
         steps=round(fmean(run["steps"] for run in runs)),
         slots=round(fmean(run["slots"] for run in runs)),
         seconds=round(fmean(run["seconds"] for run in runs), 3),
-        regret=_mean_if_all([run.get("regret") for run in runs]),
+        regret=_mean_if_all([regret_of(run) for run in runs]),
         regret_share=_mean_if_all([regret_share(run) for run in runs]),
         estimated_seeds=sum(bool(run.get("estimate")) for run in runs),
     )

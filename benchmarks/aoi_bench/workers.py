@@ -61,7 +61,9 @@ def _until_a_crash(left: dict[int, Job], chosen: list[int], processes: int) -> R
     # On Ctrl-C or a crash joblib kills the workers and their guards, so none of them tidies up.
     with scratch_folder() as scratch, suppress(BrokenProcessPool):
         command = _Command(os.getpid(), Path.cwd(), scratch)
-        for index, result in pool([delayed(_in_worker)(i, left[i], command) for i in chosen]):
+        for index, result in pool(
+            [delayed(_in_worker)(i, left[i].portable(), command) for i in chosen]
+        ):
             yield left.pop(index), result
 
 

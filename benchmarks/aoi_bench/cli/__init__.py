@@ -11,6 +11,7 @@ import aoi_gym
 from aoi_bench.cli.fit import fit
 from aoi_bench.cli.leaderboard import leaderboard
 from aoi_bench.cli.material import lesson, paper
+from aoi_bench.cli.problems import keeps_traceback
 from aoi_bench.cli.score import score
 from aoi_bench.cli.solve import solve
 from aoi_bench.cli.terminal import note
@@ -47,7 +48,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _cause(error: Exception) -> str | None:
-    """The message for a user's mistake; None for a fault of ours, which keeps its traceback."""
+    """The message for a user's mistake; None for a fault in code, which keeps its traceback."""
+    if keeps_traceback(error):
+        return None
     if hasattr(error, "format_message"):  # a usage error, whose class varies with Typer's version
         return str(error.format_message())
     if isinstance(error, OSError) and error.filename:

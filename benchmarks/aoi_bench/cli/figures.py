@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from aoi_gym import Mistake, Policy
+from aoi_gym import Mistake
+from aoi_gym.interfaces.policy import BasePolicy
+from aoi_gym.kinds import dynamics_of
 from aoi_gym.link import brief
 
 if TYPE_CHECKING:
@@ -15,26 +17,28 @@ if TYPE_CHECKING:
 _SUFFIXES = (".png", ".pdf", ".svg")
 
 
-def check_plot_path(path: Path | None, has_maps: bool = True) -> None:
-    if path is not None and not has_maps:
-        raise ValueError("--plot draws the policy of one source, and not that of a shared link")
+def check_plot_path(path: Path | None) -> None:
     if path is not None and path.suffix.lower() not in _SUFFIXES:
         raise ValueError(f"--plot must end in {', '.join(_SUFFIXES)}, not {path.name!r}")
 
 
-def save_maps(path: Path, panels: dict[str, Policy], mistakes: Sequence[Mistake] = ()) -> None:
+def save_maps(path: Path, panels: dict[str, BasePolicy], mistakes: Sequence[Mistake] = ()) -> None:
     """One decision map for each titled policy, side by side."""
     from matplotlib.figure import Figure
 
     from aoi_gym import plots
 
     link = next(iter(panels.values())).link
-    size = (2 + 5 * len(panels), 4 if link.fixed_duration else 6.5)
+    size = (2 + 5 * len(panels), 4 if getattr(link, "fixed_duration", True) else 6.5)
     figure = Figure(figsize=size, layout="constrained")
     for index, (title, policy) in enumerate(panels.items(), start=1):
         ax = figure.add_subplot(1, len(panels), index)
-        plots.decision_map(link, policy, mistakes=mistakes, ax=ax).set_title(title, pad=26)
-    figure.suptitle(brief(link), fontsize="medium")
+        plots.decision_map(link, policy, mistakes=mistakes, ax=ax)
+        legend = ax.get_legend()  # which lies between the map and its title
+        points = legend.get_window_extent().height * 72 / figure.dpi if legend else 0
+        ax.set_title(title, pad=max(26, points + 8))
+    heading = dynamics_of(link).title().replace("$", r"\$")  # a user's setting is no formula
+    figure.suptitle(heading, fontsize="medium", wrap=True)
     _save(figure, path)
 
 

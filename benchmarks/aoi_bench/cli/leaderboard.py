@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from aoi_bench.cli import options
-from aoi_bench.cli.terminal import WIDTH, note, print_table, progress_bar, working
+from aoi_bench.cli.terminal import (
+    WIDTH,
+    note,
+    print_table,
+    progress_bar,
+    warnings_as_notes,
+    working,
+)
 from aoi_bench.cluster import run_on_cluster
 from aoi_bench.folder import (
     all_runs,
@@ -55,7 +62,8 @@ def leaderboard(
     links = [options.named_link(name) for name in _names("--scenarios", scenarios)]
     if own_link := options.chosen_link(None, settings):
         links.append(own_link)
-    planned = plan(suite, _names("--agents", agents), links, seeds, steps, slots or ())
+    with working("Solving"):  # only that tells whether a problem has an optimum
+        planned = plan(suite, _names("--agents", agents), links, seeds, steps, slots or ())
     if scheduler is None:
         planned = without_missing_extra(planned, note)
     run_and_report(planned, out or Path("runs", suite), jobs, scheduler, overwrite)
@@ -87,7 +95,7 @@ def run_and_report(
     from aoi_bench.report import cells, write_report
     from aoi_bench.standings import standings
 
-    with working("Solving the links"):
+    with warnings_as_notes(), working("Solving the links"):
         for job in {(job.link, job.entry.name): job for job in planned}.values():
             check_scorable(job)
     with locked(out):
@@ -108,7 +116,8 @@ def run_and_report(
         print(*cells.rank_notes(table.rows), "", sep="\n")
     for standing in ranked:
         heading = f"{cells.title(standing)}: {cells.subtitle(standing)}"
-        print(textwrap.fill(heading, WIDTH) if standing.has_sources else heading)
+        is_long = standing.has_sources or not standing.has_aoi
+        print(textwrap.fill(heading, WIDTH) if is_long else heading)
         rows = (_briefly(cells.cells(row, standing)) for row in standing.rows)
         print_table(cells.headings(standing), rows, ("steps", "seconds", "seeds", "slots"))
         print(*cells.rank_notes(standing.rows), *cells.run_notes(standing), "", sep="\n")

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from aoi_bench.cli.problems import read_problem
 from aoi_bench.cli.terminal import warnings_as_notes
 from aoi_bench.scenarios import NAMED_LINKS
 from aoi_gym import Link, SharedLink
@@ -38,6 +39,8 @@ _LINK_OPTIONS: dict[str, tuple[Any, str]] = {
         "One source of a shared link, as p=0.2,d=8,weight=2; repeat it for each. It also takes "
         "success, and power or deadline.",
     ),
+    "problem": (str, "A problem of your own in place of a link, as FILE.py:CLASS or MODULE:CLASS."),
+    "set": (list[str], "One setting of the problem, as capacity=5; repeat it for each."),
 }
 LinkSettings = dict[str, Any]
 Scenario = Annotated[
@@ -85,6 +88,16 @@ def chosen_link(scenario: str | None, given: LinkSettings) -> AnyProblem | None:
         if given:
             raise ValueError(f"give either --scenario or --{first}, not both")
         return named_link(scenario)
+    if "problem" in given:
+        if others := [name.replace("_", "-") for name in given if name not in ("problem", "set")]:
+            raise ValueError(
+                f"give either --problem or --{others[0]}, not both; a problem takes --set"
+            )
+        return read_problem(given["problem"], given.get("set", ()))
+    if "set" in given:
+        raise ValueError(
+            "--set needs --problem; a link has an option for each setting, such as --p"
+        )
     if "source" not in given:
         with warnings_as_notes():
             return Link(**given) if given else None
@@ -115,7 +128,7 @@ def _read_source(text: str) -> LinkSettings:
 
 
 def _read_setting(name: str, text: Any, prefix: str = "--") -> Any:
-    if not isinstance(text, str):
+    if name not in ("d", "gaps"):
         return text
     kind = "size" if name == "d" else "gap"
     try:

@@ -34,8 +34,8 @@ def warnings_as_notes() -> Iterator[None]:
     """Python would show each with a line of our source."""
     with warnings.catch_warnings(record=True) as caught:
         yield
-    for warning in caught:
-        note(f"Warning: {warning.message}.")
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        note(f"Warning: {message}.")
 
 
 @contextmanager
@@ -64,7 +64,7 @@ def progress_bar() -> Progress:
 def print_fields(fields: dict[str, object]) -> None:
     width = max(map(len, fields))
     for name, value in fields.items():
-        print(f"{name:<{width}}  {value}")
+        print(printable(f"{name:<{width}}  {value}"))
 
 
 def print_table(
@@ -84,7 +84,7 @@ def _table(columns: list[tuple[str, ...]]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     headings, *rows = zip(*columns, strict=True)
     for index, heading in enumerate(headings):
-        table.add_column(heading, justify="right" if index else "left", overflow="fold")
+        table.add_column(Text(heading), justify="right" if index else "left", overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row))
     return table

@@ -1,5 +1,6 @@
 """`aoi-gym train`."""
 
+import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -9,11 +10,12 @@ from aoi_agents import LEARNERS
 from aoi_agents.catalog import learners_for
 from aoi_bench.cli import options
 from aoi_bench.cli.printing import print_score
-from aoi_bench.cli.terminal import note, progress_bar
+from aoi_bench.cli.terminal import note, progress_bar, warnings_as_notes, working
 from aoi_bench.entries import read_entry
 from aoi_bench.folder import check_replaceable, locked, reusable_run, save_run
 from aoi_bench.isolation import execute_safely
 from aoi_bench.plan import without_missing_extra
+from aoi_bench.records import regret_of
 from aoi_bench.runs import Failed, Finished, Job, check_scorable
 from aoi_bench.scenarios import scenario_name
 from aoi_gym import Link
@@ -40,7 +42,8 @@ def train(
             f"{agent} needs a link of one source; this one has {', '.join(learners_for(link))} "
             "and MODULE:FUNCTION"
         )
-    check_scorable(job)
+    with warnings_as_notes(), working("Solving"):
+        check_scorable(job)
     without_missing_extra([job], note)
     with locked(out):
         record = reusable_run(out, job, overwrite, note)
@@ -61,15 +64,18 @@ def train(
         note(f"There is no policy file, and no exact score: {record['estimate']['because']}")
         if job.entry.kind == "learner":
             note("In Python, aoi_agents.train returns a built-in model.")
-    if record.get("regret") is not None:
+    if (regret := regret_of(record)) is not None:
         share = record["regret_share"]
         against = "" if share is None else f", {share:.1%} of what myopic would lose"
-        print(f"\nRegret in training: {record['regret']:.6g} in {record['slots']:,} slots{against}")
+        print(f"\nRegret in training: {regret:.6g} in {record['slots']:,} slots{against}")
 
 
 def _execute_with_bar(job: Job) -> Finished | Failed:
     with progress_bar() as progress:
-        bar = progress.add_task(str(job), total=job.slots or job.identity["settings"]["steps"])
+        bar = progress.add_task(
+            textwrap.shorten(str(job), 50, placeholder="..."),
+            total=job.slots or job.identity["settings"]["steps"],
+        )
         result = execute_safely(job, lambda used: progress.update(bar, completed=used))
         if isinstance(result, Finished):
             used = result.record["slots" if job.slots else "steps"]

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from itertools import chain
 from typing import NamedTuple
 
+from aoi_bench.entries import printable
 from aoi_bench.overall import REGRET, Overall, OverallRow
-from aoi_bench.records import Record, cost_name, cost_of, experience_doubt
+from aoi_bench.records import Record, basis_text, cost_name, cost_of, experience_doubt, infinity_at
 from aoi_bench.standings import Row, Standing
 from aoi_gym.interfaces.results import excess, named
 
@@ -21,6 +22,14 @@ _OF_SOURCES = "On a shared link the cost is the weighted sum over the sources."
 _WITHOUT_OPTIMUM = (
     "Where there is no optimum, gap closed is 1 at the index policy and there is no regret. The "
     "interval of an estimate covers both the seeds and the error of their estimates."
+)
+_WITHOUT_MYOPIC = (
+    "Where myopic's cost is infinite or unknown there is no gap closed, the interval and the worst "
+    "seed are in excess, and regret is the cost lost in a slot."
+)
+_WITHOUT_YARDSTICK = (
+    "Where a problem cannot be solved, its rows are ranked by cost, and the interval and the worst "
+    "seed are in cost too. An estimate's interval covers both the seeds and its own error."
 )
 _NO_MYOPIC = "Myopic's cost is infinite or too large to score, so there is no gap closed"
 _GAP_METHOD = (
@@ -49,24 +58,38 @@ def method(standings: Sequence[Standing]) -> str:
     texts = [_METHOD]
     if any(standing.has_sources for standing in standings):
         texts.append(_OF_SOURCES)
-    if not all(standing.has_optimum for standing in standings):
+    if any(standing.compared_with == "index" for standing in standings):
         texts.append(_WITHOUT_OPTIMUM)
+    if any(map(_lacks_myopic, standings)):
+        texts.append(_WITHOUT_MYOPIC)
+    if any(standing.compared_with is None for standing in standings):
+        texts.append(_WITHOUT_YARDSTICK)
     return " ".join(texts)
+
+
+def _lacks_myopic(standing: Standing) -> bool:
+    """So that regret cannot be shown as a share of myopic's."""
+    return standing.has_optimum and math.isinf(cost_of(standing.any_run, "myopic_"))
 
 
 def headings(standing: Standing) -> tuple[str, ...]:
     over = "excess" if standing.has_optimum else "over index"
-    scores = cost_name(standing.link), over, "gap closed", "95% interval", "worst seed"
-    regret = ["regret"] if standing.has_optimum else []
+    compared = [over, "gap closed"] if standing.compared_with else []
+    scores = cost_name(standing.link), *compared, "95% interval", "worst seed"
+    regret = ["regret/slot" if _lacks_myopic(standing) else "regret"] * standing.has_optimum
     return "agent", *scores, *regret, "seeds", "steps", "slots", "seconds"
 
 
 def cells(row: Row, standing: Standing) -> list[Cell]:
     has_gap, about = row.gap_closed is not None, "~" if row.estimated_seeds else ""
+    is_rough = about and standing.compared_with == "index"
+    decimals = 2 if is_rough else 5
 
     def measure(cost: float, gap: float | None, mark: str = "") -> Cell:
         if gap is not None:
             return Cell(mark + _gap(gap), gap)
+        if standing.compared_with is None:
+            return Cell(mark + number(cost, decimals), cost)
         return Cell(mark + percent(excess(cost, standing.optimal_cost)), cost)
 
     interval = _BLANK
@@ -77,22 +100,37 @@ def cells(row: Row, standing: Standing) -> list[Cell]:
         ]
         low, high = reversed(ends) if has_gap else ends
         interval = Cell(f"{low.text} to {high.text}", low.key)
-    learned, share = row.worst_seed is not None, row.regret_share
-    regret = _BLANK if share is None else Cell(regret_percent(share), share)
-    is_rough = about and not standing.has_optimum
+    learned, compared = row.worst_seed is not None, []
+    if row.excess is not None:
+        compared = [
+            Cell(about + percent(row.excess, 2 if is_rough else 4), row.excess),
+            measure(row.cost, row.gap_closed, about) if has_gap else _BLANK,
+        ]
     return [
         Cell(_with_fault(row), brief=row.agent),
-        Cell(about + number(row.cost, 2 if is_rough else 5), row.cost),
-        Cell(about + percent(row.excess, 2 if is_rough else 4), row.excess),
-        measure(row.cost, row.gap_closed, about) if has_gap else _BLANK,
+        Cell(about + number(row.cost, decimals), row.cost),
+        *compared,
         interval,
         measure(row.worst_cost, row.worst_gap_closed, about) if learned else _BLANK,
-        *([regret] if standing.has_optimum else []),
+        *([_regret_cell(row, standing)] if standing.has_optimum else []),
         Cell(str(row.seeds), row.seeds) if learned else _BLANK,
         Cell(count(row.steps), row.steps) if learned else _BLANK,
         Cell(count(row.slots), row.slots) if learned else _BLANK,
         Cell(f"{row.seconds:.1f}", row.seconds) if learned else _BLANK,
     ]
+
+
+def _regret_cell(row: Row, standing: Standing) -> Cell:
+    if not _lacks_myopic(standing):
+        share = row.regret_share
+        return _BLANK if share is None else Cell(regret_percent(share), share)
+    if row.worst_seed is None:
+        lost = row.cost - standing.optimal_cost
+    elif row.regret is not None and row.slots:
+        lost = row.regret / row.slots
+    else:
+        return _BLANK
+    return Cell(number(lost, 4), lost)
 
 
 def overall_method(overall: Overall) -> str:
@@ -146,6 +184,8 @@ def title(standing: Standing) -> str:
 
 def subtitle(standing: Standing) -> str:
     optimum, myopic = number(standing.optimal_cost, 5), number(standing.myopic_cost, 5)
+    if not standing.has_aoi:  # its settings are in its title
+        return _problem_subtitle(standing.any_run)
     if "lower_bound" not in standing.any_run:
         return f"{standing.link}; optimum {optimum}, myopic {myopic}"
     bound, index = number(standing.any_run["lower_bound"], 2), standing.any_run["index"]
@@ -164,6 +204,21 @@ def subtitle(standing: Standing) -> str:
     )
 
 
+def _problem_subtitle(run: Record) -> str:
+    myopic = infinity_at(run, "myopic_cost") or run["myopic_cost"]
+    of_myopic = "myopic has no exact score" if myopic is None else f"myopic {number(myopic, 5)}"
+    if because := run.get("unsolved_because"):
+        return printable(
+            "No optimum, and so no excess, gap closed or regret. Rows marked ~ are plain estimates "
+            f"from a simulation; {of_myopic}. The solver says: {because}."
+        )
+    doubt = f" Warning: {run['optimum']['doubt']}." if run["optimum"]["doubt"] else ""
+    return printable(
+        f"optimum {number(run['optimal_cost'], 5)}, {of_myopic}. The optimum rests on "
+        f"{basis_text(run['optimum'])}.{doubt}"
+    )
+
+
 def rank_notes(rows: Sequence[Row | OverallRow]) -> list[str]:
     return [_with_fault(row) for row in rows if row.unranked_because]
 
@@ -173,19 +228,24 @@ def _with_fault(row: Row | OverallRow) -> str:
 
 
 def run_notes(standing: Standing) -> list[str]:
-    why = "it has no exact score" if standing.has_sources else "its policy has memory or draws"
+    is_one_source = standing.has_aoi and not standing.has_sources
+    why = "its policy has memory or draws" if is_one_source else "it has no exact score"
     notes = [
         f"{row.agent} is estimated (~) from a simulation, since {why}."
         for row in standing.rows
         if row.estimated_seeds and standing.has_optimum
     ]
     for run in chain.from_iterable(standing.runs.values()):
-        if cost_of(run) == math.inf:
-            notes.append(f"{_run_name(run)} scores infinity: {run['reason']}.")
+        if math.isinf(cost := cost_of(run)):
+            notes.append(
+                f"{_run_name(run)} scores {'minus ' * (cost < 0)}infinity: {run['reason']}."
+            )
         elif run.get("starved") and run["reason"]:
             notes.append(f"{_run_name(run)} has an infinite AoI: {run['reason']}.")
         if doubt := experience_doubt(run):
             notes.append(f"{_run_name(run)} may have had more experience than is shown: {doubt}.")
+        if warning := (run.get("estimate") or {}).get("warning"):
+            notes.append(f"{_run_name(run)} has a doubtful estimate: {warning}.")
         if (run.get("estimate") or {}).get("hardly_delivers"):
             whose = f" {named(run['starved'])}" if run.get("starved") else ""
             notes.append(

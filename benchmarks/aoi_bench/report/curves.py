@@ -52,7 +52,7 @@ def learning(standing: Standing, agent: str) -> Chart:
         for run in standing.runs[agent]
     ]
     series = [Series("", line) for line in lines]
-    return _against_slots(series, _gap_axis(_has_gap(standing)), markers=False)
+    return _against_slots(series, _gap_axis(has_gap(standing)), markers=False)
 
 
 def regret(standing: Standing) -> Chart | None:
@@ -63,15 +63,17 @@ def regret(standing: Standing) -> Chart | None:
         # Runs share all but their last points.
         for stage in zip(*lines, strict=False):
             slots = round(fmean(point["slots"] for point in stage))
-            points.append((agent, slots, interquartile_mean([point["regret"] for point in stage])))
+            totals = [math.inf if own["regret"] is None else own["regret"] for own in stage]
+            if math.isfinite(total := interquartile_mean(totals)):
+                points.append((agent, slots, total))
     most = max((total for _, _, total in points), default=0)
-    if not most:
+    if most <= 0:
         return None
     gap = standing.myopic_cost - standing.optimal_cost
-    least = min(total for _, _, total in points if total)
+    least = min(total for _, _, total in points if total > 0)
     of_myopic = [gap * slots for _, slots, _ in points]
     low, high, myopic = max(least, 1e-6 * most), max(most, *of_myopic), None
-    if _has_gap(standing):  # the axis then holds the whole of myopic's line
+    if has_gap(standing):  # the axis then holds the whole of myopic's line
         low, myopic = min(low, *of_myopic), lambda slots: gap * slots
     return _by_agent(points, _Axis("regret", low / 2, 2 * high, myopic), markers=False)
 
@@ -83,7 +85,7 @@ def scenario_efficiency(standings: Sequence[Standing]) -> Chart | None:
         for row in s.rows
         if row.worst_seed is not None and not row.unranked_because
     )
-    return _by_agent(points, _gap_axis(_has_gap(standings[0])))
+    return _by_agent(points, _gap_axis(has_gap(standings[0])))
 
 
 def overall_efficiency(overalls: Sequence[Overall]) -> Chart | None:
@@ -114,7 +116,7 @@ def profile(overall: Overall) -> Chart:
     return Chart(series, x_ticks, y_ticks, "gap left, at most", "share of runs", has_markers=False)
 
 
-def _has_gap(standing: Standing) -> bool:
+def has_gap(standing: Standing) -> bool:
     return gap_closed(0, standing.optimal_cost, standing.myopic_cost) is not None
 
 
@@ -123,8 +125,8 @@ def _left(standing: Standing, cost: float) -> float:
     return excess(cost, standing.optimal_cost) if closed is None else 1 - closed
 
 
-def _gap_axis(has_gap: bool) -> _Axis:
-    if has_gap:
+def _gap_axis(is_gap: bool) -> _Axis:
+    if is_gap:
         return _Axis("gap left", LEAST_LEFT, MOST_LEFT, myopic=lambda _: 1)
     return _Axis("excess", LEAST_LEFT, MOST_LEFT, myopic=None)
 

@@ -60,6 +60,7 @@ def _section(out: Path, standings: list[Standing]) -> dict[str, Any]:
     """One scenario: a table for each budget, and the curves and maps of the headline one."""
     tables = _headline_first(standings)
     standing = tables[0]
+    has_efficiency = len(standings) > 1 and standing.compared_with is not None
     section = {
         "name": standing.scenario,
         "subtitle": cells.subtitle(standing),
@@ -70,8 +71,9 @@ def _section(out: Path, standings: list[Standing]) -> dict[str, Any]:
             for s in tables
         ],
         "budget": standing.budget,
+        "has_gap": curves.has_gap(standing),
         "compared_with": standing.compared_with,
-        "efficiency": curves.scenario_efficiency(standings) if len(standings) > 1 else None,
+        "efficiency": curves.scenario_efficiency(standings) if has_efficiency else None,
         "regret": curves.regret(standing),
         "curves": [
             (row.agent, curves.learning(standing, row.agent))
@@ -90,5 +92,7 @@ def _section(out: Path, standings: list[Standing]) -> dict[str, Any]:
 
 
 def _has_curves(standing: Standing, agent: str) -> bool:
-    """A run on a shared link has only its end if that cannot be solved, or if 0.3 made it."""
+    """A run has only its end where there is no optimum, or if 0.3 made it on a shared link."""
+    if standing.compared_with is None:
+        return False
     return not standing.has_sources or any(len(run["curve"]) > 1 for run in standing.runs[agent])

@@ -57,7 +57,9 @@ def markdown_text(
         rows = (cells.overall_cells(row, overall) for row in overall.rows)
         lines += _table(cells.overall_headings(overall), rows)
     for standing in standings:
-        lines += ["", f"## {_escaped(cells.title(standing))}", "", cells.subtitle(standing), ""]
+        subtitle = cells.subtitle(standing)
+        subtitle = subtitle if standing.has_aoi else _escaped(subtitle)  # it has users' names
+        lines += ["", f"## {_escaped(cells.title(standing))}", "", subtitle, ""]
         lines += _table(cells.headings(standing), (cells.cells(r, standing) for r in standing.rows))
         if notes := cells.run_notes(standing):
             lines += ["", *(f"- Agent {_escaped(note)}" for note in notes)]
