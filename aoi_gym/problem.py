@@ -78,4 +78,6 @@ def _hashable(value: object) -> Hashable:
         return frozenset(value)
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         return type(value), _key(value)
+    if isinstance(value, float):  # a field can be set to 2, but not to 2.0
+        return float, value
     return value if isinstance(value, Hashable) else id(value)

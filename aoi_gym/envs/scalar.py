@@ -56,7 +56,7 @@ class ProblemEnv(gymnasium.Env[Array, Any], BaseEnv):
     def step(self, action: Any) -> OneStep:
         """Play one slot with `action`."""
         if type(action) is not int or not 0 <= action < self._choices:
-            action = checked_action(action, self._choices)
+            action = checked_action(action, self._choices, self.link_dynamics.action_names)
         rng = self._np_random  # `np_random` is a property, which would cost a tenth of a step
         if rng is None or not self._has_started:
             self.check_started()

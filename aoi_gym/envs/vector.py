@@ -84,7 +84,8 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
 
     def step(self, actions: Array) -> Step:
         """Play one slot on every link, with one of `actions` for each."""
-        actions = checked_actions(actions, self.num_envs, self.link_dynamics.action_count)
+        choices, names = self.link_dynamics.action_count, self.link_dynamics.action_names
+        actions = checked_actions(actions, self.num_envs, choices, names=names)
         if self._clock is None:
             raise gymnasium.error.ResetNeeded("call reset() before step()")
         if self._own_clocks is not None:

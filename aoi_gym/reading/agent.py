@@ -20,9 +20,9 @@ from aoi_gym.support.arrays import Array, Bools
 from aoi_gym.support.interruptions import raise_if_interruption
 
 _MASKS_MATTER = (
-    "the policy's best action is sometimes not allowed, and then acts as a skip. That is right if "
-    "it was trained without action masks: say so with a function that returns its argmax(-1). If "
-    "with them, pass types.SimpleNamespace(predict=lambda x, action_masks: "
+    "the policy's best action is sometimes not allowed, and then acts as the first that is. "
+    "That is right if it was trained without action masks: say so with a function that returns "
+    "its argmax(-1). If with them, pass types.SimpleNamespace(predict=lambda x, action_masks: "
     "np.where(action_masks, values(x), -np.inf).argmax(-1)), with the env= that has its masks"
 )
 

@@ -18,7 +18,7 @@ from aoi_gym.written.fields import Fields
 MAX_WAYS = 100_000  # in which the draws of one slot can fall
 MAX_OUTCOMES = 30_000_000  # of one call
 RULE_NOTE = "The rule was called"
-_FEW_ROWS = 24  # which are quicker one by one
+_FEW_ROWS = 48  # which are quicker one by one
 
 Uniforms: TypeAlias = Callable[[int], Floats]  # for each draw in turn, a number in every row
 
@@ -101,8 +101,8 @@ class Function:
     def steadily(self, states: States) -> Floats:
         """`in_order`, for a function that has no `draw`. Some states are asked about again."""
         found, some = self.in_order(states), slice(None, None, len(states) // 4 + 1)
-        for row, first in zip(states[some].tolist(), found[some], strict=True):
-            if not np.allclose(self.plainly(row, None), first, rtol=1e-12, atol=0):
+        for row, first in zip(states[some].tolist(), found[some].tolist(), strict=True):
+            if not _are_close(self.plainly(row, None), first):
                 raise ValueError(
                     f"the policy gave two answers in {self._fields.state(row)}; to choose by "
                     "chance, return a list with the chance of each action"
@@ -165,10 +165,12 @@ class Function:
         except Exception as error:
             raise_if_interruption(error)
             return False
-        plain = draw.chance, *numbers
-        found = answers.chances[place], *answers.numbers[place]
-        is_close = (math.isclose(*pair, rel_tol=1e-13) for pair in zip(plain, found, strict=True))
-        return draw.count == len(path) and all(is_close)
+        found = answers.chances[place], *answers.numbers[place].tolist()
+        return draw.count == len(path) and _are_close((draw.chance, *numbers), found)
+
+
+def _are_close(first: Sequence[float], second: Sequence[float]) -> bool:
+    return all(math.isclose(*pair, rel_tol=1e-13) for pair in zip(first, second, strict=True))
 
 
 def is_from_a_rule(error: BaseException) -> bool:

@@ -13,6 +13,7 @@ from aoi_gym.written.space import MAX_STATES, Decide, Space, refuse
 from aoi_gym.written.tails import MAX_CAP, Tail, tail_of
 from aoi_gym.written.traps import traps_of
 
+_STATES_TO_TRY = 500_000
 _SUSPECT_TIME = 0.01  # at a cap, from which a trap is looked for before the caps have settled
 
 
@@ -88,7 +89,8 @@ def check_next_caps(space: Space, caps: Ints, tails: list[Tail], advice: str) ->
     likely = caps.copy()
     for tail in tails:
         likely[tail.column] = max(likely[tail.column], tail.likely_cap * is_raised[tail.column])
-    if (guess := guessed_states(space, likely)) > 3 * MAX_STATES:
+    is_cheap = guessed_states(space, caps) < _STATES_TO_TRY  # and will then give a better guess
+    if not is_cheap and (guess := guessed_states(space, likely)) > 3 * MAX_STATES:
         refuse(space.rule, likely, f"about {guess:.0e} states")
 
 

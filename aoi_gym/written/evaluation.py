@@ -8,9 +8,10 @@ import numpy as np
 from aoi_gym.markov.process import LongRun
 from aoi_gym.support.arrays import Ints
 from aoi_gym.support.checks import NotConvergedError, TooLargeError
+from aoi_gym.support.progress import logged_if_long
 from aoi_gym.written.caps import Review, basis_of, check_next_caps, guessed_states, review
 from aoi_gym.written.rule import Rule
-from aoi_gym.written.space import MAX_STATES, Decide, Space, checked_space, first_caps
+from aoi_gym.written.space import MAX_STATES, Decide, Space, first_caps, space_up_to
 
 _ADVICE = "simulate estimates its cost, if that is finite"
 _STATES_FOR_MEANS = 2_000_000  # up to which caps are raised for their sake alone
@@ -37,6 +38,7 @@ class Evaluation(NamedTuple):
         }
 
 
+@logged_if_long()
 def evaluate(
     rule: Rule, decide: Decide, caps: Ints | None = None, most_states: float = MAX_STATES
 ) -> Evaluation:
@@ -65,7 +67,7 @@ def evaluate(
 
 
 def _at_caps(rule: Rule, decide: Decide, caps: Ints, most_states: float) -> Evaluation:
-    space = checked_space(rule, caps, decide, min(most_states, MAX_STATES))
+    space = space_up_to(rule, caps, decide, min(most_states, MAX_STATES))
     assert space.chances is not None
     run = space.process.long_run(space.chances)
     return Evaluation(space, run, review(space, run, decide, rule.fields.is_unbounded))

@@ -12,7 +12,7 @@ from aoi_gym.support.arrays import Ints
 from aoi_gym.support.interruptions import raise_if_interruption
 from aoi_gym.written.draws import AtRandom
 from aoi_gym.written.fields import MAX_SHOWN
-from aoi_gym.written.rule import Rule
+from aoi_gym.written.rule import Outcomes, Rule
 
 _TRIAL_SLOTS = 150
 _USE_DRAW = "all chance must come from draw, and all memory from the state"
@@ -81,13 +81,12 @@ class GrowthWatch:
         self._rule = rule
         self._limits = np.where(rule.fields.is_unbounded, np.inf, _FIRST_SUSPICION)
 
-    def see(self, states: States, pairs: Ints, after: States) -> None:
-        """Of some `Outcomes` of these `states`."""
-        for column in np.flatnonzero(after.max(axis=0, initial=0) >= self._limits).tolist():
+    def see(self, states: States, outcomes: Outcomes, highest_so_far: Ints) -> None:
+        pairs, after = outcomes.pairs, outcomes.after
+        for column in np.flatnonzero(highest_so_far >= self._limits).tolist():
             highest = int(after[:, column].argmax())
             row, action = divmod(int(pairs[highest]), len(self._rule.actions))
-            self._limits[column] = min(4.0 * after[highest, column], MAX_SHOWN + 1)
-            is_too_high = after[highest, column] > MAX_SHOWN
+            is_too_high = highest_so_far[column] > MAX_SHOWN
             if is_too_high or self._keeps_rising(states[row], action, column):
                 name, state = self._rule.fields.columns[column], states[row].tolist()
                 raise ValueError(
@@ -95,6 +94,8 @@ class GrowthWatch:
                     f"the action {self._rule.actions[action]!r}, so list it in unbounded, or "
                     "limit it in the rule"
                 )
+            cleared = max(self._limits[column], 4.0 * highest_so_far[column])
+            self._limits[column] = min(cleared, MAX_SHOWN + 1)
 
     def _keeps_rising(self, state: Ints, action: int, column: int) -> bool:
         """It must rise at a far value, and on a walk on which the other fields cannot stop it."""
@@ -115,7 +116,8 @@ class GrowthWatch:
             highest = max(highest, int(here[0, column]))
             if stalled > _STALL or highest > state[column] + _RISE:
                 break
-        self._limits[column] = max(self._limits[column], min(highest, MAX_SHOWN) + 1)
+        if stalled > _STALL:
+            self._limits[column] = highest + 1
         return stalled <= _STALL
 
 

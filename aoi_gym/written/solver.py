@@ -13,11 +13,12 @@ from aoi_gym.markov.optimum import Optimum
 from aoi_gym.markov.process import least
 from aoi_gym.support.arrays import Bools, Floats, Ints
 from aoi_gym.support.checks import NotConvergedError
+from aoi_gym.support.progress import logged_if_long
 from aoi_gym.written.caps import basis_of, check_next_caps, guessed_states, review
 from aoi_gym.written.fields import NO_CAP
 from aoi_gym.written.policies import ProblemPolicy, TablePolicy
 from aoi_gym.written.rule import Rule
-from aoi_gym.written.space import Space, checked_space, first_caps
+from aoi_gym.written.space import Space, checked_space, first_caps, space_up_to
 from aoi_gym.written.tails import MAX_CAP, probed, spread_over
 
 PROVED = 1e-8  # between the policy's cost and the lower bound, relatively
@@ -61,6 +62,7 @@ class Solved(NamedTuple):
     optimum: Optimum
 
 
+@logged_if_long()
 def solve(rule: Rule, given_caps: Ints | None = None, budget: float | None = None) -> Solved:
     """The columns for which `given_caps` has `NO_CAP` get caps that are found here."""
     caps = first_caps(rule)
@@ -68,9 +70,9 @@ def solve(rule: Rule, given_caps: Ints | None = None, budget: float | None = Non
     caps = caps if given_caps is None else np.where(is_given, given_caps, caps)
     is_free = rule.fields.is_unbounded & ~is_given
     while True:
-        space = checked_space(rule, caps)
+        space = checked_space(rule, caps) if is_given.any() else space_up_to(rule, caps)
         plan = best_plan(space.process) if budget is None else plan_within(space.process, budget)
-        policy = TablePolicy(rule.problem, caps, space.index, plan.run.chances)
+        policy = TablePolicy(rule.problem, space.caps, space.index, plan.run.chances)
         found = review(space, plan.run, policy.chances_in, is_free)
         caps, doubt = found.for_cost.copy(), None
         if found.infinite_cost is not None:  # so the caps misled it

@@ -11,6 +11,7 @@ from aoi_gym.interfaces.dynamics import States
 from aoi_gym.markov.process import Process
 from aoi_gym.support.arrays import Array, Bools, Floats, Ints
 from aoi_gym.support.checks import TooLargeError
+from aoi_gym.support.interruptions import raise_if_interruption
 from aoi_gym.support.progress import report
 from aoi_gym.written.fields import NO_CAP, Fields
 from aoi_gym.written.index import StateIndex
@@ -36,6 +37,7 @@ class Space:
     Attributes:
         caps: For each column; `NO_CAP` for a bounded one.
         chances: Those of the policy that it was explored for, as played; None for all actions.
+        overshoots: For each column, the most by which a slot goes past its cap.
     """
 
     rule: Rule
@@ -43,6 +45,7 @@ class Space:
     index: StateIndex
     process: Process
     chances: Floats | None
+    overshoots: Ints
 
     def __len__(self) -> int:
         return len(self.index)
@@ -81,6 +84,25 @@ def first_caps(rule: Rule) -> Ints:
     return np.where(rule.fields.is_unbounded, caps, NO_CAP)
 
 
+def space_up_to(
+    rule: Rule, caps: Ints, decide: Decide | None = None, most_states: float = MAX_STATES
+) -> Space:
+    """At those caps, or at equal ones if the rule fails there.
+
+    It may rely on one field never being above another, which only equal caps keep true.
+    """
+    is_capped = caps < NO_CAP
+    equal = np.where(is_capped, caps[is_capped].max(initial=0), caps)
+    if not np.array_equal(caps, equal):
+        try:
+            return checked_space(rule, caps, decide, most_states)
+        except TooLargeError:
+            raise
+        except Exception as error:
+            raise_if_interruption(error)
+    return checked_space(rule, equal, decide, most_states)
+
+
 def checked_space(
     rule: Rule, caps: Ints, decide: Decide | None = None, most_states: float = MAX_STATES
 ) -> Space:
@@ -117,7 +139,7 @@ def explore(
     index = StateIndex(np.minimum(starts, caps))
     rows, watch = _Rows(), growth_watch(rule)
     played: list[Floats] = []
-    done, at_a_time, has_guessed = 0, 1_000, False
+    done, at_a_time, has_guessed, highest = 0, 1_000, False, starts.max(axis=0)
     while done < len(index):
         states = index.states[done : done + at_a_time].astype(np.int64)
         states = states if far is None else np.where(states == caps, far, states)
@@ -125,7 +147,8 @@ def explore(
             played.append(rule.played(states, decide(states)))
         taken = rule.masks(states) if decide is None else played[-1] > 0
         outcomes = rule.outcomes(states, taken)
-        watch.see(states, outcomes.pairs, outcomes.after)
+        highest = np.maximum(highest, outcomes.after.max(axis=0))
+        watch.see(states, outcomes, highest)
         rows.add(outcomes, index.add(np.minimum(outcomes.after, caps)), taken)
         done += len(states)
         at_a_time = max(_OUTCOMES_AT_A_TIME * done // rows.edges, 1)
@@ -142,7 +165,8 @@ def explore(
                 refuse(rule, caps, f"over {fewest:.0e} states")
     start = np.bincount(index.find(np.minimum(starts, caps)), start_chances, len(index))
     process = rows.process(start.astype(np.float64))
-    return Space(rule, caps, index, process, np.vstack(played) if played else None)
+    chances = np.vstack(played) if played else None
+    return Space(rule, caps, index, process, chances, np.maximum(highest - caps, 0))
 
 
 def refuse(rule: Rule, caps: Ints, size: str) -> NoReturn:

@@ -149,7 +149,8 @@ def tail_of(space: Space, run: LongRun, decide: Decide, column: int) -> Tail | N
     at_cap = at_cap[np.argsort(-run.shares[at_cap], kind="stable")]
     time_at_cap, scale = float(run.shares[at_cap].sum()), space.process.scale(run.cost)
     stay, fall = _ratios(run, own, cap)
-    ratio = max(stay, fall)
+    jump = int(space.overshoots[column])  # `stay` is for a slot, which may go that far
+    ratio = max(stay if jump <= 1 else max(stay, 0.5) ** (1 / jump), fall)
 
     def changes_of(numbers: Ints, every_to: int = 0) -> _Changes:
         ask = lambda states: behaviour(space, decide, states, column)  # noqa: E731
@@ -181,17 +182,21 @@ def tail_of(space: Space, run: LongRun, decide: Decide, column: int) -> Tail | N
     first_change = min(_first(one.values, one.cost_or_moves_change) for one in (changes, close))
     last_change = max(_last(one.values, one.counting_changes) for one in (changes, close))
     growth = 2 if time_at_cap > _MUCH_TIME else 6
+    is_regular = time_at_cap < 4 * _MUCH_TIME and ratio < _SLOW and min(stay, fall) >= ratio**1.5
     return Tail(
         column=column,
         time_at_cap=time_at_cap,
         doubt=doubt,
         cap_for_cost=_step(cap, int(likely), max(growth * cap, math.ceil(1.25 * first_change))),
-        likely_cap=int(likely) if time_at_cap < 4 * _MUCH_TIME and ratio < _SLOW else cap,
+        likely_cap=int(likely) if is_regular else cap,
         cap_for_mean=_step(cap, max(for_mean, cap + (left[0] > allowed)), growth * cap),
         farthest=int(changes.values[-1]),
         moves_differ=bool(changes.moves_differ.any() or close.moves_differ.any()),
         last_change=last_change,
-        outgrows=last_change <= cap and time_at_cap > 0 and _outgrows(changes, stay, fall),
+        outgrows=last_change <= cap
+        and jump == 1
+        and time_at_cap > 0
+        and _outgrows(changes, stay, fall),
     )
 
 

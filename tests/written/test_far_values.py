@@ -128,6 +128,24 @@ def test_a_heavy_tail_is_refused(written, monkeypatch):
         policies.myopic(written(slot)).evaluation()
 
 
+def test_a_rare_jump_far_past_the_cap_is_not_lost(written):
+    def slot(age, mode, action, draw):
+        return 20_000 if draw(1e-11) else 1, 0, age
+
+    assert solve(written(slot)).cost == pytest.approx(1 + 2e-7, rel=1e-9)
+
+
+def test_a_rule_may_rely_on_one_field_being_above_another(written):
+    """The second would get the higher cap, since only it has a cost."""
+
+    def slot(age, younger, action, draw):
+        assert younger <= age
+        return (0, 0, 0) if draw(0.3) else (age + 1, younger + 1, younger**4)
+
+    mean = sum(0.7 * 0.3 * 0.7**age * age**4 for age in range(300))
+    assert solve(written(slot, (0, 0), ("age", "mode"))).cost == pytest.approx(mean, rel=1e-7)
+
+
 def test_a_choice_that_cannot_be_undone(written):
     def slot(age, mode, action, draw):
         after = draw({1: 0.25, 2: 0.75}) if mode == 0 and action else mode  # a gamble

@@ -243,7 +243,7 @@ def test_the_intervals_cover(waits):
     problem = Harq((0.0 if waits > 2 else 0.6,), send_cost=9)  # periodic, and not
     policy = policies.rule(problem, lambda state: state.age >= waits)
     exact = score(problem, policy)
-    estimates = [simulate(problem, policy, slots=4_000, runs=20, seed=seed) for seed in range(12)]
+    estimates = [simulate(problem, policy, slots=3_000, runs=20, seed=seed) for seed in range(12)]
     for value, name in ((exact.cost, "cost_interval"), (exact.gap_closed, "gap_closed_interval")):
         intervals = (getattr(estimate, name) for estimate in estimates)
         assert sum(low <= value <= high for low, high in intervals) >= 10

@@ -85,11 +85,12 @@ def as_sorted(outcomes):
 
 
 @pytest.mark.parametrize("name", COSTS)
-def test_arrays_give_what_plain_calls_give(written, name):
+def test_arrays_give_what_plain_calls_give(written, name, monkeypatch):
+    monkeypatch.setattr("aoi_gym.written.calls._FEW_ROWS", 1)
     problem = written(lambda age, mode, _, draw: (age + 1, mode, COSTS[name](age, mode, draw)))
     on_arrays, plain = Rule(problem), Rule(problem)
     plain.keep_off_arrays()
-    states = np.indices((90, 5)).reshape(2, -1).T.repeat(30, axis=0)
+    states = np.indices((90, 5)).reshape(2, -1).T.repeat(2, axis=0)
     taken = np.tile([True, False], (len(states), 1))
     found, expected = (as_sorted(rule.outcomes(states, taken)) for rule in (on_arrays, plain))
     np.testing.assert_allclose(found, expected, rtol=1e-14)
@@ -202,6 +203,16 @@ def test_a_class_that_lacks_something_is_told_what(written, changes, message):
     with pytest.raises(ValueError, match=message):
         problem = written(lambda age, *_: (1 + age % 30, 0, 0), **changes)
         score(problem, policies.myopic(problem))
+
+
+def test_a_mended_setting_or_a_second_try_is_judged_afresh(written):
+    with pytest.raises(ValueError, match="battery must be a whole number"):
+        solve(Solar(0.5, 1.0))
+    assert solve(Solar(0.5, 1)).cost == pytest.approx(2)
+    growing = written(lambda age, mode, action, draw: (1, mode + action, 0))
+    for _ in range(2):
+        with pytest.raises(ValueError, match="mode keeps growing, as in .*mode=31"):
+            solve(growing)
 
 
 def test_the_class_itself_is_no_problem_and_settings_must_be_frozen():
