@@ -85,7 +85,9 @@ class Process:
         return np.asarray(self.moves @ values).reshape(self.costs.shape)
 
     def bellman(self, values: Floats) -> Floats:
-        return least(self.costs + self.ahead(values))
+        by_action = self.ahead(values)
+        by_action += self.costs
+        return least(by_action)
 
     def gains_and_bias(self, actions: Ints) -> tuple[Floats, Floats]:
         kernel = self.kernel(certain(actions, self.costs.shape[1]))

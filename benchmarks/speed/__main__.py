@@ -11,6 +11,7 @@ from aoi_bench.runs import versions
 from aoi_gym.support.checks import one_of
 from speed import (
     environments,
+    explicit,
     first_answers,
     growth,
     large,
@@ -30,6 +31,7 @@ GROUPS = {
     "traces": traces.results,
     "shared": shared.results,
     "problems": problems.results,
+    "explicit": explicit.results,
     "growth": growth.results,
 }
 

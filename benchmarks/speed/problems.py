@@ -153,7 +153,7 @@ def _large() -> Iterator[Result]:
         code = _RULES + _CAPPED.format(problem=_LOSSY, cap=cap)
         (seconds, states, cost), megabytes = in_new_process(code)
         check_same(f"solve with caps of {cap}", cost, _LOSSY_OPTIMUM, 1e-7)
-        if not times:
+        if cap == _LARGE_CAPS[0]:
             work = f"`solve` on {states:,} states, against 30 s and 2 GB"
             ratio = max(seconds / 30, megabytes / 2e3)
             yield Result(work, f"{duration(seconds)}; {megabytes:,.0f} MB", ratio, 1, at_most=True)

@@ -68,7 +68,7 @@ def make_optimistic(mdp: Mdp) -> Floats:
     is_convex = link.deadline is None and link.power >= 1
     slope = penalty(link, cap + 1) - penalty(link, cap) if is_convex else 0
     mdp.charge(slope * (slots - 1))
-    return penalty(link, ages) * (slots - 1)
+    return np.asarray(penalty(link, ages) * (slots - 1))
 
 
 def slots_to_delivery(mdp: Mdp) -> Floats:
@@ -77,9 +77,9 @@ def slots_to_delivery(mdp: Mdp) -> Floats:
     weights = ageless.weights(switch_array(shortest_remaining(mdp.link), ageless.grid))
     waiting = as_sparse(ageless.targets, weights * ~ageless.delivers)
     balance = sparse.csc_array(sparse.eye_array(ageless.nodes) - waiting)
-    slots: Floats = spsolve(balance, np.ones(ageless.nodes))
+    slots = np.asarray(spsolve(balance, np.ones(ageless.nodes))).reshape(-1, mdp.memories)
     flights = ageless.grid.flights.index(mdp.grid.flights.elapsed, mdp.grid.flights.remaining)
-    return slots.reshape(-1, mdp.memories).take(flights[mdp.grid.flight], axis=0).ravel()
+    return slots.take(flights[mdp.grid.flight], axis=0).ravel()
 
 
 def greedy(mdp: Mdp, values: Floats) -> Ints:
