@@ -1,6 +1,6 @@
 """Pictures of a policy."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -10,8 +10,14 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from aoi_gym.drawing.style import BLUE, GREY, PALE, axes_or_new, legend_above
+from aoi_gym.interfaces.dynamics import AnyProblem
 from aoi_gym.interfaces.results import Mistake
-from aoi_gym.link import Link
+from aoi_gym.kinds import oracle_of
+from aoi_gym.link import Link, checked_link
+from aoi_gym.plots.asking import answers_of
+from aoi_gym.plots.cells import map_of
+from aoi_gym.plots.field_map import draw_map
+from aoi_gym.plots.views import Panels, view_of
 from aoi_gym.scoring.exact import tabulate
 from aoi_gym.single.policies.maps import map_layout
 from aoi_gym.slot import State, typical_epoch
@@ -22,18 +28,50 @@ _MOST_PAIRS = 1_000_000
 
 
 def decision_map(
-    link: Link, policy: object, *, mistakes: Sequence[Mistake] = (), ax: Axes | None = None
+    link: AnyProblem,
+    policy: object,
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    fixed: Mapping[str, int] | None = None,
+    panels: Panels = None,
+    mistakes: Sequence[Mistake] = (),
+    ax: Axes | None = None,
 ) -> Axes:
-    """The action on an arrival, by age and by what is in flight.
+    """The action by two fields of the state. Cells that the policy never visits are pale.
 
-    Where sending times vary, the rows are the most common situations.
+    A cell holds every value of the fields that are neither fixed nor in panels. It is split by
+    each action's share of the decisions that the policy makes there in the long run.
+
+    A `Link` with none of `x`, `y`, `fixed` and `panels` gets the action on an arrival, by age and
+    by what is in flight. Where sending times vary, its rows are the most common situations.
 
     Args:
-        link: The link that the policy acts on.
+        link: The `Link`, `SharedLink` or `Problem` that the policy acts on.
         policy: As in `aoi_gym.score`.
+        x: A column of the observation, such as "age", "age[0]" or on a shared link "age 1".
+            The default is the first age.
+        y: Another; the default is the next that is free.
+        fixed: The values of other fields. With no `x`, `y` or `fixed`, a shared link is idle,
+            and its first two sources have an arrival.
+        panels: A field to draw a panel for each value of, or `{field: values}`. The panels are
+            the `child_axes` of the result.
         mistakes: From `Score.mistakes`, to mark with crosses.
         ax: The axes to draw on, or None for new ones.
     """
+    if isinstance(link, Link) and all(given is None for given in (x, y, fixed, panels)):
+        return _link_map(link, policy, mistakes, ax)
+    oracle = oracle_of(link)
+    view = view_of(oracle.dynamics, x, y, fixed, panels)
+    marked = [np.array(mistake.observation) for mistake in mistakes]
+    if any(len(mark) != len(view.names) for mark in marked):
+        raise ValueError("the mistakes must be from a score on the same problem")
+    with answers_of(oracle, policy) as answers:
+        found = map_of(oracle, answers, view, marked)
+    return draw_map(ax, found, oracle.dynamics.action_names(), marked)
+
+
+def _link_map(link: Link, policy: object, mistakes: Sequence[Mistake], ax: Axes | None) -> Axes:
     ax = axes_or_new(ax)
     marked = [(m.age, (m.elapsed, m.remaining, m.arrival_size)) for m in mistakes]
     table = tabulate(link, policy)
@@ -92,7 +130,7 @@ def arrival_map(link: Link, policy: object, *, ax: Axes | None = None) -> Axes:
 
 def arrival_pairs(link: Link, policy: object) -> tuple[Array, Array, Array]:
     """Slots i and j, and the probability of switching from the update of i to that of j."""
-    table = tabulate(link, policy)
+    table = tabulate(checked_link(link), policy)
     if not link.fixed_duration:
         raise ValueError(f"arrival slots need a link with one size and no loss, not {link}")
     d = link.max_size

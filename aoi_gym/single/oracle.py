@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from aoi_gym.interfaces.dynamics import Numbering
-from aoi_gym.interfaces.oracle import Asked, Losses, Oracle, Request
+from aoi_gym.interfaces.oracle import Asked, Losses, Oracle, Request, Visits
 from aoi_gym.interfaces.policy import RAW, BasePolicy
 from aoi_gym.interfaces.results import (
     BaseScore,
@@ -161,6 +161,11 @@ class LinkOracle(Oracle):
         if achieved.reason and may_lack_decision_steps and _only_lacks_starting(policy):
             achieved = achieved._replace(reason=f"{achieved.reason}. {_DECISION_STEPS_HINT}")
         return achieved._asdict()
+
+    def visits(self, policy: Any) -> Visits:
+        from aoi_gym.single.visits import visits_of  # which needs SciPy
+
+        return visits_of(policy)
 
     def mistakes(self, policy: Any, score: BaseScore, count: int | None) -> list[Mistake]:
         return [] if score.reason else costliest_mistakes(policy, self.optimum(), count)

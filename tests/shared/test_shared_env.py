@@ -114,7 +114,7 @@ def test_what_needs_one_source_says_so():
         wrappers.VectorDecisionSteps(gym.make_vec(SHARED_ID, 2), end_at_delivery=True)
     for function in (
         policies.always_switch,
-        lambda link: plots.sample_path(link, policies.myopic(link)),
+        lambda link: plots.arrival_map(link, policies.myopic(link)),
     ):
         with pytest.raises(ValueError, match="one source"):
             function(link)
