@@ -1,5 +1,6 @@
 """What a built-in learner returns."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -9,7 +10,7 @@ from aoi_gym.kinds import dynamics_of, oracle_of
 from aoi_gym.scoring.exact import read_policy
 from aoi_gym.support.checks import NotConvergedError
 
-_MOST_STATES = 1_000_000  # so that the table takes less time than the training did
+_MOST_STATES = 1_000_000
 
 
 def table_or_model(link: AnyProblem, model: Any) -> Policy | Any:
@@ -19,6 +20,9 @@ def table_or_model(link: AnyProblem, model: Any) -> Policy | Any:
         return model
     if "problem" not in families:
         return policies.tabulate(link, model)
+    # Finding out that there are far too many states would take long, and much memory.
+    if math.prod((dynamics_of(link).column_ranges()[1] + 1).tolist()) > 10 * _MOST_STATES:
+        return model
     make_table = partial(oracle_of(link).tabulate, whole=True, most_questions=_MOST_STATES)
     try:
         return read_policy(link, model, None, True, make_table).policy

@@ -71,7 +71,8 @@ class MetRows(Rows):
         self.visits = defaultdict(lambda: [0] * count)
 
     def key(self, observation: Any) -> Hashable:
-        return np.minimum(observation, self._caps).tobytes()
+        capped: Array = np.minimum(observation, self._caps)
+        return capped.tobytes()
 
     def greedy(self) -> Any:
         actions = {
