@@ -9,11 +9,11 @@ import numpy as np
 from aoi_gym.markov.process import LongRun
 from aoi_gym.support.arrays import Bools, Ints
 from aoi_gym.support.checks import TooLargeError
-from aoi_gym.written.space import MAX_STATES, Decide, Space, refuse
+from aoi_gym.written.space import MAX_EDGES, MAX_STATES, Decide, Space, refuse
 from aoi_gym.written.tails import MAX_CAP, Tail, tail_of
 from aoi_gym.written.traps import traps_of
 
-_STATES_TO_TRY = 500_000
+_EDGES_TO_TRY = 3_000_000
 _SUSPECT_TIME = 0.01  # at a cap, from which a trap is looked for before the caps have settled
 
 
@@ -56,6 +56,8 @@ def review(space: Space, run: LongRun, decide: Decide, columns: Bools) -> Review
         own.time_at_cap > _SUSPECT_TIME or (is_settled and own.moves_differ) for own in tails
     ):
         return Review(tails, for_cost, for_means, grows)
+    if any(own.farthest is None for own in tails):  # some cap is about to rise anyway
+        return Review(tails, for_cost, for_means, grows)
     trends = set()
     for trap in traps_of(space, decide, tails):
         # Only if nothing changes on the way is it sure that a run can get that far.
@@ -89,8 +91,10 @@ def check_next_caps(space: Space, caps: Ints, tails: list[Tail], advice: str) ->
     likely = caps.copy()
     for tail in tails:
         likely[tail.column] = max(likely[tail.column], tail.likely_cap * is_raised[tail.column])
-    is_cheap = guessed_states(space, caps) < _STATES_TO_TRY  # and will then give a better guess
-    if not is_cheap and (guess := guessed_states(space, likely)) > 3 * MAX_STATES:
+    moves = space.process.moves.nnz / len(space)
+    if guessed_states(space, caps) * moves < _EDGES_TO_TRY:  # which will give a better guess
+        return
+    if (guess := guessed_states(space, likely)) > 3 * min(MAX_STATES, MAX_EDGES / moves):
         refuse(space.rule, likely, f"about {guess:.0e} states")
 
 

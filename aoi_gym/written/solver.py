@@ -17,9 +17,10 @@ from aoi_gym.support.progress import logged_if_long
 from aoi_gym.written.caps import basis_of, check_next_caps, guessed_states, review
 from aoi_gym.written.fields import NO_CAP
 from aoi_gym.written.policies import ProblemPolicy, TablePolicy
+from aoi_gym.written.probes import ladder, probed, spread_over
 from aoi_gym.written.rule import Rule
 from aoi_gym.written.space import Space, checked_space, first_caps, space_up_to
-from aoi_gym.written.tails import MAX_CAP, probed, spread_over
+from aoi_gym.written.tails import MAX_CAP
 
 PROVED = 1e-8  # between the policy's cost and the lower bound, relatively
 _ADVICE = "The least cost may be infinite; solve(problem, caps={...}) solves a capped problem"
@@ -154,11 +155,12 @@ def _first_lure(space: Space, plan: Plan, column: int) -> int | None:
     ask, scale = partial(_prospects, space, plan), space.process.scale(plan.run.cost)
     lures = []
     for count, every_to in ((32, 0), (3, 4_096)) if len(at_cap) else ():
-        values, found = probed(space, spread_over(at_cap, count), column, ask, every_to)
+        values = ladder(int(space.caps[column]), every_to)
+        found = probed(space, spread_over(at_cap, count), column, values, ask)
         change, margin = found - found[:1], PROVED * scale + 1e-13 * np.abs(found[:1])
         is_lower, is_higher = change < -margin, change > margin
         is_better = is_lower[..., 0] | (is_lower[..., 1] & ~is_higher[..., 0])
-        lures += values[is_better.any(axis=1)][:1].tolist()
+        lures += values[np.flatnonzero(is_better.any(axis=1))[:1]].tolist()
     return min(lures, default=None)
 
 

@@ -80,7 +80,9 @@ def nearest(index: StateIndex, fields: Fields, caps: Ints, states: States) -> In
 
 
 def first_caps(rule: Rule) -> Ints:
-    caps = np.maximum(2 * rule.starts()[0].max(axis=0), _FIRST_CAP)
+    """Many unbounded columns start lower, so that a problem that is too large soon shows it."""
+    each = _FIRST_CAP ** min(4 / max(rule.fields.is_unbounded.sum(), 1), 1)
+    caps = np.maximum(2 * rule.starts()[0].max(axis=0), max(round(each), 2))
     return np.where(rule.fields.is_unbounded, caps, NO_CAP)
 
 

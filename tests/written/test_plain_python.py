@@ -235,11 +235,19 @@ def test_the_class_itself_is_no_problem_and_settings_must_be_frozen():
 
 
 def test_a_problem_that_is_too_large_is_refused_early_and_still_runs():
-    problem = Scheduling(*[(0.5,) * 4] * 2, *[(1,) * 4] * 2)
+    problem = Scheduling(*[(0.5,) * 3] * 2, *[(1,) * 3] * 2)
     with pytest.raises(TooLargeError, match="Scheduling is too large.*simulate") as caught:
         solve(problem)
     assert "e+0" in str(caught.value)  # from a guess, and not from counting up to the limit
     estimate = simulate(problem, policies.myopic(problem), slots=4_000)
-    assert estimate.gap_closed is None and 15 < estimate.cost < 60
+    assert estimate.gap_closed is None and 10 < estimate.cost < 40
     assert sum(estimate.means["age"]) == pytest.approx(estimate.cost)
     assert estimate.mean_intervals["stored"][0][0] < 1 < estimate.mean_intervals["stored"][0][1]
+
+
+def test_so_is_one_whose_bounded_fields_have_too_many_values(written):
+    def slot(first, second, action, draw):
+        return (first * 7 + draw(0.5) + 2 * action) % 99_991, (second * 5 + draw(0.5)) % 99_989, 0
+
+    with pytest.raises(TooLargeError, match=r"over \de\+0\d states"):
+        solve(written(slot, unbounded=()))

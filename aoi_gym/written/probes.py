@@ -1,0 +1,115 @@
+"""Asking the rule, and a policy, about values beyond a cap."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from aoi_gym.interfaces.dynamics import States
+from aoi_gym.support.arrays import Array, Bools, Floats, Ints
+from aoi_gym.support.interruptions import raise_if_interruption
+from aoi_gym.written.fields import MAX_SHOWN
+from aoi_gym.written.index import hashes
+from aoi_gym.written.space import Decide, Space
+
+_NEXT_VALUES, _RUNGS_PER_E = 32, 8
+_PART_ENDS = 128, 512, 1_000, 2**12, 2**15, 2**20
+
+
+class Changes(NamedTuple):
+    """For each probed value, the most that holds in any probed state."""
+
+    values: Ints
+    costs: Floats  # the difference from the cap's, in size
+    moves_differ: Bools  # from the cap's
+    cost_or_moves_change: Bools  # from the previous value's
+    counting_changes: Bools  # likewise, but counting on is no change
+    highest_cost: Floats
+
+    def first(self, flags: Bools) -> int:
+        return int(self.values[flags.argmax()])
+
+    def last(self, flags: Bools) -> int:
+        return int(self.values[flags].max(initial=self.values[0]))
+
+
+def ladder(cap: int, every_to: int = 0, up_to: int = MAX_SHOWN) -> Ints:
+    """Every value from the cap for a while, and then rising steps."""
+    rungs = np.geomspace(cap, up_to, max(round(_RUNGS_PER_E * math.log(up_to / cap)), 2))
+    near = np.arange(cap, min(max(cap + _NEXT_VALUES, every_to), up_to))
+    return np.unique(np.append(near, rungs.round())).astype(np.int64)
+
+
+def spread_over(numbers: Ints, count: int) -> Ints:
+    return np.asarray(numbers[np.unique(np.linspace(0, len(numbers) - 1, count).astype(int))])
+
+
+def probed(
+    space: Space, numbers: Ints, column: int, values: Ints, ask: Callable[[States], Array]
+) -> Array:
+    """(values, those states, the answers of `ask`), for a column's `values` from its cap up.
+
+    Each state is raised in all columns that are at their caps, and if the rule takes that, also in
+    this one alone. The answers end where the rule fails, as when its cost overflows.
+    """
+    states = space.states[numbers].astype(np.int64)
+    together = states == space.caps
+    others = states[together.sum(axis=1) > 1]
+    alone = np.broadcast_to(np.arange(states.shape[1]) == column, others.shape)
+    both = np.vstack([states, others]), np.vstack([together, alone])
+    answers = np.concatenate(list(_parts(*both, values, ask)))
+    if len(answers) < len(values) and len(others):
+        return np.concatenate(list(_parts(states, together, values, ask)))
+    return answers
+
+
+def _parts(
+    states: States, is_raised: Bools, values: Ints, ask: Callable[[States], Array]
+) -> Iterator[Array]:
+    """A failure far out then costs only the last."""
+    cap = values[0]
+    ends = np.unique(values.searchsorted([cap + 1, 2 * cap, *_PART_ENDS]))
+    for some in filter(len, np.split(values, ends)):
+        raised = np.minimum(states + is_raised * (some - cap)[:, None, None], MAX_SHOWN)
+        try:
+            found = ask(raised.reshape(-1, states.shape[1]))
+        except Exception as error:
+            raise_if_interruption(error)
+            if some[0] == cap:
+                raise
+            return
+        yield found.reshape(len(some), len(states), -1)
+
+
+def changes_of(space: Space, decide: Decide, column: int, numbers: Ints, values: Ints) -> Changes:
+    def differ(first: Floats, second: Floats) -> Bools:
+        return np.asarray(~np.isclose(first, second, rtol=1e-12, atol=0).all(axis=1))
+
+    found = probed(space, numbers, column, values, partial(_behaviour, space, decide, column))
+    from_cap = differ(found, found[:1])
+    from_previous = differ(found, np.vstack([found[:1], found[:-1]]))
+    return Changes(
+        values=values[: len(found)],
+        costs=np.abs(found[..., 0] - found[:1, :, 0]).max(axis=1) * from_cap[:, 0],
+        moves_differ=from_cap[:, 1],
+        cost_or_moves_change=from_previous[:, 0] | from_previous[:, 1],
+        counting_changes=from_previous[:, 2],
+        highest_cost=found[..., 0].max(axis=1),
+    )
+
+
+def _behaviour(space: Space, decide: Decide, column: int, states: States) -> Floats:
+    """(states, 3): a slot's cost, and two numbers that change whenever the next states do.
+
+    The first is of the next states cut at the caps. The second is of those seen from the value of
+    the `column`, so it stays the same where the rule just counts on.
+    """
+    chances = space.rule.played(states, decide(states))
+    outcomes = space.rule.outcomes(states, chances > 0)
+    level = states[outcomes.pairs // chances.shape[1], column, None]
+    is_high = space.rule.fields.is_unbounded & (2 * outcomes.after > level)
+    views = np.minimum(outcomes.after, space.caps), outcomes.after - is_high * (level + MAX_SHOWN)
+    found = [outcomes.costs, *(hashes(view + 1) / 2.0**64 for view in views)]
+    return np.column_stack([(chances * outcomes.means(own, chances.shape)).sum(1) for own in found])
