@@ -14,6 +14,7 @@ from aoi_gym.written.rule import Rule
 
 COPIES, SLOTS = 128, 256
 _SHORTEST_EPOCH = 20.0
+_MORE_MEETINGS = 10  # than were seen, for the sake of a low guess
 
 
 class Pilot(NamedTuple):
@@ -31,9 +32,11 @@ class Pilot(NamedTuple):
     epoch: float
 
     def fewest_states(self, caps: Ints) -> float:
-        """A low guess of those up to the `caps`, from how often two of its states are the same."""
-        _, counts = np.unique(hashes(np.minimum(self.states, caps)), return_counts=True)
-        return float(len(self.states) ** 2 / ((counts * (counts - 1.0)).sum() + 10))
+        """A low guess of those up to the `caps`, from how often two copies meet the same one."""
+        by_slot = hashes(np.minimum(self.states, caps)).reshape(SLOTS, COPIES)
+        met = np.concatenate([np.unique(own) for own in by_slot[SLOTS // 4 :].T])  # past the start
+        _, counts = np.unique(met, return_counts=True)
+        return float(len(met) ** 2 / ((counts * (counts - 1.0)).sum() + _MORE_MEETINGS))
 
 
 @lru_cache(maxsize=32)
