@@ -222,6 +222,8 @@ def check_scorable(job: Job) -> None:
     oracle.lower_bound()
     if oracle.has_optimum():
         oracle.optimum()
+    elif oracle.reference is None:
+        oracle.yardsticks()  # here, where its progress is shown
     gives_thresholds = job.entry.source in ("plug-in", "thompson") and job.link.is_paper_link
     if job.entry.learns and not (gives_thresholds or oracle.simulation_rules.trusts_models):
         oracle.check_readable()
