@@ -74,7 +74,7 @@ def _has_splits(found: Map) -> bool:
 
 
 def _inches(ax: Axes) -> Floats:
-    return np.array(ax.bbox.size) / ax.figure.dpi
+    return np.asarray(np.divide(ax.bbox.size, ax.figure.dpi))
 
 
 def _panels(ax: Axes, count: int, rows: int, columns: int) -> list[Axes]:

@@ -13,7 +13,6 @@ from aoi_gym.support.checks import whole_number
 class ExactScoreCallback(BaseCallback):
     """Log the exact score every `every` steps and at the end.
 
-    On a `Problem`, `exact/cost` takes the place of `exact/aoi`.
     The keys are `exact/cost`, `exact/excess`, `exact/gap_closed`, and on a link `exact/aoi`.
     It only watches: it never stops training or saves a model. `env` is as in `aoi_gym.score`.
     Behind a wrapper that changes the link, it warns that each score is for the link as it stands.
@@ -63,8 +62,7 @@ class ExactScoreCallback(BaseCallback):
         self.history.append((steps, score))
         self.logger.record("exact/cost", score.cost)
         if hasattr(score, "aoi"):  # as on a link
-            name = "aoi" if hasattr(score, "aoi") else "cost"
-        self.logger.record(f"exact/{name}", getattr(score, name))
+            self.logger.record("exact/aoi", score.aoi)
         self.logger.record("exact/excess", score.excess)
         if score.gap_closed is not None:
             self.logger.record("exact/gap_closed", score.gap_closed)
