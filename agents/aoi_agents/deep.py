@@ -14,7 +14,6 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.torch_layers import FlattenExtractor
 
 from aoi_agents.answers import table_or_model
-from aoi_agents.columns import ageing_columns
 from aoi_agents.sb3 import NativeVecEnv
 from aoi_agents.task import Task
 from aoi_gym import Policy, wrappers
@@ -76,7 +75,9 @@ def has_sources(task: Task) -> bool:
 
 
 def network(settings: TunedSettings, task: Task, **optimizer: float) -> dict[str, Any]:
-    oldest = [settings.oldest_input if ages else math.inf for ages in ageing_columns(task.link)]
+    oldest = [
+        settings.oldest_input if ages else math.inf for ages in dynamics_of(task.link).age_columns()
+    ]
     clipping = {
         "features_extractor_class": _Clipped,
         "features_extractor_kwargs": {"oldest": oldest},

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from aoi_agents.answers import table_or_model
-from aoi_agents.columns import ageing_columns
 from aoi_agents.task import Task
 from aoi_gym import Policy, policies, wrappers
 from aoi_gym.envs.types import Env
@@ -64,7 +63,7 @@ class MetRows(Rows):
     def __init__(self, task: Task, spans: float) -> None:
         self._link, dynamics = task.link, dynamics_of(task.link)
         caps = np.ceil(spans * dynamics.column_ranges()[1])
-        self._caps = np.where(ageing_columns(task.link), caps, np.inf).astype(np.float32)
+        self._caps = np.where(dynamics.age_columns(), caps, np.inf).astype(np.float32)
         self._count = count = dynamics.action_count
         self.env = task.make_env(max_episode_steps=-1)
         self.values = defaultdict(lambda: [0.0] * count)

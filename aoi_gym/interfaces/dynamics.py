@@ -302,6 +302,22 @@ class Dynamics(ABC):
         return f"[{', '.join(self.column_names())}]"
 
     @abstractmethod
+    def age_columns(self) -> Bools:
+        """Those that say most about a state, and grow for ever under a policy that gets stuck."""
+
+    @abstractmethod
+    def unbounded_columns(self) -> Bools: ...
+
+    def max_age_past(self, highest: Ints) -> Any:
+        """One for `numbering`, which cuts no column at or below its `highest` value."""
+        limits = np.where(self.unbounded_columns(), highest, self.observation_space().high)
+        return int(limits.max()) + 1
+
+    def usual_situation(self) -> dict[str, int]:
+        """The values of some columns, for a decision map that is given none."""
+        return {}
+
+    @abstractmethod
     def observe(self, states: States) -> Array: ...
 
     @abstractmethod

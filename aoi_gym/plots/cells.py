@@ -7,7 +7,7 @@ import numpy as np
 
 from aoi_gym.interfaces.oracle import Oracle
 from aoi_gym.plots.asking import Answers
-from aoi_gym.plots.views import MOST_PANELS, View, caps_past, unbounded_columns
+from aoi_gym.plots.views import MOST_PANELS, View
 from aoi_gym.support.arrays import Array, Bools, Floats, Ints
 from aoi_gym.support.checks import TooLargeError
 
@@ -53,7 +53,7 @@ def map_of(oracle: Oracle, answers: Answers, view: View, marked: Sequence[Array]
     usual = is_held if is_held.any() else ~is_held
     tops = _tops(view, seen[usual], frequency[usual], marked)
     axes = [column for column in (view.x, view.y) if column is not None]
-    is_unbounded = unbounded_columns(oracle.dynamics)
+    is_unbounded = oracle.dynamics.unbounded_columns()
     limits = np.where(is_unbounded, tops, np.inf)
     if frequency[is_at_cap].sum() > _WORTH_A_NOTE:  # a cap belongs at the edge of the map
         highest = seen.max(axis=0)
@@ -109,7 +109,7 @@ def _tops(view: View, seen: Array, frequency: Floats, marked: Sequence[Array]) -
 def _all_states(oracle: Oracle, tops: Ints) -> Array | None:
     """Fields depend on each other, so only these tell which cells can occur."""
     try:
-        numbering = oracle.truncation(caps_past(oracle.dynamics, tops), None)
+        numbering = oracle.truncation(oracle.dynamics.max_age_past(tops), None)
         return numbering.observations() if numbering.space.n <= _MOST_STATES else None
     except TooLargeError:
         return None

@@ -45,7 +45,7 @@ def sample_path(
         slots: The length of the run.
         seed: Seeds it.
         fields: Columns of the observation, of which the first eight are drawn. The default is
-            a shared link's ages, and all of a `Problem`'s.
+            all, or if they are more, the ages or a `Problem`'s unbounded fields.
         ax: The axes to draw on, or None for new ones.
     """
     if isinstance(link, Link) and fields is None:

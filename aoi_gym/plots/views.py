@@ -1,14 +1,14 @@
-"""Which fields a figure shows: what the user asked for, and what suits each kind otherwise."""
+"""Which fields a figure shows: what the user asked for, or else what suits the problem."""
 
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from aoi_gym.drawing.fields import MOST_LANES
 from aoi_gym.interfaces.dynamics import Dynamics
 from aoi_gym.observations import MAX_SHOWN
-from aoi_gym.problem import Problem
-from aoi_gym.shared.link import SharedLink
 from aoi_gym.support.arrays import Array, Bools, Ints
 from aoi_gym.support.checks import one_of, whole_number
 
@@ -66,9 +66,9 @@ def view_of(
         if given.count(one_of("field", name, names)) > 1:
             raise ValueError(f"{name} can only be one of x, y, fixed and panels")
     if x is None and y is None and fixed is None:
-        fixed = {name: own for name, own in _usual_fixed(dynamics).items() if name != panel}
+        fixed = {name: own for name, own in dynamics.usual_situation().items() if name != panel}
     fixed = {name: whole_number(name, own, 0, MAX_SHOWN) for name, own in (fixed or {}).items()}
-    preferred = dict.fromkeys([*_leading_fields(dynamics), *names])
+    preferred = dict.fromkeys([*_ages(dynamics), *names])
     left = (name for name in preferred if name not in given and name not in fixed)
     x, y = x or next(left, None), y or next(left, None)
     if x is None:
@@ -104,48 +104,12 @@ def _listed(values: Any) -> list[Any]:
 def path_fields(dynamics: Dynamics, fields: Iterable[str] | None) -> list[str]:
     names = dynamics.column_names()
     if fields is None:
-        return _leading_fields(dynamics) if isinstance(dynamics.problem, SharedLink) else names
+        return (_ages(dynamics) if len(names) > MOST_LANES else []) or names
     fields = [fields] if isinstance(fields, str) else fields
     if not (chosen := [one_of("field", name, names) for name in fields]):
         raise ValueError(f"fields must name at least one of {', '.join(names)}")
     return chosen
 
 
-def unbounded_columns(dynamics: Dynamics) -> Bools:
-    if not isinstance(dynamics.problem, Problem):
-        return np.asarray(dynamics.observation_space().high == MAX_SHOWN)
-    given = dynamics.problem.unbounded
-    unbounded = [given] if isinstance(given, str) else given
-    return np.array([_field_of(name) in unbounded for name in dynamics.column_names()])
-
-
-def caps_past(dynamics: Dynamics, tops: Ints) -> int | dict[str, int]:
-    """A `max_age` for `Oracle.truncation` that cuts no column at or below its one of `tops`."""
-    is_unbounded = unbounded_columns(dynamics)
-    if not isinstance(dynamics.problem, Problem):
-        return int(np.where(is_unbounded, tops, dynamics.observation_space().high).max()) + 1
-    caps: dict[str, int] = {}
-    for column in np.flatnonzero(is_unbounded):
-        field = _field_of(dynamics.column_names()[column])
-        caps[field] = max(caps.get(field, 0), int(tops[column]) + 1)
-    return caps
-
-
-def _field_of(column: str) -> str:
-    return column.partition("[")[0]
-
-
-def _leading_fields(dynamics: Dynamics) -> list[str]:
-    """The ages."""
-    names = dynamics.column_names()
-    if isinstance(dynamics.problem, SharedLink):
-        return [name for name in names if name.startswith("age ")]
-    return [names[int(unbounded_columns(dynamics).argmax())]]
-
-
-def _usual_fixed(dynamics: Dynamics) -> dict[str, int]:
-    """A shared link is idle, and its first two sources compete for it."""
-    if not isinstance(dynamics.problem, SharedLink) or len(dynamics.problem.sources) == 1:
-        return {}
-    idle = {name: 0 for name in dynamics.column_names() if name.startswith("remaining ")}
-    return {"arrival 1": 1, "arrival 2": 1, **idle}
+def _ages(dynamics: Dynamics) -> list[str]:
+    return list(compress(dynamics.column_names(), dynamics.age_columns()))

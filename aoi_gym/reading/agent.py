@@ -71,8 +71,7 @@ class Agent:
         return self.meaning(self.outputs(shown) if self.outputs else self._first_outputs(shown))
 
     def meaning(self, outputs: Array) -> Array:
-        """With two actions, one number says all that two could."""
-        if self.has_values(outputs) and (self.choices == 2 or not _are_chances(outputs)):
+        if self.has_values(outputs) and not _are_chances(outputs):
             raise self._values_error()
         return outputs
 

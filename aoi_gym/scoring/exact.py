@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias, cast
 
 from aoi_gym.envs.types import UsersEnv
 from aoi_gym.interfaces.dynamics import AnyProblem
-from aoi_gym.interfaces.oracle import Asked
+from aoi_gym.interfaces.oracle import Asked, Oracle
 from aoi_gym.interfaces.policy import RAW, BasePolicy, attached, check_same_link
 from aoi_gym.interfaces.results import excess, new_score
 from aoi_gym.kinds import oracle_of
@@ -103,13 +103,18 @@ def score_of(reading: Reading) -> Any:
     figures = oracle.long_run(policy, reading.may_lack_decision_steps)
     figures |= dict.fromkeys(("optimal_cost", "optimal_aoi", "excess"))
     figures["read_through"] = policy.read_through
-    with suppress(TooLargeError):
-        best = oracle.optimum()
-        # Myopic must have no excess where the bounds cannot tell it from the optimum.
-        optimal = cast(float, oracle.yardsticks().optimal_cost) if policy.is_myopic else best.cost
-        figures["optimal_cost"], figures["optimal_aoi"] = optimal, getattr(best, "aoi", None)
-        figures["excess"] = excess(figures["cost"], optimal)
+    if oracle.has_optimum():
+        with suppress(TooLargeError):
+            figures |= _beside_optimum(oracle, policy, figures["cost"])
     return new_score(oracle.score_type, policy, figures)
+
+
+def _beside_optimum(oracle: Oracle, policy: BasePolicy, cost: float) -> dict[str, float | None]:
+    best = oracle.optimum()
+    # Myopic must have no excess where the bounds cannot tell it from the optimum.
+    optimal = cast(float, oracle.yardsticks().optimal_cost) if policy.is_myopic else best.cost
+    aoi = getattr(best, "aoi", None)
+    return {"optimal_cost": optimal, "optimal_aoi": aoi, "excess": excess(cost, optimal)}
 
 
 keep_moved_names(globals())

@@ -82,6 +82,17 @@ class SharedDynamics(Dynamics):
     def columns(self) -> str:
         return f"[{', '.join(COLUMNS)}] for each source in turn"
 
+    def age_columns(self) -> Bools:
+        return np.tile(np.array(COLUMNS) == "age", len(self.problem.sources))
+
+    def unbounded_columns(self) -> Bools:
+        return np.asarray(self.observation_space().high == MAX_SHOWN)
+
+    def usual_situation(self) -> dict[str, int]:
+        """The link is idle, and its first two sources compete for it."""
+        idle = {f"remaining {number}": 0 for number in self._source_numbers}
+        return {"arrival 1": 1, "arrival 2": 1, **idle} if len(idle) > 1 else {}
+
     def observe(self, states: States) -> Array:
         return shown_as.observe(state_of(states))
 

@@ -92,6 +92,12 @@ class LinkDynamics(Dynamics):
     def column_names(self) -> list[str]:
         return list(shown_as.columns(self.problem))
 
+    def age_columns(self) -> Bools:
+        return np.array(self.column_names()) == "age"
+
+    def unbounded_columns(self) -> Bools:
+        return np.asarray(self.observation_space().high == MAX_SHOWN)
+
     def observe(self, states: States) -> Array:
         return shown_as.observe(self.problem, State._make(states.T))
 

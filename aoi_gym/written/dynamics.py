@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from aoi_gym.drawing.screen import Screen
 from aoi_gym.interfaces.dynamics import Batch, Dynamics, Info, Numbering, Run, States
 from aoi_gym.problem import Problem
-from aoi_gym.support.arrays import Array, Bools, Floats, Numbers
+from aoi_gym.support.arrays import Array, Bools, Floats, Ints, Numbers
 from aoi_gym.written.fields import MAX_SHOWN, observe
 from aoi_gym.written.naming import AbsentProblem, description_of, missing_class, name_of, title_of
 from aoi_gym.written.pilot import pilot_of
@@ -80,6 +80,15 @@ class ProblemDynamics(Dynamics):
 
     def column_names(self) -> list[str]:
         return list(self._rule.fields.columns)
+
+    def age_columns(self) -> Bools:
+        return self.unbounded_columns()
+
+    def unbounded_columns(self) -> Bools:
+        return self._rule.fields.is_unbounded.copy()
+
+    def max_age_past(self, highest: Ints) -> dict[str, Any]:
+        return self._rule.fields.of_unbounded((highest + 1).tolist())
 
     def observe(self, states: States) -> Array:
         return observe(states)

@@ -30,7 +30,8 @@ class Trap(NamedTuple):
 
 def traps_of(space: Space, decide: Decide, tails: list[Tail]) -> list[Trap]:
     far = space.caps.copy()
-    far[[tail.column for tail in tails]] = [tail.farthest for tail in tails]
+    for tail in tails:
+        far[tail.column] = tail.farthest
     try:
         aged = explore(space.rule, space.caps, decide, far)
     except (TooLargeError, NotConvergedError):
