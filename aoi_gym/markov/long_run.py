@@ -67,7 +67,7 @@ def steps_allowed(edges: int) -> int:
 def long_run_shares(kernel: Any, classes: Classes, stakes: Floats | float = 1.0) -> Floats:
     """The share of slots that a run spends in each state.
 
-    The `stakes` are at least 1. They say how much more precise some states' shares must be.
+    A state with higher `stakes`, which are all positive, gets a more precise share.
     """
     moves, allowed = sparse.csr_array(kernel.T), steps_allowed(kernel.nnz)
     shares = None

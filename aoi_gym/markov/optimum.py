@@ -58,7 +58,7 @@ def optimum_of(process: Process, values: Floats | None = None) -> Optimum:
         if width <= wanted and (found := _proved(process, 0 * values + growth[0], values, sweeps)):
             return found
         rate = math.log(before / width) / _SWEEPS_PER_CHECK if before > width > wanted else 0
-        needed = math.log(width / wanted) / rate if rate else math.inf
+        needed = (math.log(width) - math.log(wanted)) / rate if rate else math.inf
         if sweeps >= patience / 4 and needed > patience:
             patience = math.inf
             if found := _by_policy_iteration(process, values, sweeps):

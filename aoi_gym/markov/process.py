@@ -16,7 +16,8 @@ from aoi_gym.support.elimination import reachable
 ROUNDING = 2e-14  # of a value
 _TIE = 1e-10  # between two actions, relative to the long-run cost
 _FIRST_STATES = 1_000
-_SMALL_COST = 1e-3  # of a usual slot's, below which a long-run cost has no relative precision
+_TINY = 1e-100
+_SMALL_COST = 1e-3  # of the smallest slot's, below which a long-run cost has no relative precision
 
 
 class LongRun(NamedTuple):
@@ -25,6 +26,7 @@ class LongRun(NamedTuple):
     Attributes:
         shares: Of the slots that it spends in each state.
         is_reached: For each state, whether a run can get there at all.
+        fates: The number of closed classes, of which a run ends up in one.
     """
 
     chances: Floats  # (states, actions)
@@ -32,6 +34,7 @@ class LongRun(NamedTuple):
     shares: Floats
     is_reached: Bools
     cost: float
+    fates: int
 
     @property
     def frequencies(self) -> Floats:
@@ -98,13 +101,14 @@ class Process:
 
     def scale(self, cost: float) -> float:
         """What errors in a long-run `cost` are relative to, even where that is 0."""
-        return max(abs(cost), _SMALL_COST * self._usual_cost, np.finfo(float).tiny)
+        return max(abs(cost), _SMALL_COST * self._smallest_cost)
 
     @cached_property
-    def _usual_cost(self) -> float:
+    def _smallest_cost(self) -> float:
+        """Any larger one could be a penalty that the optimum never pays."""
         first = np.abs(self.costs[:_FIRST_STATES])
         first = first[np.isfinite(first) & (first > 0)]
-        return float(np.quantile(first, 0.1)) if len(first) else 1.0
+        return float(max(first.min(), _TINY)) if len(first) else 1.0
 
     def kernel(self, chances: Floats) -> Any:
         """Sparse (states, states), of the policy with these (states, actions) `chances`."""
@@ -126,10 +130,12 @@ class Process:
         rows = sparse.vstack([sparse.csr_array(start[None]), kernel[is_reached]], format="csr")
         nowhere = sparse.csr_array((rows.shape[0], 1))
         rooted = sparse.hstack([nowhere, rows[:, is_reached]], format="csr")
-        stakes = np.append(1, 1 + np.abs(costs[is_reached]) / self._usual_cost)
+        stakes = self._smallest_cost + np.append(0, np.abs(costs[is_reached]))
         shares = np.zeros(len(self))
-        shares[is_reached] = long_run_shares(rooted, classes_of(rooted), stakes)[1:]
-        return LongRun(chances, kernel, shares, is_reached, float(shares @ costs))
+        classes = classes_of(rooted)
+        shares[is_reached] = long_run_shares(rooted, classes, stakes)[1:]
+        cost, fates = float(shares @ costs), int(classes.is_closed.sum())
+        return LongRun(chances, kernel, shares, is_reached, cost, fates)
 
 
 def least(by_action: Floats) -> Floats:

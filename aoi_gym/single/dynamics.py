@@ -93,7 +93,7 @@ class LinkDynamics(Dynamics):
         return list(shown_as.columns(self.problem))
 
     def age_columns(self) -> Bools:
-        return np.array(self.column_names()) == "age"
+        return np.array([name == "age" for name in self.column_names()])
 
     def unbounded_columns(self) -> Bools:
         return np.asarray(self.observation_space().high == MAX_SHOWN)

@@ -18,7 +18,7 @@ from aoi_gym.written.fields import Fields
 MAX_WAYS = 100_000  # in which the draws of one slot can fall
 MAX_OUTCOMES = 30_000_000  # of one call
 RULE_NOTE = "The rule was called"
-_FEW_ROWS = 48  # which are quicker one by one
+_FEW_ROWS = 16  # which are quicker one by one; three times as many if each goes just one way
 
 Uniforms: TypeAlias = Callable[[int], Floats]  # for each draw in turn, a number in every row
 
@@ -75,7 +75,7 @@ class Function:
         while waiting:
             rows, path = waiting.pop()
             cohort = Cohort(rows, path, uniforms)
-            is_worth_it = self.is_on_arrays and len(rows) > _FEW_ROWS
+            is_worth_it = self.is_on_arrays and len(rows) > _FEW_ROWS * (3 if uniforms else 1)
             if is_worth_it and (part := self._together(states, cohort)):
                 parts.append(part)
                 waiting += cohort.put_off

@@ -1,7 +1,7 @@
 """Whether the caps have settled for a policy, and which to try next."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,8 @@ from aoi_gym.markov.process import LongRun
 from aoi_gym.support.arrays import Bools, Ints
 from aoi_gym.support.checks import TooLargeError
 from aoi_gym.written.space import MAX_EDGES, MAX_STATES, Decide, Space, refuse
-from aoi_gym.written.tails import MAX_CAP, Tail, tail_of
-from aoi_gym.written.traps import traps_of
+from aoi_gym.written.tails import MAX_CAP, TOLERANCE, Tail, tail_of
+from aoi_gym.written.traps import Trap, traps_of
 
 _EDGES_TO_TRY = 3_000_000
 _SUSPECT_TIME = 0.01  # at a cap, from which a trap is looked for before the caps have settled
@@ -52,11 +52,11 @@ def review(space: Space, run: LongRun, decide: Decide, columns: Bools) -> Review
             return Review(tails, for_cost, for_means, grows, math.inf, reason)
 
     is_settled = np.array_equal(for_cost, space.caps)
-    if not any(
+    is_suspect = run.fates > 1 or any(
         own.time_at_cap > _SUSPECT_TIME or (is_settled and own.moves_differ) for own in tails
-    ):
-        return Review(tails, for_cost, for_means, grows)
-    if any(own.farthest is None for own in tails):  # some cap is about to rise anyway
+    )
+    # Without a farthest value, some cap is about to rise anyway.
+    if not (tails and is_suspect) or any(own.farthest is None for own in tails):
         return Review(tails, for_cost, for_means, grows)
     trends = set()
     for trap in traps_of(space, decide, tails):
@@ -71,11 +71,20 @@ def review(space: Space, run: LongRun, decide: Decide, columns: Bools) -> Review
         if not unsure:
             grows |= trap.grows
             trends.add(trap.cost_trend)
+            if run.fates == 1 and _is_as_far_out(space, run, trap):
+                for_cost[trap.grows] = space.caps[trap.grows]
+                tails = [replace(own, doubt=0) if trap.grows[own.column] else own for own in tails]
     for_means[grows] = space.caps[grows]
     if len(trends := trends - {0}) != 1:
         return Review(tails, for_cost, for_means, grows)
     reason = f"a run can get to where {' and '.join(names[grows])} will grow for ever"
     return Review(tails, for_cost, for_means, grows, trends.pop() * math.inf, reason)
+
+
+def _is_as_far_out(space: Space, run: LongRun, trap: Trap) -> bool:
+    """As where a battery without a limit fills up: the cost is already that of the far values."""
+    allowed = TOLERANCE * space.process.scale(run.cost)
+    return not trap.cost_trend and abs(trap.cost - run.cost) <= allowed
 
 
 def check_next_caps(space: Space, caps: Ints, tails: list[Tail], advice: str) -> None:

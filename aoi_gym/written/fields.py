@@ -2,7 +2,9 @@
 
 import reprlib
 from collections.abc import Mapping, Sequence
-from typing import Any
+from contextlib import suppress
+from enum import IntEnum
+from typing import Any, get_args, get_type_hints
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,18 +26,22 @@ class Fields:
         is_unbounded: For each column.
     """
 
-    def __init__(
-        self, state_type: Any, lengths: Mapping[str, int | None], unbounded: Sequence[str]
-    ) -> None:
-        self._state_type, self.lengths = state_type, dict(lengths)
+    def __init__(self, state_type: Any, example: Sequence[Any], unbounded: Sequence[str]) -> None:
+        values = dict(zip(state_type._fields, example, strict=True))
+        lengths = {name: length_of(value) for name, value in values.items()}
+        self._state_type, self.lengths = state_type, lengths
         self.unbounded = [name for name in lengths if name in unbounded]
         self._is_flat = all(length is None for length in lengths.values())
+        named = _named_values(state_type, values)
+        self._named_values: dict[int, dict[int, Any]] = {}  # by column
         self.columns: list[str] = []
         self._places: dict[str, int | slice] = {}
         for name, length in lengths.items():
             first = len(self.columns)
             self._places[name] = first if length is None else slice(first, first + length)
             self.columns += [name] if length is None else [f"{name}[{k}]" for k in range(length)]
+            if name in named:
+                self._named_values |= dict.fromkeys(range(first, len(self.columns)), named[name])
         self.is_unbounded: Bools = np.zeros(len(self.columns), dtype=bool)
         for name in self.unbounded:
             self.is_unbounded[self._places[name]] = True
@@ -44,6 +50,8 @@ class Fields:
         return len(self.columns)
 
     def state(self, row: Sequence[Any]) -> Any:
+        for column, values in self._named_values.items():
+            row = [*row[:column], values.get(row[column], row[column]), *row[column + 1 :]]
         if self._is_flat:
             return self._state_type._make(row)
         return self._state_type._make(self.by_name(row).values())
@@ -100,6 +108,28 @@ class Fields:
             numbers = [whole_number(f"the cap of {name}", cap, 1, MAX_SHOWN) for cap in entries]
             caps[self._places[name]] = numbers if length_of(own) else numbers[0]
         return caps
+
+
+def _named_values(state_type: Any, example: Mapping[str, Any]) -> dict[str, dict[int, Any]]:
+    """For each field that is a `bool` or an `IntEnum`, its values by their numbers.
+
+    Without an annotation, the `example` shows the type.
+    """
+    hints = dict(getattr(state_type, "__annotations__", {}))
+    with suppress(NameError):  # a type that is local to a function, and is given as text
+        hints = get_type_hints(state_type)
+    found: dict[str, dict[int, Any]] = {}
+    for name, value in example.items():
+        if name in hints:
+            kinds = set(get_args(hints[name])) - {...} or {hints[name]}
+        else:
+            kinds = set(map(type, [value] if length_of(value) is None else value))
+        kind = kinds.pop() if len(kinds) == 1 else None
+        if kind is bool:
+            found[name] = {0: False, 1: True}
+        elif isinstance(kind, type) and issubclass(kind, IntEnum):
+            found[name] = {int(member): member for member in kind}
+    return found
 
 
 def observe(states: Ints) -> Array:

@@ -15,6 +15,7 @@ from aoi_gym.written.index import hashes
 from aoi_gym.written.space import Decide, Space
 
 _NEXT_VALUES, _RUNGS_PER_E = 32, 8
+_CLEARLY = 0.02  # between two chances
 _PART_ENDS = 128, 512, 1_000, 2**12, 2**15, 2**20
 
 
@@ -27,6 +28,7 @@ class Changes(NamedTuple):
     cost_or_moves_change: Bools  # from the previous value's
     counting_changes: Bools  # likewise, but counting on is no change
     highest_cost: Floats
+    rises_more: Bools  # whether the column is clearly likelier to rise than at the cap
 
     def first(self, flags: Bools) -> int:
         return int(self.values[flags.argmax()])
@@ -52,11 +54,12 @@ def probed(
     """(values, those states, the answers of `ask`), for a column's `values` from its cap up.
 
     Each state is raised in all columns that are at their caps, and if the rule takes that, also in
-    this one alone. The answers end where the rule fails, as when its cost overflows.
+    this one alone: those rows come last. The answers end where the rule fails, as when its cost
+    overflows.
     """
     states = space.states[numbers].astype(np.int64)
     together = states == space.caps
-    others = states[together.sum(axis=1) > 1]
+    others = space.states[_at_several_caps(space, numbers)].astype(np.int64)
     alone = np.broadcast_to(np.arange(states.shape[1]) == column, others.shape)
     both = np.vstack([states, others]), np.vstack([together, alone])
     answers = np.concatenate(list(_parts(*both, values, ask)))
@@ -93,23 +96,51 @@ def changes_of(space: Space, decide: Decide, column: int, numbers: Ints, values:
     return Changes(
         values=values[: len(found)],
         costs=np.abs(found[..., 0] - found[:1, :, 0]).max(axis=1) * from_cap[:, 0],
-        moves_differ=from_cap[:, 1],
-        cost_or_moves_change=from_previous[:, 0] | from_previous[:, 1],
-        counting_changes=from_previous[:, 2],
+        moves_differ=from_cap[:, 2],
+        cost_or_moves_change=from_previous[:, 0] | from_previous[:, 2],
+        counting_changes=from_previous[:, 3] & from_previous[:, 4],
         highest_cost=found[..., 0].max(axis=1),
+        rises_more=np.asarray((found[..., 1] > found[:1, :, 1] + _CLEARLY).any(axis=1)),
     )
 
 
-def _behaviour(space: Space, decide: Decide, column: int, states: States) -> Floats:
-    """(states, 3): a slot's cost, and two numbers that change whenever the next states do.
+def few_values(cap: int) -> Ints:
+    """Those that every state at a cap is asked about."""
+    return np.unique(np.clip([cap, 3 * cap + 1, _PART_ENDS[-3] - 1, MAX_SHOWN - 1], cap, MAX_SHOWN))
 
-    The first is of the next states cut at the caps. The second is of those seen from the value of
-    the `column`, so it stays the same where the rule just counts on.
+
+def most_changed(space: Space, decide: Decide, column: int, numbers: Ints, count: int) -> Ints:
+    """Among those states at the cap, some whose cost changes most, and whose moves do."""
+    values = few_values(int(space.caps[column]))
+    found = probed(space, numbers, column, values, partial(_behaviour, space, decide, column))
+    changes = np.abs(found - found[:1]).max(axis=0)
+    rows = np.argsort(-changes[:, :3], axis=0, kind="stable")[:count]
+    return np.unique(np.append(numbers, _at_several_caps(space, numbers))[rows])
+
+
+def _at_several_caps(space: Space, numbers: Ints) -> Ints:
+    return np.asarray(numbers[(space.states[numbers] == space.caps).sum(axis=1) > 1])
+
+
+def _behaviour(space: Space, decide: Decide, column: int, states: States) -> Floats:
+    """(states, 5): a slot's cost, the column's chance to rise, and three marks of the next states.
+
+    The first mark is of the next states cut at the caps. The others are of those seen from the
+    value of the `column`, and from each column's own. One stays the same where the rule counts on.
     """
     chances = space.rule.played(states, decide(states))
     outcomes = space.rule.outcomes(states, chances > 0)
-    level = states[outcomes.pairs // chances.shape[1], column, None]
-    is_high = space.rule.fields.is_unbounded & (2 * outcomes.after > level)
-    views = np.minimum(outcomes.after, space.caps), outcomes.after - is_high * (level + MAX_SHOWN)
-    found = [outcomes.costs, *(hashes(view + 1) / 2.0**64 for view in views)]
+    before, after = states[outcomes.pairs // chances.shape[1]], outcomes.after
+
+    def seen_from(level: Ints, columns: Bools) -> Ints:
+        return np.asarray(after - (columns & (2 * after > level)) * (level + MAX_SHOWN))
+
+    is_unbounded = space.rule.fields.is_unbounded
+    views = [
+        np.minimum(after, space.caps),
+        seen_from(before[:, [column]], is_unbounded),
+        seen_from(before, is_unbounded & (before >= space.caps)),
+    ]
+    rises = (after[:, column] > before[:, column]).astype(np.float64)
+    found = [outcomes.costs, rises, *(hashes(view + 1) / 2.0**64 for view in views)]
     return np.column_stack([(chances * outcomes.means(own, chances.shape)).sum(1) for own in found])

@@ -1,6 +1,7 @@
 """A user's problem, as functions of rows of whole numbers."""
 
 import dataclasses
+import inspect
 import math
 import reprlib
 from collections.abc import Callable, Sequence
@@ -12,7 +13,7 @@ import numpy as np
 
 from aoi_gym.interfaces.dynamics import States
 from aoi_gym.interfaces.policy import certain
-from aoi_gym.problem import Problem
+from aoi_gym.problem import Problem, settings_of
 from aoi_gym.support.arrays import Bools, Floats, Ints
 from aoi_gym.support.checks import one_of
 from aoi_gym.written.calls import Function, Uniforms
@@ -180,7 +181,8 @@ class Rule:
         cost = numbers[-1]
         is_number = type(cost) in (int, float) or isinstance(cost, Real | np.bool_)
         if not (is_number and abs(cost) < 1e308):
-            shown = "too large for a float" if type(cost) is int else reprlib.repr(cost)
+            is_vast = is_number and abs(cost) < math.inf
+            shown = "too large for a float" if is_vast else reprlib.repr(cost)
             raise SlipError(f"the cost must be a finite number, but is {shown}")
         return *self.fields.checked(numbers[:-1]), float(cost)
 
@@ -218,6 +220,11 @@ def _check_class(problem: Problem) -> None:
     kind, name = type(problem), type(problem).__name__
     if not (dataclasses.is_dataclass(kind) and kind.__dataclass_params__.frozen):
         raise ValueError(f"{name} must be a frozen dataclass: put @dataclass(frozen=True) above it")
+    if others := inspect.signature(kind).parameters.keys() - settings_of(problem).keys():
+        raise ValueError(
+            f"every setting of {name} must be a field of the dataclass, unlike {min(others)}; "
+            "write no __init__"
+        )
     if not hasattr(getattr(problem, "State", None), "_fields"):
         raise ValueError(f"{name} needs a `class State(NamedTuple)` inside it, with the fields")
     for method, arguments in (("start", "draw"), ("slot", "state, action, draw")):
@@ -247,4 +254,4 @@ def _fields_of(problem: Problem) -> Fields:
         raise ValueError(f"{slip}, at the start") from None
     given = [problem.unbounded] if isinstance(problem.unbounded, str) else problem.unbounded
     unbounded = [one_of("field in unbounded:", name, names) for name in given]
-    return Fields(problem.State, dict(zip(names, map(length_of, first), strict=True)), unbounded)
+    return Fields(problem.State, first, unbounded)

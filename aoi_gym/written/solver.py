@@ -1,6 +1,7 @@
 """The optimum of a written problem: its caps rise until nothing beyond them matters."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -17,7 +18,7 @@ from aoi_gym.support.progress import logged_if_long
 from aoi_gym.written.caps import basis_of, check_next_caps, guessed_states, review
 from aoi_gym.written.fields import NO_CAP
 from aoi_gym.written.policies import ProblemPolicy, TablePolicy
-from aoi_gym.written.probes import ladder, probed, spread_over
+from aoi_gym.written.probes import few_values, ladder, probed, spread_over
 from aoi_gym.written.rule import Rule
 from aoi_gym.written.space import Space, checked_space, first_caps, space_up_to
 from aoi_gym.written.tails import MAX_CAP
@@ -88,12 +89,14 @@ def solve(rule: Rule, given_caps: Ints | None = None, budget: float | None = Non
 
     cost = plan.run.cost
     is_within_budget = budget is None or plan.active_rate <= budget + 1e-9
-    if abs(cost - plan.lower) > PROVED * space.process.scale(cost) or not is_within_budget:
+    size = float(plan.run.shares @ np.abs(space.process.slot_costs(plan.run.chances)))
+    if abs(cost - plan.lower) > PROVED * space.process.scale(size) or not is_within_budget:
         why = ", since no one stationary policy is best within that budget" * (budget is not None)
         raise NotConvergedError(
             f"the least cost is {plan.lower:.9g} or more, but the best policy found costs "
             f"{cost:.9g} at an active rate of {plan.active_rate:.6g}{why}"
         )
+    _warn_if_actions_are_alike(space)
     solution = ProblemSolution(
         policy=policy,
         cost=cost,
@@ -105,6 +108,16 @@ def solve(rule: Rule, given_caps: Ints | None = None, budget: float | None = Non
         **basis_of(space, plan.run),
     )
     return Solved(solution, space, plan.optimum)
+
+
+def _warn_if_actions_are_alike(space: Space) -> None:
+    costs, ahead = space.process.costs, space.process.ahead(np.sqrt(np.arange(len(space)) + 1.0))
+    if costs.shape[1] > 1 and (costs == costs[:, :1]).all() and (ahead == ahead[:, :1]).all():
+        warnings.warn(
+            "all actions do the same in every state; slot gets an action's number, not its name",
+            RuntimeWarning,
+            stacklevel=2,
+        )
 
 
 def look_ahead(
@@ -154,8 +167,9 @@ def _first_lure(space: Space, plan: Plan, column: int) -> int | None:
     at_cap = np.flatnonzero(space.states[:, column] == space.caps[column])
     ask, scale = partial(_prospects, space, plan), space.process.scale(plan.run.cost)
     lures = []
-    for count, every_to in ((32, 0), (3, 4_096)) if len(at_cap) else ():
-        values = ladder(int(space.caps[column]), every_to)
+    cap = int(space.caps[column])
+    tries = (len(at_cap), few_values(cap)), (32, ladder(cap)), (3, ladder(cap, every_to=MAX_CAP))
+    for count, values in tries if len(at_cap) else ():
         found = probed(space, spread_over(at_cap, count), column, values, ask)
         change, margin = found - found[:1], PROVED * scale + 1e-13 * np.abs(found[:1])
         is_lower, is_higher = change < -margin, change > margin

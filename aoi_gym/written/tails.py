@@ -14,7 +14,7 @@ import numpy as np
 from aoi_gym.markov.process import LongRun
 from aoi_gym.support.arrays import Floats, Ints
 from aoi_gym.written.fields import MAX_SHOWN
-from aoi_gym.written.probes import Changes, changes_of, ladder, spread_over
+from aoi_gym.written.probes import Changes, changes_of, ladder, most_changed, spread_over
 from aoi_gym.written.space import Decide, Space
 
 TOLERANCE = 3e-9  # for each column, relative to the cost or to its mean
@@ -120,11 +120,20 @@ def tail_of(space: Space, run: LongRun, decide: Decide, column: int) -> Tail | N
         looks = [look(_sample(at_cap, _STATES_PROBED), ladder(cap, up_to=_GROWTH * cap + 32))]
         is_far = _cost_doubt(looks[0], decay, scale, is_whole=True)[1] == cap
     if is_far:
-        looks = [look(_sample(at_cap, _STATES_PROBED * (8 if is_blind else 1)), ladder(cap))]
-    if is_far and decay.ratio > _SLOW:
-        looks.append(look(at_cap[:_STATES_PROBED_CLOSELY], ladder(cap, every_to=MAX_CAP)))
+        odd = most_changed(space, decide, column, at_cap, _STATES_PROBED_CLOSELY)
+        some = np.union1d(odd, _sample(at_cap, _STATES_PROBED * (8 if is_blind else 1)))
+        looks = [look(some, ladder(cap))]
+        if decay.ratio > _SLOW:
+            some = np.union1d(odd[:_STATES_PROBED_CLOSELY], at_cap[:_STATES_PROBED_CLOSELY])
+            looks.append(look(some, ladder(cap, every_to=MAX_CAP)))
     is_whole = not is_far or all(one.values[-1] == MAX_SHOWN for one in looks)
     doubt, wanted = np.max([_cost_doubt(one, decay, scale, is_whole) for one in looks], axis=0)
+
+    # However little time falls at the cap, more may fall beyond if the tail does not keep falling.
+    upturn = looks[0].first(looks[0].rises_more)
+    is_level = decay.fall >= 1 and decay.time_at_cap > 0 and doubt > 0
+    if wanted == cap and (is_level or cap < upturn < MAX_CAP / 2):
+        wanted = 2 * upturn
 
     values = looks[0].values
     left = decay.doubts_left(values, 1.0 * values - cap)

@@ -14,6 +14,7 @@ from aoi_gym.written.tails import Tail
 
 _LEVELS = 5  # far values at which a trap's cost is compared
 _MOST_TRAPS = 20
+_HARDLY_EVER = 1e-7
 
 
 class Trap(NamedTuple):
@@ -21,17 +22,31 @@ class Trap(NamedTuple):
 
     Attributes:
         grows: For each column, whether it grows there without limit.
-        cost_trend: 1 or -1 if the cost then rises or falls without limit, and otherwise 0.
+        drains: Whether it drifts down instead, as a stable queue does. Then no growth is known.
+        cost: In the long run there.
+        cost_trend: 1 or -1 if that rises or falls without limit, and otherwise 0.
     """
 
     grows: Bools
+    drains: Bools
+    cost: float
     cost_trend: int
 
 
 def traps_of(space: Space, decide: Decide, tails: list[Tail]) -> list[Trap]:
+    """A column that drains is left at its cap, once it is hardly ever there."""
+    found = _suspects(space, decide, tails)
+    draining = [tail for tail in tails if any(trap.drains[tail.column] for trap in found)]
+    others = [tail for tail in tails if tail not in draining]
+    if draining and others and all(tail.time_at_cap < _HARDLY_EVER for tail in draining):
+        found += _suspects(space, decide, others)
+    return [trap for trap in found if trap.grows.any()]
+
+
+def _suspects(space: Space, decide: Decide, tails: list[Tail]) -> list[Trap]:
     far = space.caps.copy()
     for tail in tails:
-        far[tail.column] = tail.farthest
+        far[tail.column] = tail.farthest or far[tail.column]
     try:
         aged = explore(space.rule, space.caps, decide, far)
     except (TooLargeError, NotConvergedError):
@@ -55,7 +70,7 @@ def traps_of(space: Space, decide: Decide, tails: list[Tail]) -> list[Trap]:
         states = aged.states[own].astype(np.int64)
         weights = shares[own] / shares[own].sum()
         traps.append(_trap(space, decide, states, weights, far, is_stuck[suspect] & is_far))
-    return [trap for trap in traps if trap.grows.any()]
+    return traps
 
 
 def _trap(
@@ -71,11 +86,10 @@ def _trap(
         frequency = (weights[:, None] * chances).ravel()[outcomes.pairs] * outcomes.chances
         costs.append(frequency @ outcomes.costs)
     steps = outcomes.after - shown[outcomes.pairs // chances.shape[1]]
-    # A queue that drains from far values only seems to be stuck at its cap.
-    if ((frequency @ steps)[is_stuck] < -1e-12).any():
-        return Trap(np.zeros_like(is_stuck), 0)
+    drains = is_stuck & (frequency @ steps < -1e-12)
+    grows = is_stuck & (steps != 0).any(axis=0) & ~drains.any()
     rises = np.diff(costs)
     sign = int(np.sign(rises[0])) * (abs(rises[0]) > 1e-9 * abs(costs[0]))
     # Even a logarithm rises by as much each time, where a cost with a limit rises ever less.
     keeps_on = (sign * rises[1:] >= 0.98 * sign * rises[:-1]).all()
-    return Trap(is_stuck & (steps != 0).any(axis=0), int(sign * keeps_on))
+    return Trap(grows, drains, float(costs[-1]), int(sign * keeps_on))

@@ -81,7 +81,7 @@ def test_solve_saves_what_score_opens(case, cli):
         "gap_closed"
     ] == pytest.approx(1)
     policies.tabulate(case.problem, case.rule).save("rule.json")
-    assert f"{case.rule_cost:.4f}"[:-1] in cli("score", "rule.json", *case.options.split())[1]
+    assert f"{case.rule_cost:.6f}"[:-2] in cli("score", "rule.json", *case.options.split())[1]
 
 
 def test_a_task_counts_actions_and_slots(case):

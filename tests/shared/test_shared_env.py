@@ -102,7 +102,7 @@ def test_a_truth_value_names_no_source():
     env, envs = gym.make(SHARED_ID), gym.make_vec(SHARED_ID, 2)
     env.reset(), envs.reset()
     for step, action in ((env.step, True), (envs.step, [True, True])):
-        with pytest.raises(ValueError, match="from 1 to 2"):
+        with pytest.raises(ValueError, match="2 \\(switch to source 2\\), not (True|of type bool)"):
             step(action)
 
 

@@ -148,8 +148,8 @@ def test_a_trap_that_only_some_runs_meet_is_noticed():
 @pytest.mark.parametrize(
     ("policy", "message"),
     [
-        (lambda shown: shown[:, 0] > 3, "from 1 to 2, not of type bool"),
-        (lambda shown: np.full(len(shown), 0.5), "from 1 to 2, but action 0 is 0.5"),
+        (lambda shown: shown[:, 0] > 3, "from 0 to 2, not of type bool"),
+        (lambda shown: np.full(len(shown), 0.5), "from 0 to 2, but action 0 is 0.5"),
     ],
 )
 def test_an_unclear_policy_is_refused(policy, message):

@@ -7,7 +7,7 @@ import pytest
 
 from aoi_gym import NotConvergedError, TooLargeError, policies, regret, score, simulate, solve
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:all actions do the same")
 
 
 def sensor(penalty, success=1.0, price=0):
@@ -79,11 +79,20 @@ def test_a_policy_that_acts_at_one_age_only_is_not_taken_for_one_that_stops(writ
     assert cost_of(problem, lambda state: state.age == period) == pytest.approx((period + 1) / 2)
 
 
-@pytest.mark.parametrize(("base", "cost"), [(1.5, 3), (1.9, 19), (2, math.inf), (3, math.inf)])
+@pytest.mark.parametrize(
+    ("base", "cost"), [(1.5, 3), (1.9, 19), (1.95, 39), (2, math.inf), (3, math.inf)]
+)
 def test_an_exponential_cost(written, base, cost):
     problem = written(sensor(lambda age: base**age, success=0.5))
     found = policies.random(problem, 1).evaluation().figures()
     assert found["cost"] == pytest.approx(cost, rel=1e-7)
+
+
+@pytest.mark.parametrize("base", [1.97, 1.98, 1.99])
+def test_a_cost_that_overflows_before_it_settles_is_refused(written, base):
+    problem = written(sensor(lambda age: base**age, success=0.5))
+    with pytest.raises(ValueError, match="cost must be a finite number|OverflowError"):
+        policies.random(problem, 1).evaluation().figures()
 
 
 def queue(arrives, leaves, penalty=lambda length: length):
@@ -174,3 +183,66 @@ def test_a_rule_that_reads_a_changed_variable_is_solved_again(written):
     assert score(problem, policy).optimal_cost == pytest.approx(4.5)
     prices[0] = 2
     assert score(problem, policy).excess == pytest.approx(0)
+
+
+def test_a_cost_in_one_of_many_states_at_the_cap_is_seen(written):
+    """The age only counts in one slot of each frame."""
+
+    def slot(age, time, action, draw):
+        age = 1 if action else age + 1
+        return age, (time + 1) % 300, age * (time == 0) + 400 * action
+
+    problem = written(slot)
+    assert policies.random(problem, 0).evaluation().figures()["cost"] == math.inf
+    never_rare = policies.rule(problem, lambda state: state.age == 150)
+    assert never_rare.evaluation().figures()["cost"] == pytest.approx((2 + 800) / 300)
+
+
+def test_a_huge_penalty_on_most_actions_costs_no_precision(written):
+    def slot(age, mode, action, draw):
+        age = 1 if action == 1 and draw(0.2) else age + 1
+        return age, 0, age + 1e12 * (action > 1)
+
+    assert solve(written(slot, actions=range(30))).cost == pytest.approx(5, rel=1e-8)
+
+
+def test_a_queue_that_turns_upward_far_out(written):
+    def slot(length, mode, action, draw):
+        return max(length + (1 if draw(0.7 if 60 <= length < 300 else 0.3) else -1), 0), 0, length
+
+    assert policies.myopic(written(slot)).evaluation().figures()["cost"] == pytest.approx(299.5)
+
+
+@pytest.mark.parametrize("chance", [1e-3, 1e-20])
+def test_an_unlikely_start_in_a_trap(written, chance):
+    def slot(age, mode, action, draw):
+        mode = mode or 1 + draw(chance)
+        return 1 if mode == 1 and draw(0.5) else age + 1, mode, age
+
+    assert policies.myopic(written(slot)).evaluation().figures()["cost"] == math.inf
+
+
+def test_one_queue_may_drain_while_another_grows(written):
+    def slot(first, second, action, draw):
+        after = (first - draw(0.6), second) if first else (0, max(second - draw(0.6), 0))
+        return after[0] + draw(0.2), after[1] + draw(0.6), first + second
+
+    found = policies.myopic(written(slot, (0, 0), ("age", "mode"))).evaluation().figures()
+    assert found["cost"] == math.inf and "mode will grow" in found["reason"]
+
+
+def test_a_battery_without_a_limit_may_fill_up(written):
+    def slot(age, battery, action, draw):
+        if action and battery:
+            age, battery = 0, battery - 1
+        return age + 1, battery + draw(0.5), age + 1
+
+    policy = policies.rule(written(slot, (1, 0), ("age", "mode")), lambda state: state.age >= 4)
+    found = policy.evaluation().figures()
+    assert (found["cost"], found["means"]["mode"]) == (pytest.approx(2.5, 1e-8), math.inf)
+
+
+def test_a_budget_where_never_sending_ties(written):
+    best = solve(written(sensor(lambda age: age > 5)), max_active_rate=0.1)
+    assert (best.cost, best.active_rate) == pytest.approx((0.5, 0.1))
+    assert solve(written(sensor(lambda age: age)), max_active_rate=0.05).cost == pytest.approx(10.5)

@@ -15,7 +15,7 @@ import aoi_gym
 from aoi_gym import Link, SharedLink, load_policy, policies, score, simulate, solve
 from known_problems import Buffered, Harq, IncorrectInformation, Scheduling, Solar, UpdateOrWait
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:all actions do the same")
 
 
 @pytest.mark.parametrize(
@@ -44,6 +44,7 @@ def test_the_reference_values(problem, optimal, baseline):
         (Harq((0.5,), 0), 0.4, 3.2),
         (IncorrectInformation(send_cost=0), 0.1, 2.803321838),
         (Harq((0.0,), 0), 0.3, 2.2),  # every third or fourth slot
+        (Harq((0.0,), 0), 0.1, 5.5),
         (Harq((0.0,), 0), 0.002, 250.5),
         (Scheduling((1, 1), (0.9, 0.5), (13, 1), (1, 2)), 1, 36.250585),
     ],
@@ -243,10 +244,10 @@ def test_the_intervals_cover(waits):
     problem = Harq((0.0 if waits > 2 else 0.6,), send_cost=9)  # periodic, and not
     policy = policies.rule(problem, lambda state: state.age >= waits)
     exact = score(problem, policy)
-    estimates = [simulate(problem, policy, slots=3_000, runs=20, seed=seed) for seed in range(12)]
+    estimates = [simulate(problem, policy, slots=12_000, seed=seed) for seed in range(8)]
     for value, name in ((exact.cost, "cost_interval"), (exact.gap_closed, "gap_closed_interval")):
         intervals = (getattr(estimate, name) for estimate in estimates)
-        assert sum(low <= value <= high for low, high in intervals) >= 10
+        assert sum(low <= value <= high for low, high in intervals) >= 7
 
 
 def test_a_simulation_warns_of_a_field_that_keeps_growing():

@@ -2,7 +2,9 @@
 
 import math
 import random
+from collections import namedtuple
 from dataclasses import dataclass
+from enum import IntEnum
 from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
@@ -16,7 +18,7 @@ from aoi_gym import TooLargeError, policies, score, simulate, solve
 from aoi_gym.written.rule import Rule
 from known_problems import Scheduling, Solar
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore:all actions do the same")
 TABLE = np.linspace(0, 1, 200)
 
 
@@ -251,3 +253,50 @@ def test_so_is_one_whose_bounded_fields_have_too_many_values(written):
 
     with pytest.raises(TooLargeError, match=r"over \de\+0\d states"):
         solve(written(slot, unbounded=()))
+
+
+class Channel(IntEnum):
+    GOOD = 0
+    BAD = 1
+
+
+@dataclass(frozen=True)
+class Typed(aoi_gym.Problem):
+    class State(NamedTuple):
+        clock: int
+        channel: Channel
+        busy: tuple[bool, ...]
+
+    actions = ("only",)
+
+    def start(self, draw):
+        return self.State(draw(dict.fromkeys(range(500), 1 / 500)), Channel.GOOD, (False,))
+
+    def slot(self, state, action, draw):
+        after = self.State(state.clock, Channel(draw(0.25)), (draw(0.5),))
+        return after, (state.channel is Channel.BAD) + 10 * (state.busy[0] is True)
+
+
+def test_a_field_keeps_its_declared_type():
+    assert solve(Typed()).cost == pytest.approx(5.25)
+
+
+def test_without_annotations_the_first_state_shows_the_types():
+    class Untyped(Typed):
+        State = namedtuple("State", "clock channel busy")
+
+    assert solve(Untyped()).cost == pytest.approx(5.25)
+
+
+def test_a_setting_that_is_no_field_is_refused():
+    class Hidden(Solar):
+        def __init__(self, price):
+            self.price = price
+
+    with pytest.raises(ValueError, match="must be a field of the dataclass, unlike price"):
+        solve(Hidden(3))
+
+
+def test_an_action_compared_with_its_name_is_warned_of(written):
+    with pytest.warns(RuntimeWarning, match="number, not its name"):
+        solve(written(lambda age, mode, action, draw: (1, 0, action == "send")))
