@@ -372,3 +372,10 @@ class Dynamics(ABC):
 def as_played(actions: Ints, masks: Bools) -> Ints:
     """An action that is not allowed acts as the first that is."""
     return np.where(masks[np.arange(len(actions)), actions], actions, masks.argmax(axis=1))
+
+
+def chances_as_played(chances: Floats, masks: Bools) -> Floats:
+    """The same for (states, actions) chances."""
+    played = np.where(masks, chances, 0.0)
+    played[np.arange(len(masks)), masks.argmax(axis=1)] += (chances * ~masks).sum(axis=1)
+    return played

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from aoi_gym.interfaces.dynamics import chances_as_played
 from aoi_gym.interfaces.oracle import Asked, Oracle, Visits
 from aoi_gym.interfaces.policy import BasePolicy, check_same_link
 from aoi_gym.reading.forms import agent_for
@@ -26,10 +27,7 @@ class Answers:
             chances = self._policy.action_chances(observations)
         else:
             chances = self._policy.steady_chances(observations, is_checked=False)
-        masks = self._oracle.dynamics.masks(observations)
-        played = np.where(masks, chances, 0.0)
-        played[np.arange(len(masks)), masks.argmax(axis=1)] += (chances * ~masks).sum(axis=1)
-        return played
+        return chances_as_played(chances, self._oracle.dynamics.masks(observations))
 
     def visits(self) -> Visits:
         if isinstance(self._policy, BasePolicy):

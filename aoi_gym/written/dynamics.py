@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from aoi_gym.drawing.screen import Screen
 from aoi_gym.interfaces.dynamics import Batch, Dynamics, Info, Numbering, Run, States
+from aoi_gym.observations import MAX_SHOWN
 from aoi_gym.problem import Problem
 from aoi_gym.support.arrays import Array, Bools, Floats, Ints, Numbers
-from aoi_gym.written.fields import MAX_SHOWN, observe
+from aoi_gym.written.fields import observe
 from aoi_gym.written.naming import AbsentProblem, description_of, missing_class, name_of, title_of
 from aoi_gym.written.pilot import pilot_of
 from aoi_gym.written.playing import ProblemBatch, ProblemRun

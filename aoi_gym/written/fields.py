@@ -9,11 +9,11 @@ from typing import Any, get_args, get_type_hints
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aoi_gym.observations import MAX_SHOWN
 from aoi_gym.support.arrays import Array, Bools, Ints
 from aoi_gym.support.checks import one_of, whole_number
 from aoi_gym.written.draws import SlipError
 
-MAX_SHOWN = 2**24  # up to which float32 holds every whole number
 NO_CAP = np.iinfo(np.int64).max
 
 

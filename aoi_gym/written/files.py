@@ -1,4 +1,4 @@
-"""The policy files of a written problem. docs/problems.md describes the format."""
+"""The policy files of a written problem. docs/problem-reference.md describes the format."""
 
 from typing import Any
 

@@ -13,9 +13,10 @@ from aoi_gym.interfaces.dynamics import (
     States,
     as_played,
 )
+from aoi_gym.observations import MAX_SHOWN
 from aoi_gym.support.arrays import Array, Bools, Floats, Ints
 from aoi_gym.written.draws import AtRandom
-from aoi_gym.written.fields import MAX_SHOWN, observe
+from aoi_gym.written.fields import observe
 from aoi_gym.written.rule import Rule
 
 

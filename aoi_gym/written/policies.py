@@ -164,14 +164,14 @@ class TablePolicy(ProblemPolicy):
 def table_of(found: Evaluation, decide: Decide, whole: bool) -> TablePolicy:
     """It has the states that the policy reaches. A `whole` one has the rest too, if they fit."""
     space, chances = found.space, found.run.chances
+    reached = TablePolicy(space.rule.problem, space.caps, space.index, chances)
     if not whole:
-        table = TablePolicy(space.rule.problem, space.caps, space.index, chances)
-        table.known = found
-        return table
+        reached.known = found
+        return reached
     try:
         space = explore(space.rule, space.caps, most_states=_STATES_FOR_A_WHOLE_TABLE)
     except TooLargeError:
-        return TablePolicy(space.rule.problem, space.caps, space.index, chances)
+        return reached
     states = space.states.astype(np.int64)
     chances = space.rule.played(states, decide(states))
     return TablePolicy(space.rule.problem, space.caps, space.index, chances)

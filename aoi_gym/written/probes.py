@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.interfaces.dynamics import States
+from aoi_gym.observations import MAX_SHOWN
 from aoi_gym.support.arrays import Array, Bools, Floats, Ints
 from aoi_gym.support.interruptions import raise_if_interruption
-from aoi_gym.written.fields import MAX_SHOWN
 from aoi_gym.written.index import hashes
 from aoi_gym.written.space import Decide, Space
 
@@ -42,10 +42,6 @@ def ladder(cap: int, every_to: int = 0, up_to: int = MAX_SHOWN) -> Ints:
     rungs = np.geomspace(cap, up_to, max(round(_RUNGS_PER_E * math.log(up_to / cap)), 2))
     near = np.arange(cap, min(max(cap + _NEXT_VALUES, every_to), up_to))
     return np.unique(np.append(near, rungs.round())).astype(np.int64)
-
-
-def spread_over(numbers: Ints, count: int) -> Ints:
-    return np.asarray(numbers[np.unique(np.linspace(0, len(numbers) - 1, count).astype(int))])
 
 
 def probed(

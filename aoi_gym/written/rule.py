@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoi_gym.interfaces.dynamics import States
+from aoi_gym.interfaces.dynamics import States, chances_as_played
 from aoi_gym.interfaces.policy import certain
 from aoi_gym.problem import Problem, settings_of
 from aoi_gym.support.arrays import Bools, Floats, Ints
@@ -92,12 +92,7 @@ class Rule:
 
     def played(self, states: States, chances: Floats) -> Floats:
         """(states, actions). An action that is not allowed acts as the first that is."""
-        if not self.has_masks:
-            return chances
-        masks = self.masks(states)
-        played = chances * masks
-        played[np.arange(len(states)), masks.argmax(axis=1)] += (chances * ~masks).sum(axis=1)
-        return np.asarray(played)
+        return chances_as_played(chances, self.masks(states)) if self.has_masks else chances
 
     def outcomes(self, states: States, taken: Bools) -> Outcomes:
         """Of the (states, actions) that are `taken`, all of which must be allowed."""

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from aoi_gym.interfaces.dynamics import States
+from aoi_gym.observations import MAX_SHOWN
 from aoi_gym.support.arrays import Ints
 from aoi_gym.support.interruptions import raise_if_interruption
 from aoi_gym.written.draws import AtRandom
-from aoi_gym.written.fields import MAX_SHOWN
 from aoi_gym.written.rule import Outcomes, Rule
 
 _TRIAL_SLOTS = 150

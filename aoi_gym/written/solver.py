@@ -18,9 +18,9 @@ from aoi_gym.support.progress import logged_if_long
 from aoi_gym.written.caps import basis_of, check_next_caps, guessed_states, review
 from aoi_gym.written.fields import NO_CAP
 from aoi_gym.written.policies import ProblemPolicy, TablePolicy
-from aoi_gym.written.probes import few_values, ladder, probed, spread_over
+from aoi_gym.written.probes import few_values, ladder, probed
 from aoi_gym.written.rule import Rule
-from aoi_gym.written.space import Space, checked_space, first_caps, space_up_to
+from aoi_gym.written.space import Space, checked_space, first_caps, space_up_to, spread_over
 from aoi_gym.written.tails import MAX_CAP
 
 PROVED = 1e-8  # between the policy's cost and the lower bound, relatively

@@ -60,7 +60,7 @@ class Space:
     def differences(self) -> list[tuple[list[int], int]]:
         """Among some states and actions, those for which plain calls now give something else."""
         marks, found = np.sqrt(np.arange(len(self)) % 1_009 + 1), []
-        for number in np.unique(np.linspace(0, len(self) - 1, _STATES_RECHECKED).astype(int)):
+        for number in spread_over(np.arange(len(self)), _STATES_RECHECKED):
             state, costs = self.states[[number]], self.process.costs[number]
             taken = self.rule.masks(state) if self.chances is None else np.isfinite(costs)[None]
             now = self.rule.outcomes(state, taken)
@@ -71,6 +71,10 @@ class Space:
             is_same &= ~taken[0] | (np.abs(now.means(now.costs, costs.shape) - costs) <= rounding)
             found += [(state[0].tolist(), int(action)) for action in np.flatnonzero(~is_same)]
         return found
+
+
+def spread_over(numbers: Ints, count: int) -> Ints:
+    return np.asarray(numbers[np.unique(np.linspace(0, len(numbers) - 1, count).astype(int))])
 
 
 def nearest(index: StateIndex, fields: Fields, caps: Ints, states: States) -> Ints:

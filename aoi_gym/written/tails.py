@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from aoi_gym.markov.process import LongRun
+from aoi_gym.observations import MAX_SHOWN
 from aoi_gym.support.arrays import Floats, Ints
-from aoi_gym.written.fields import MAX_SHOWN
-from aoi_gym.written.probes import Changes, changes_of, ladder, most_changed, spread_over
-from aoi_gym.written.space import Decide, Space
+from aoi_gym.written.probes import Changes, changes_of, ladder, most_changed
+from aoi_gym.written.space import Decide, Space, spread_over
 
 TOLERANCE = 3e-9  # for each column, relative to the cost or to its mean
 MAX_CAP = 30_000

@@ -15,7 +15,7 @@ from aoi_bench.shipping import Parcel
 from aoi_gym import load_policy
 from aoi_gym.interfaces.dynamics import AnyProblem
 from aoi_gym.interfaces.policy import BasePolicy, policy_text
-from aoi_gym.kinds import dynamics_of, oracle_of
+from aoi_gym.kinds import oracle_of
 from aoi_gym.support.checks import one_of
 
 BASELINES = (  # each kind's oracle says which of them a link has
@@ -94,8 +94,8 @@ def policy_among(file: str | Path, links: Sequence[AnyProblem]) -> Any:
     """A file only describes a user's problem, so its policy needs the real one to be run."""
     policy = load_policy(file)
     for link in links:
-        if link != policy.link and dynamics_of(link).settings() == policy.link_settings():
-            return load_policy(file, link)
+        if (attached := policy.attached_to(link)) is not policy:
+            return attached
     return policy
 
 
