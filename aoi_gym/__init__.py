@@ -1,6 +1,7 @@
 """Skip or switch? An Age of Information environment for Gymnasium, with exact scores.
 
-Importing the package registers `AoISkipSwitch-v0` and its variants.
+Importing the package registers `AoISkipSwitch-v0` and every other id. There are three kinds of
+problem: a `Link`, a `SharedLink`, and a `Problem` that is written as one slot rule.
 """
 
 import sys

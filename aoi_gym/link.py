@@ -160,10 +160,12 @@ class Link:
 
     @property
     def min_size(self) -> int:
+        """The units of the smallest update."""
         return self.d if isinstance(self.d, int) else min(self.d)
 
     @property
     def max_size(self) -> int:
+        """The units of the largest update."""
         return self.d if isinstance(self.d, int) else max(self.d)
 
     @property

@@ -51,15 +51,22 @@ class Problem:
         return hash((type(self), _key(self)))
 
     def start(self, draw: Any) -> Any:
-        """The first state."""
+        """Return the first `State`, which may depend on `draw`."""
         raise NotImplementedError
 
     def slot(self, state: Any, action: int, draw: Any) -> tuple[Any, float]:
-        """The next state, and the slot's cost. The reward is minus that."""
+        """Play one slot from `state`, and return the next `State` and the slot's cost.
+
+        `action` is an index into `actions`. One that is not `allowed` has been replaced by then.
+        All chance must come from `draw`. The reward is minus the cost.
+        """
         raise NotImplementedError
 
     def allowed(self, state: Any, action: int) -> bool:
-        """Optional: the masks. An action that is not allowed acts as the first that is."""
+        """Optional: whether `action` may be taken in `state`, which gives the action masks.
+
+        An action that is not allowed acts as the first that is.
+        """
         return True
 
     def baseline(self, state: Any) -> int:
@@ -84,7 +91,9 @@ class Problem:
             name: That of a field of the dataclass.
             kind: `float`; `int`; `tuple`, of floats; or `dict`, of whole numbers with their
                 chances, as `draw` takes it.
-            at_least: A limit on the number, or on each; so are `above` and `at_most`.
+            at_least: The lowest value of the number, or of each.
+            above: A value that it must exceed.
+            at_most: Its highest value.
             length: Of a tuple. Without it, any that is not empty will do.
         """
 

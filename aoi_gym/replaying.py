@@ -26,13 +26,17 @@ NO_HINDSIGHT = "on a lossy link no schedule is known in advance, since it depend
 
 @dataclass(frozen=True)
 class Replay:
-    """Averages over the slots of a trace: expectations, where the policy or the link draws.
+    """What `replay` returns: averages over the slots of a trace.
+
+    Where the policy or the link draws, they are expectations.
 
     Attributes:
-        aoi: The policy's mean age, and `cost` its mean cost.
-        myopic_aoi: Myopic's, beside `myopic_cost`.
-        hindsight_cost: The least of any sender without a buffer that knew every arrival, or None on
-            a lossy link.
+        aoi: The policy's mean age.
+        cost: Its mean cost.
+        myopic_aoi: The myopic policy's mean age.
+        myopic_cost: Its mean cost.
+        hindsight_cost: The least cost of any sender without a buffer that knew every arrival, or
+            None on a lossy link.
         hindsight_aoi: The mean age of that schedule.
         reason: Why there is no hindsight optimum, or None.
         send_rate: The share of slots spent sending.
@@ -67,13 +71,15 @@ def replay(
     env: UsersEnv | None = None,
     deterministic: bool = True,
 ) -> Replay:
-    """Play a trace's arrivals to a policy, exactly.
+    """Play a trace's arrivals to a policy, and return its exact averages as a `Replay`.
 
     Args:
-        link: Gives the loss, the costs and the first age.
-        policy: As in `score`, and so are `env` and `deterministic`.
+        link: A `Link`, which gives the loss, the costs and the first age.
+        policy: As in `score`.
         trace: Its updates take their true sizes. For one that the link lacks, the policy decides as
             in `Policy.on`.
+        env: As in `score`.
+        deterministic: As in `score`.
     """
     checked_trace(trace)
 

@@ -16,7 +16,12 @@ from aoi_gym.support.arrays import Bools, Floats, Ints, Numbers
 
 
 class Action(IntEnum):
-    """What to do with an arrival: drop it, or send it in place of whatever is in flight."""
+    """What to do with an arrival on a `Link`.
+
+    Attributes:
+        SKIP: 0, to drop it.
+        SWITCH: 1, to send it in place of whatever is in flight.
+    """
 
     SKIP = 0
     SWITCH = 1

@@ -13,18 +13,24 @@ MAX_SLOTS = 250_000_000
 
 
 class Trace:
-    """The size that arrives in each slot, or 0. `trace[first:end]` is a stretch of it.
+    """Recorded traffic: the size that arrives in each slot, or 0.
+
+    `load_trace` makes one from a log. `len(trace)` counts its slots, and `trace[first:end]` is a
+    stretch of it.
 
     Args:
         sizes: One whole number for each slot.
 
     Attributes:
-        arrival_slots: The slots in which something arrives, and `arrival_sizes` what does.
+        arrival_slots: The slots in which something arrives.
+        arrival_sizes: The size that arrives in each of those.
         slot: The length of a slot in seconds, if the trace came from a log.
         rate: The bits per second that turned the log's bytes into sizes, if any did.
-        rows: The rows of the log that were used. Of those, `merged` gave way to a newer one in
-            their slot, and `reordered` came after a later one.
-        notes: What `load_trace` took the log to mean, and `warnings` what is doubtful about that.
+        rows: The number of rows of the log that were used.
+        merged: Those that gave way to a newer one in their slot.
+        reordered: Those that came after a later one.
+        notes: What `load_trace` took the log to mean.
+        warnings: What is doubtful about that.
         is_unit_guessed: Whether the log's times were numbers whose unit the user did not give.
     """
 
@@ -65,6 +71,7 @@ class Trace:
 
     @cached_property
     def sizes(self) -> Ints:
+        """One for each slot, as a read-only array."""
         sizes = np.zeros(self._length, dtype=np.int32)
         sizes[self.arrival_slots] = self.arrival_sizes
         sizes.flags.writeable = False

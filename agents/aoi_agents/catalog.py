@@ -22,6 +22,7 @@ LEARNERS = (
     *("dqn", "ppo", *STOCK_LEARNERS, "q-learning", "r-learning", "plug-in", "thompson"),
     *GENERAL_LEARNERS,
 )
+"""The names of the built-in learners, which `train` takes."""
 INSTALL_HINT = "install the agents extra: pip install '.[agents]' in a clone of aoi-gym"
 
 
@@ -88,15 +89,16 @@ def train(
 ) -> Policy | Any:
     """Train a built-in learner, and return its final policy.
 
-    On a `SharedLink` it returns the Stable-Baselines3 model, or a tabular learner's function of
-    observations, for `aoi_gym.score` or `simulate`. On a `Problem` it returns those only where the
-    policy reaches too many states for a table.
+    On a `Link` that is a `Policy`. On a `SharedLink` it is the Stable-Baselines3 model, or a
+    tabular learner's function of observations, for `aoi_gym.score` or `simulate`. For a `Problem`
+    it is a `ProblemPolicy`, or one of those where there are too many states for a table.
 
     Args:
         name: One of `LEARNERS`.
-        link: The link or the `Problem` to learn.
+        link: The `Link`, `SharedLink` or `Problem` to learn. Some learners only take a `Link`.
         seed: Seeds the whole run.
-        steps: A budget in actions, in place of the learner's own. `slots` is one in experience.
+        steps: A budget in actions, in place of the learner's own.
+        slots: A budget in slots of experience, in place of `steps`.
         settings: Hyperparameters, in place of the learner's own.
     """
     own = hyperparameters(name, link)
@@ -109,7 +111,12 @@ def train(
 
 
 def pretrained(name: str, scenario: str) -> Policy | Any:
-    """The policy that `name`, "dqn" or "ppo", learned on `scenario` with seed 0; needs no torch."""
+    """The `Policy` or `SharedPolicy` that a learner found with seed 0. It needs no torch.
+
+    Args:
+        name: "dqn" or "ppo".
+        scenario: A named link of one source, such as "paper"; or "pair" or "trio".
+    """
     folder = files("aoi_agents") / "trained" / one_of("learner", name, ("dqn", "ppo"))
     scenarios = sorted(file.name.removesuffix(".json") for file in folder.iterdir())
     with as_file(folder / f"{one_of('scenario', scenario, scenarios)}.json") as path:

@@ -74,6 +74,7 @@ class Task:
     gives no scores back.
 
     Attributes:
+        link: The `Link`, `SharedLink` or `Problem` to learn.
         seed: Seeds everything in the run.
         slots: The budget in slots of experience, or None where it is in `steps`.
         steps: The budget in actions, in place of `slots`.
@@ -128,7 +129,7 @@ class Task:
 
     @property
     def link(self) -> Any:
-        """The `Link`, `SharedLink` or `Problem`, for naming the policy's link and sizing inputs.
+        """The `Link`, `SharedLink` or `Problem`, for making a policy of it and sizing inputs.
 
         Learn the dynamics from experience.
         """
@@ -141,14 +142,14 @@ class Task:
         self._link = link
 
     def make_env(self, **kwargs: Any) -> Env:
-        """`gymnasium.make` for this link, with any further `kwargs`."""
+        """A new environment of the problem, from `gymnasium.make` with any further `kwargs`."""
         dynamics = dynamics_of(self._link)
         env = gymnasium.make(dynamics.env_id, **dynamics.env_arguments(), **kwargs)
         self._adopt(env.unwrapped)
         return env
 
     def make_vec(self, num_envs: int, **kwargs: Any) -> Envs:
-        """`gymnasium.make_vec` for `num_envs` native copies of this link, with any `kwargs`."""
+        """`num_envs` native copies of the problem, from `gymnasium.make_vec` with any `kwargs`."""
         dynamics = dynamics_of(self._link)
         settings = {**dynamics.env_arguments(), **kwargs}
         env = gymnasium.make_vec(dynamics.env_id, num_envs, "vector_entry_point", **settings)
@@ -168,8 +169,8 @@ class Task:
         """The budget in actions. From one in slots, it is as many as should fit.
 
         That is one for each slot on the plain environment, and far fewer behind decision steps,
-        which on a link of one source it assumes until an environment is made. That count comes
-        from a simulation of the link, which is no experience; the built-in learners do without it.
+        which on a link of one source it assumes until an environment is made. That count comes from
+        a simulation of the problem, which is no experience; the built-in learners do without it.
         """
         if self._steps is not None:
             return self._steps
@@ -247,7 +248,7 @@ class Task:
 
     @contextmanager
     def counting_everything(self) -> Iterator[SharedMeter]:
-        """For whoever runs the learner: count every environment of the link, however it is made."""
+        """For whoever runs the learner: count every environment of the problem, however made."""
         with counting(self._link, self.slots, oracle_of(self._link).has_optimum()) as meter:
             self._meter = meter
             yield meter

@@ -66,7 +66,7 @@ class BaseEnv:
 
     @property
     def link(self) -> AnyProblem:
-        """Its problem. Where that can be set, it takes effect from the next slot."""
+        """Its `Link`, `SharedLink` or `Problem`. Only a `Link` can be replaced in mid-run."""
         if self.hides_settings:
             raise AttributeError(f"the environment shows no link: {HIDDEN}")
         return self.link_dynamics.problem

@@ -42,7 +42,10 @@ class ProblemEnv(gymnasium.Env[Array, Any], BaseEnv):
     def reset(
         self, *, seed: int | None = None, options: Options | None = None
     ) -> tuple[Array, Info]:
-        """Start a run. `seed` seeds the arrivals and losses; there are no `options`."""
+        """Start a run, and return its observation and info. `seed` seeds every draw.
+
+        There are no `options`.
+        """
         if options:
             warn_of_unknown(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
@@ -54,7 +57,7 @@ class ProblemEnv(gymnasium.Env[Array, Any], BaseEnv):
         return self.link_run.observe(), self.link_run.info() | self.link_dynamics.no_events
 
     def step(self, action: Any) -> OneStep:
-        """Play one slot with `action`."""
+        """Play one slot, and return the observation, reward, terminated, truncated and info."""
         if type(action) is not int or not 0 <= action < self._choices:
             action = checked_action(action, self._choices, self.link_dynamics.action_names)
         rng = self._np_random  # `np_random` is a property, which would cost a tenth of a step
@@ -102,9 +105,11 @@ class ProblemEnv(gymnasium.Env[Array, Any], BaseEnv):
         self._recording = None
 
     def render(self) -> Any:
+        """The latest slots as text or an image, or None where the mode is "human" or None."""
         return None if self._recording is None else self._recording.render()
 
     def close(self) -> None:
+        """Close any window."""
         if self._recording is not None:
             self._recording.close()
 

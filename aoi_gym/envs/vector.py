@@ -60,9 +60,10 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
     def reset(
         self, *, seed: int | Sequence[Any] | None = None, options: Options | None = None
     ) -> tuple[Array, Info]:
-        """Start runs. `seed` is one, or a list with one for each link.
+        """Start runs, and return their observations and info.
 
-        `options={"reset_mask": booleans}` restarts only those links.
+        `seed` is one, or a list with one for each copy. `options={"reset_mask": booleans}` restarts
+        only those copies.
         """
         links = reset_mask(options, self.num_envs)
         warn_of_unknown(options or {}, known=["reset_mask"])
@@ -83,7 +84,10 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
         return first
 
     def step(self, actions: Array) -> Step:
-        """Play one slot on every link, with one of `actions` for each."""
+        """Play one slot on every copy, with one of `actions` for each.
+
+        Returns arrays of the observations, rewards, terminated and truncated, and the info.
+        """
         choices, names = self.link_dynamics.action_count, self.link_dynamics.action_names
         actions = checked_actions(actions, self.num_envs, choices, names=names)
         if self._clock is None:
@@ -196,6 +200,7 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
         self._recordings = ()
 
     def render(self) -> tuple[Any, ...] | None:
+        """A text or an image for each copy, or None where the mode is "human" or None."""
         frames = tuple(recording.render() for recording in self._recordings)
         return None if self.render_mode in (None, "human") else frames
 

@@ -34,13 +34,17 @@ class BasePolicy(ABC):
     ) -> tuple[Array, None]:
         """Actions for one observation or a batch, with Stable-Baselines3's signature.
 
+        Returns the actions, and None in place of a recurrent model's state.
+
         Args:
             observation: One raw observation, or a batch.
-            state: Unused, as is `episode_start`: a policy has no memory.
+            state: Unused, since a policy has no memory.
+            episode_start: Unused.
             deterministic: Unused. A stochastic policy always draws, so it runs as it is scored.
             action_masks: For each observation, which actions are allowed, as sb3-contrib passes
-                them. It chooses as if the other sources had no arrival, and where its choice is
-                still not allowed, it takes the only one that is.
+                them. On a shared link it chooses as if the sources that are ruled out had no
+                arrival. A choice that is still not allowed gives way to the only action that is, or
+                for a `Problem` to the first.
         """
         observations, masks = np.atleast_2d(observation), None
         if action_masks is not None:

@@ -69,18 +69,19 @@ class Yardsticks(NamedTuple):
 
 @dataclass(frozen=True)
 class Mistake:
-    """A state with an arrival, in which the policy does not always take the best action.
+    """A state in which the policy does not always take the best action, from a score's `mistakes`.
 
     On a shared link `age`, `elapsed`, `remaining` and `arrival_size` have an entry for each source.
     For a `Problem` they are None, and `state` has its fields.
 
     Attributes:
-        age: The age. With `and_older`, the entry stands for every higher age too.
+        age: The receiver's age.
+        and_older: Whether the state is at a cap, and so stands for every higher age too.
         elapsed: The slots spent on the update in flight.
         remaining: The units that it still needs.
         arrival_size: The size of the arrival.
-        switch_probability: The chance that the policy switches.
-        best_action: What the optimum does.
+        switch_probability: The chance that the policy takes an action other than 0.
+        best_action: What the optimum does: an `Action` on a `Link`, and otherwise its number.
         frequency: The share of all slots that are spent in the state.
         loss: What the state adds to the average cost: `frequency` times that of its choice.
         observation: The state as the environment shows it.
@@ -94,7 +95,7 @@ class Mistake:
     remaining: Any
     arrival_size: Any
     switch_probability: float
-    best_action: Any  # an `Action` on a link of one source, and otherwise its number
+    best_action: Any
     frequency: float
     loss: float
     observation: tuple[int, ...] = field(default=(), compare=False)
@@ -116,8 +117,8 @@ class BaseScore(ABC):
     def mistakes(self, count: int | None = 10) -> list[Mistake]:
         """The `count` states where the policy loses most (None for all), costliest first.
 
-        The losses of all of them sum to `cost - optimal_cost`. An infinite cost has a `reason`
-        instead, and so has a link's only source if it is never delivered. This solves the link
+        The losses of all of them sum to `cost - optimal_cost`. The list is empty where the cost is
+        infinite, or a `Link` can stop delivering; `reason` then says why. This solves the problem
         again, state by state, so it is only done when asked.
         """
         limit = None if count is None else whole_number("count", count, 0)
@@ -170,15 +171,17 @@ def new_score(score_type: type[BaseScore], policy: BasePolicy, figures: dict[str
 
 @dataclass(frozen=True)
 class Estimate:
-    """What `simulate` returns.
+    """What `simulate` returns for a `Link`.
 
     Attributes:
-        aoi: The mean age, and `interval` its Student-t confidence interval.
+        aoi: The mean age.
+        interval: Its Student-t confidence interval.
         slots: Those that were counted.
-        cost: The mean cost, and `cost_interval` its interval.
-        gap_closed: As in `Score`, but from the regret, which leaves out the luck of the arrivals;
-            so `gap_closed_interval` is far narrower than the cost's would make it. Both are None
-            where myopic is optimal, on a trace, and on a link that is too large for `regret`.
+        cost: The mean cost.
+        cost_interval: Its interval.
+        gap_closed: As in `Score`, but from the regret, which leaves out the luck of the arrivals.
+            None where myopic is optimal, on a trace, and on a link that is too large for `regret`.
+        gap_closed_interval: Its interval, which is far narrower than the cost's would make it.
     """
 
     aoi: float

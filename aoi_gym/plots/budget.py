@@ -42,7 +42,7 @@ def tradeoff(link: Link | Problem, *, ax: Axes | None = None) -> Axes:
         link: A `Link`, for the AoI against the share of slots spent sending; its own price, power
             and deadline play no part. Or a `Problem`, for its cost against the share of slots with
             an action other than 0; any price of its own stays in that cost.
-        ax: The axes to draw on, or None for new ones.
+        ax: The axes to draw on, or None for new ones. They are returned.
     """
     if isinstance(link, Link):
         best, curve, baselines = _of_link(replace(link, power=1.0, deadline=None, send_cost=0.0))

@@ -21,10 +21,10 @@ def myopic_gap(
     """The exact myopic cost minus the optimal cost, as the link's `p` takes each value of `ps`.
 
     Args:
-        link: Gives every setting but `p`.
+        link: A `Link`, which gives every setting but `p`.
         ps: The arrival rates.
         simulated: (p, gap) estimates to lay over the curve.
-        ax: The axes to draw on, or None for new ones.
+        ax: The axes to draw on, or None for new ones. They are returned.
     """
     ax = axes_or_new(ax)
     rates = list(ps)

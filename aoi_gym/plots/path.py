@@ -44,9 +44,9 @@ def sample_path(
         policy: As in `aoi_gym.score`.
         slots: The length of the run.
         seed: Seeds it.
-        fields: Columns of the observation, of which the first eight are drawn. The default is
-            all, or if they are more, the ages or a `Problem`'s unbounded fields.
-        ax: The axes to draw on, or None for new ones.
+        fields: Columns of the observation, of which the first eight are drawn. The default is all,
+            or if they are more, the ages or a `Problem`'s unbounded fields.
+        ax: The axes to draw on, or None for new ones. They are returned.
     """
     if isinstance(link, Link) and fields is None:
         ax = axes_or_new(ax)

@@ -40,8 +40,8 @@ def decision_map(
 ) -> Axes:
     """The action by two fields of the state. Cells that the policy never visits are pale.
 
-    A cell holds every value of the fields that are neither fixed nor in panels. It is split by
-    each action's share of the decisions that the policy makes there in the long run.
+    A cell holds every value of the fields that are neither fixed nor in panels. It is split by each
+    action's share of the decisions that the policy makes there in the long run.
 
     A `Link` with none of `x`, `y`, `fixed` and `panels` gets the action on an arrival, by age and
     by what is in flight. Where sending times vary, its rows are the most common situations.
@@ -49,15 +49,15 @@ def decision_map(
     Args:
         link: The `Link`, `SharedLink` or `Problem` that the policy acts on.
         policy: As in `aoi_gym.score`.
-        x: A column of the observation, such as "age", "age[0]" or on a shared link "age 1".
+        x: A column of the observation, such as `"age"`, `"age[0]"` or on a shared link `"age 1"`.
             The default is the first age.
         y: Another; the default is the next that is free.
-        fixed: The values of other fields. With no `x`, `y` or `fixed`, a shared link is idle,
-            and its first two sources have an arrival.
-        panels: A field to draw a panel for each value of, or `{field: values}`. The panels are
-            the `child_axes` of the result.
-        mistakes: From `Score.mistakes`, to mark with crosses.
-        ax: The axes to draw on, or None for new ones.
+        fixed: The values of other fields. With no `x`, `y` or `fixed`, a shared link is idle, and
+            its first two sources have an arrival.
+        panels: A field to draw a panel for each value of, or `{field: values}`. The panels are the
+            `child_axes` of the result.
+        mistakes: From a score's `mistakes`, to mark with crosses.
+        ax: The axes to draw on, or None for new ones. They are returned.
     """
     if isinstance(link, Link) and all(given is None for given in (x, y, fixed, panels)):
         return _link_map(link, policy, mistakes, ax)
@@ -112,9 +112,9 @@ def arrival_map(link: Link, policy: object, *, ax: Axes | None = None) -> Axes:
     """The action by the slots of the epoch in which the two updates arrived, as in the paper.
 
     Args:
-        link: The link that the policy acts on.
+        link: The `Link` that the policy acts on, with one size and no loss.
         policy: As in `aoi_gym.score`.
-        ax: The axes to draw on, or None for new ones.
+        ax: The axes to draw on, or None for new ones. They are returned.
     """
     first, second, chances = arrival_pairs(link, policy)
     ax = axes_or_new(ax)

@@ -34,9 +34,9 @@ class Sweep:
     """What `sweep` returns. Printing it shows the table.
 
     Attributes:
-        table: The columns by name: the setting's values, and then each line's exact costs, with
-            nan for one that was refused. `pandas.DataFrame` takes it as it is.
-        ax: The axes that were drawn on, and `figure` theirs.
+        table: The columns by name: the setting's values, and then each line's exact costs, with nan
+            for one that was refused. `pandas.DataFrame` takes it as it is.
+        ax: The axes that were drawn on.
     """
 
     table: dict[str, list[Any]]
@@ -44,6 +44,7 @@ class Sweep:
 
     @property
     def figure(self) -> Figure:
+        """The figure of those axes."""
         return cast(Figure, self.ax.figure)
 
     def __repr__(self) -> str:
@@ -54,7 +55,7 @@ class Sweep:
         return "\n".join("  ".join(row) for row in zip(*padded, strict=True))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write the table to `path`."""
+        """Write the table to `path` as CSV."""
         rows = [list(self.table), *zip(*self.table.values(), strict=True)]
         text = io.StringIO()
         csv.writer(text).writerows(map(spreadsheet_safe, row) for row in rows)
@@ -72,8 +73,9 @@ def sweep(
 ) -> Sweep:
     """The exact cost of the optimum and of some policies, as a setting takes each of some values.
 
-    Each finished value gets a line on standard error; raise the level of the `aoi_gym` logger to
-    silence that. A cost that is refused leaves a gap in its line, and a warning says why.
+    Returns a `Sweep`, with the axes and the table. Each finished value gets a line on standard
+    error; raise the level of the `aoi_gym` logger to silence that. A cost that is refused leaves a
+    gap in its line, and a warning says why.
 
     Args:
         problem: A `Problem` or a `Link`, which gives the other settings; a `SharedLink`, in which

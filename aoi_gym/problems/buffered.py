@@ -15,13 +15,14 @@ SKIP, SWITCH = 0, 1
 class Buffered(aoi_gym.Problem):
     """The skip-or-switch link, with room for the newest update that has not been sent.
 
-    An arrival replaces whatever was stored. A stored update starts as soon as the link is idle,
-    and `switch` starts it at once, in place of the one in flight. A delivery sets the age to the
-    slots since that update arrived. A slot costs the new age. The baseline never switches.
+    An arrival replaces whatever was stored. A stored update starts as soon as the link is idle, and
+    `switch` starts it at once, in place of the one in flight. A delivery sets the age to the slots
+    since that update arrived. A slot costs the new age. The baseline never switches. The
+    observation is `[age, elapsed, remaining, stored]`.
 
-    Keeping only the newest waiting update is the packet management of M. Costa, M. Codreanu and
-    A. Ephremides, "On the Age of Information in Status Update Systems With Packet Management",
-    IEEE Transactions on Information Theory, 2016. Their queue does not preempt.
+    Keeping only the newest waiting update is the packet management of M. Costa, M. Codreanu and A.
+    Ephremides, "On the Age of Information in Status Update Systems With Packet Management", IEEE
+    Transactions on Information Theory, 2016. Their queue does not preempt.
 
     Attributes:
         p: The chance of an arrival in each slot.

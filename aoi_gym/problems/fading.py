@@ -15,13 +15,14 @@ SKIP, SWITCH = 0, 1
 class Fading(aoi_gym.Problem):
     """The skip-or-switch link with losses, whose chance depends on a channel that the sender sees.
 
-    `switch` starts the update that has just arrived, in place of any in flight; `skip` drops it.
-    A delivery sets the age to the slots that the update took. After the slot the channel may
-    change. A slot costs the new age. The baseline starts when idle, and never preempts.
+    `switch` starts the update that has just arrived, in place of any in flight; `skip` drops it. A
+    delivery sets the age to the slots that the update took. After the slot the channel may change.
+    A slot costs the new age. The baseline starts when idle, and never preempts. The observation is
+    `[age, elapsed, remaining, arrival, good]`.
 
-    The channel is that of E. N. Gilbert, "Capacity of a Burst-Noise Channel", 1960, and
-    E. O. Elliott, "Estimates of Error Rates for Codes on Burst-Noise Channels", 1963, both in the
-    Bell System Technical Journal.
+    The channel is that of E. N. Gilbert, "Capacity of a Burst-Noise Channel", 1960, and E. O.
+    Elliott, "Estimates of Error Rates for Codes on Burst-Noise Channels", 1963, both in the Bell
+    System Technical Journal.
 
     Attributes:
         p: The chance of an arrival in each slot.

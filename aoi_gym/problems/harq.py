@@ -18,11 +18,11 @@ class Harq(aoi_gym.Problem):
     `wait` and `send` forget a failed packet, and `resend` without one is `send`. A packet that is
     decoded sets the age to its transmissions so far. One that fails as often as `errors` has
     entries is dropped. A slot costs the new age, and a transmission adds `send_cost`. The baseline
-    always sends a fresh packet.
+    always sends a fresh packet. The observation is `[age, attempts]`.
 
     The model is that of E. T. Ceran, D. Gündüz and A. György, "Average Age of Information With
-    Hybrid ARQ Under a Resource Constraint", IEEE Transactions on Wireless Communications, 2019.
-    For their constraint, use `solve(Harq(send_cost=0), max_active_rate=...)`.
+    Hybrid ARQ Under a Resource Constraint", IEEE Transactions on Wireless Communications, 2019. For
+    their constraint, use `solve(Harq(send_cost=0), max_active_rate=...)`.
 
     Attributes:
         errors: The chance that a packet's first transmission fails, its second, and so on. One

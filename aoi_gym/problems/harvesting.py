@@ -16,9 +16,10 @@ WAIT, SEND = 0, 1
 class Harvesting(aoi_gym.Problem):
     """A sensor makes an update at will, and pays for each with a unit of harvested energy.
 
-    `send` needs and uses one unit, and if it gets through, the age becomes 1. Afterwards a unit
-    may arrive, which is lost if the battery is full. A slot costs the new age. The baseline sends
-    whenever it can. The optimum waits for an age that is lower when the battery is fuller.
+    `send` needs and uses one unit, and if it gets through, the age becomes 1. Afterwards a unit may
+    arrive, which is lost if the battery is full. A slot costs the new age. The baseline sends
+    whenever it can. The optimum waits for an age that is lower when the battery is fuller. The
+    observation is `[age, battery]`.
 
     The model follows B. T. Bacinoglu and E. Uysal-Biyikoglu, "Scheduling Status Updates to Minimize
     Age of Information with an Energy Harvesting Sensor", 2017, whose sensor is not told of a loss,

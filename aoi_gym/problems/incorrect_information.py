@@ -16,9 +16,9 @@ class IncorrectInformation(aoi_gym.Problem):
     """The age counts only the slots for which the receiver has been wrong about a Markov source.
 
     A `send` that gets through gives the receiver the source's present value. The source then stays
-    or moves to any other value, all alike, so a receiver that is wrong can become right by luck.
-    A slot costs the new age, and sending adds `send_cost`. The baseline sends whenever the receiver
-    is wrong.
+    or moves to any other value, all alike, so a receiver that is wrong can become right by luck. A
+    slot costs the new age, and sending adds `send_cost`. The baseline sends whenever the receiver
+    is wrong. The observation is `[age]`.
 
     The model is that of A. Maatouk, S. Kriouile, M. Assaad and A. Ephremides, "The Age of Incorrect
     Information: A New Performance Metric for Status Updates", IEEE/ACM Transactions on Networking,

@@ -20,7 +20,8 @@ class Scheduling(aoi_gym.Problem):
     An action is the set of sources to serve, in the order of `itertools.combinations`. An update
     that gets through gives its receiver its own age, plus the slot. Afterwards each source may
     bring a new one. A slot costs the weighted sum of `penalty(source, new age)`. The baseline
-    serves the sources with the highest weight times age. Sources count from 0.
+    serves the sources with the highest weight times age. Sources count from 0. The observation is
+    every source's `age`, and then the age of each `stored` update.
 
     The model is the single-packet queue of I. Kadota and E. Modiano, "Minimizing the Age of
     Information in Wireless Networks with Stochastic Arrivals", IEEE Transactions on Mobile
@@ -65,6 +66,7 @@ class Scheduling(aoi_gym.Problem):
         return ["serve " + "+".join(map(str, sources)) for sources in self.served]
 
     def penalty(self, source: int, age: int) -> float:
+        """The cost of that source's `age`, before its weight: the age itself, unless overridden."""
         return age
 
     def start(self, draw: Any) -> State:

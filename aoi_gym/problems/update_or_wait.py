@@ -16,12 +16,13 @@ class UpdateOrWait(aoi_gym.Problem):
     """A sensor makes an update at will, which takes a random number of slots that it cannot see.
 
     `send` starts an update on an idle link, and nothing stops one in flight. A delivery sets the
-    age to the slots that the update took. A slot costs the new age. The baseline never waits,
-    which is not always optimal: right after a quick delivery, an update brings little that is new.
+    age to the slots that the update took. A slot costs the new age. The baseline never waits, which
+    is not always optimal: right after a quick delivery, an update brings little that is new. The
+    observation is `[age, elapsed]`.
 
-    This is a slotted form of the model of Y. Sun, E. Uysal-Biyikoglu, R. D. Yates, C. E. Koksal
-    and N. B. Shroff, "Update or Wait: How to Keep Your Data Fresh", IEEE Transactions on
-    Information Theory, 2017.
+    This is a slotted form of the model of Y. Sun, E. Uysal-Biyikoglu, R. D. Yates, C. E. Koksal and
+    N. B. Shroff, "Update or Wait: How to Keep Your Data Fresh", IEEE Transactions on Information
+    Theory, 2017.
 
     Attributes:
         service: The slots that an update can take, each with its chance.
@@ -52,7 +53,7 @@ class UpdateOrWait(aoi_gym.Problem):
         return self.State(age, elapsed), age
 
     def chance_of_ending(self, elapsed: int) -> float:
-        """P(service = elapsed | service >= elapsed)."""
+        """The chance that an update takes just `elapsed` slots, if it takes at least as many."""
         if elapsed not in self.service:
             return 0.0
         lasting = sum(chance for slots, chance in self.service.items() if slots >= elapsed)

@@ -64,6 +64,7 @@ class AoISkipSwitchTraceEnv(AoISkipSwitchEnv):
     def reset(
         self, *, seed: int | None = None, options: Options | None = None
     ) -> tuple[Array, Info]:
+        """Start a run, at the slot `options["start"]` of the trace if that is given."""
         warn_of_unknown(options or {}, known=["start"])
         start, arrivals = (options or {}).get("start", self._start), self.trace.arrival_slots
         gymnasium.Env.reset(self, seed=None if seed is None else int(seed))

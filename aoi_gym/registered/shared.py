@@ -21,6 +21,7 @@ class _Settings:
 
     @property
     def sources(self) -> tuple[Link, ...]:
+        """Those of its `link`."""
         return cast(SharedLink, self.link).sources
 
     @sources.setter
@@ -29,6 +30,7 @@ class _Settings:
 
     @property
     def weights(self) -> tuple[float, ...]:
+        """Those of its `link`."""
         return cast(SharedLink, self.link).weights
 
     @weights.setter
@@ -46,23 +48,23 @@ class AoISkipSwitchSharedEnv(ProblemEnv, _Settings):
 
     ## Observation
     `[age, elapsed, arrival, remaining, arrival_size]` for each source in turn, flat, as float32.
-    `elapsed` and `remaining` are 0 unless that source is in flight. The shown age stops at 2**24.
+    `elapsed` and `remaining` are 0 unless that source is in flight. The shown age stops at `2**24`.
 
     ## Actions
     0 skips every arrival. k switches to the arrival of source k, dropping whatever was in flight.
     Without an arrival there, it skips.
 
     ## Reward
-    Minus the sum of `weight * penalty(age)` at the end of the slot.
-    The objective is its long-run average.
+    Minus the sum of `weight * penalty(age)` at the end of the slot. The objective is its long-run
+    average.
 
     ## Start and end
     A run starts idle, with each age at its source's largest size. It never terminates;
     `gymnasium.make` truncates it after 10,000 slots.
 
     ## Info
-    `age`, an array over the sources, and the number of the source whose update the slot
-    `delivered` or `preempted`, or 0.
+    `age`, an array over the sources, and the number of the source whose update the slot `delivered`
+    or `preempted`, or 0.
     """
 
     link: SharedLink

@@ -20,23 +20,22 @@ class AoISkipSwitchEnv(ProblemEnv, ChangeableSettings):
 
     ## Arguments
     `p`, `d`, `success`, `burstiness`, `gaps`, `power`, `deadline` and `send_cost` are those of
-    `aoi_gym.Link`, which is kept as `link`.
-    `render_mode` is None, "ansi", "rgb_array" or "human". One mapping of them is taken too.
-    Setting `link`, or one of its settings, takes effect from the next slot.
+    `aoi_gym.Link`, which is kept as `link`. `render_mode` is None, "ansi", "rgb_array" or "human".
+    One mapping of them is taken too. Setting `link`, or one of its settings, takes effect from the
+    next slot.
 
     ## Observation
     `[age, elapsed, arrival]` as float32: the receiver's Age of Information, the slots spent on the
     update in flight (0 when idle), and whether an update has just arrived. With several sizes or
     `success < 1`, `[remaining, arrival_size]` follow. With `gaps` the last column is `quiet`, the
-    slots since the last arrival. The shown age stops at 2**24.
+    slots since the last arrival. The shown age stops at `2**24`.
 
     ## Actions
     0 skips the arrival. 1 switches to it, dropping whatever was in flight. Without an arrival the
     action has no effect.
 
     ## Reward
-    Minus the slot's cost: by default the age at its end.
-    The objective is its long-run average.
+    Minus the slot's cost: by default the age at its end. The objective is its long-run average.
 
     ## Start and end
     A run starts idle, with the age at the largest size. It never terminates; `gymnasium.make`

@@ -19,11 +19,11 @@ class AoIProblemEnv(ProblemEnv):
 
     ## Arguments
     `problem` is a `Problem`, or its class as "module:Class". Any further `settings` replace its
-    own. The result is kept as `link`, and as `problem`. `render_mode` is None, "ansi",
-    "rgb_array" or "human". One mapping of them all is taken too.
+    own. The result is kept as `link`, and as `problem`. `render_mode` is None, "ansi", "rgb_array"
+    or "human". One mapping of them all is taken too.
 
     ## Observation
-    The fields of the state in order, flat, as float32. A shown value stops at 2**24.
+    The fields of the state in order, flat, as float32. A shown value stops at `2**24`.
 
     ## Actions
     An index into `problem.actions`. One that is not allowed acts as the first that is.
@@ -52,6 +52,7 @@ class AoIProblemEnv(ProblemEnv):
 
     @property
     def problem(self) -> Problem:
+        """The same as `link`."""
         return self.link
 
 
@@ -92,6 +93,7 @@ class AoIProblemVectorEnv(ProblemVectorEnv):
 
     @property
     def problem(self) -> Problem:
+        """The same as `link`."""
         return self.link
 
 

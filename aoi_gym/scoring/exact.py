@@ -38,14 +38,23 @@ def score(
 ) -> Any:
     """Score a stationary policy exactly, by solving its Markov chain.
 
+    Returns a `Score` for a `Link`, a `SharedScore` for a `SharedLink` and a `ProblemScore` for a
+    `Problem`. Each has `cost`, `optimal_cost`, `myopic_cost`, `excess` and `gap_closed`. For a
+    policy with memory, or a problem that is too large, use `simulate`.
+
+    A function gets (n, k) observations and returns n actions, or (n, actions) probabilities. With
+    two actions it may return n probabilities of action 1. It may also take one observation at a
+    time. Any policy but ours is asked about the states up to the ages at which it spends time.
+
     Args:
-        link: The link to score on: a `Link`, a `SharedLink` that can be solved, or a `Problem`.
-        policy: One of ours; a function from (n, k) observations to n switch probabilities, or on a
-            shared link n actions, or from one to one; a model with `predict`, or that method; a
-            torch module; or a Q-table over `DiscreteObservation`. All but the first are read up to
-            the ages at which they spend time.
+        link: A `Link`, a `SharedLink` that can be solved, or a `Problem`.
+        policy: One of ours; a function of observations; a model with `predict`, or that method; a
+            torch module; or a Q-table over `DiscreteObservation`.
         env: The wrapped environment that the policy acts in. A model's own is the default.
         deterministic: Whether a model takes its best action, or draws from its distribution.
+
+    Raises:
+        TooLargeError: The policy's chain is past a size limit.
     """
     for_a_score = partial(oracle_of(link).tabulate, whole=False)
     return score_of(read_policy(link, policy, env, deterministic, for_a_score, link_must_stay=True))
@@ -56,8 +65,10 @@ def tabulate(
 ) -> Any:
     """Turn anything that `score` takes into our own policy, which can be saved without torch.
 
+    Returns a `Policy`, a `SharedPolicy` or a `ProblemPolicy` with the same exact score.
+
     Args:
-        link: The link that the policy acts on.
+        link: The `Link`, `SharedLink` or `Problem` that the policy acts on.
         policy: As in `score`.
         env: The wrapped environment that the policy acts in. A model's own is the default.
         deterministic: Whether a model takes its best action, or draws from its distribution.

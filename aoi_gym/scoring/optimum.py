@@ -28,48 +28,54 @@ def solve(
     caps: Mapping[str, Any] | int | None = None,
     max_active_rate: float | None = None,
 ) -> Any:
-    """Find the policy with the least long-run average cost, which by default is the AoI.
+    """Find the policy with the least long-run average cost, which on a link is the AoI by default.
+
+    Returns a `Solution` for a `Link`, a `SharedSolution` for a `SharedLink` and a `ProblemSolution`
+    for a `Problem`. Each has the `policy`, its `cost`, and `bounds` on the least cost.
 
     Args:
-        link: A `Link`; a `SharedLink` of a few sources, which takes no other argument; or a
-            `Problem`, which takes the last two.
-        method: "auto" (the fastest exact one), "vi" or "policy-iteration"; on the paper's link
-            also "renewal" or "structured-vi".
-        max_age: Solve the paper's truncation at this age instead of the real link.
-        max_send_rate: The largest share of slots to spend sending, in (0, 1].
-        caps: Solve the problem in which these unbounded fields stop at these values. Any other
-            gets a cap that it no longer notices.
-        max_active_rate: The largest share of slots with an action other than 0.
+        link: A `Link`, a `SharedLink` of a few sources, or a `Problem`.
+        method: For a `Link`: "auto" (the fastest exact one), "vi" or "policy-iteration"; on the
+            paper's link also "renewal" or "structured-vi".
+        max_age: For a `Link`: solve the paper's truncation at this age instead of the real link.
+        max_send_rate: For a `Link`: the largest share of slots to spend sending, in (0, 1].
+        caps: For a `Problem`: solve it with unbounded fields that stop at these values, given by
+            name or as one number for all. Any other gets a cap that it no longer notices.
+        max_active_rate: For a `Problem`: the largest share of slots with an action other than 0.
 
     Raises:
-        TooLargeError: The link is past a size limit.
+        TooLargeError: The problem is past a size limit.
         NotConvergedError: The method could not prove its answer.
     """
     return oracle_of(link).solve(Request(method, max_age, max_send_rate, caps, max_active_rate))
 
 
 def myopic(link: AnyProblem) -> Any:
-    """The policy for `link` that starts when idle, and never preempts.
+    """The baseline policy for `link`, from which `gap_closed` is measured.
 
-    On a shared link it starts the arrival whose source has the highest `weight * penalty(age)`.
-    For a `Problem` it is the `baseline`, or without one the action that costs least in this slot.
+    On a `Link` it starts when idle, and never preempts. On a `SharedLink` it does the same, with
+    the arrival whose source has the highest `weight * penalty(age)`. For a `Problem` it is the
+    `baseline`, or without one the action that costs least in this slot.
     """
     return oracle_of(link).myopic()
 
 
 def random(link: AnyProblem, probability: float = 0.5) -> Any:
-    """The policy for `link` that switches with a fixed `probability`, idle or busy.
+    """The policy for `link` that takes an action other than 0 with a fixed `probability`.
 
-    On a shared link it draws one of the slot's arrivals, all alike. For a `Problem` it draws one
-    of the allowed actions other than 0.
+    On a `Link` it switches, idle or busy. On a `SharedLink` it draws one of the slot's arrivals,
+    all alike. For a `Problem` it draws one of the allowed actions other than 0.
     """
     return oracle_of(link).random(probability)
 
 
 def load_policy(path: str | os.PathLike[str], link: AnyProblem | None = None) -> Any:
-    """Open the policy file at `path`. If `link` is given, the policy must be for that link.
+    """Open a policy file, and return its `Policy`, `SharedPolicy` or `ProblemPolicy`.
 
-    A file never imports a `Problem`. Without `link`, such a policy can act but not be scored.
+    Args:
+        path: A file that a policy's `save` wrote, or one typed in that format.
+        link: If it is given, the policy must be for this link or problem. A file never imports a
+            `Problem`, so without it such a policy can act but not be scored.
     """
     try:
         policy = parse_policy(read_json(Path(path).expanduser()), link)
@@ -82,11 +88,11 @@ def load_policy(path: str | os.PathLike[str], link: AnyProblem | None = None) ->
 
 
 class Matrices(NamedTuple):
-    """A finite decision process with n states.
+    """What `to_matrices` returns: a finite decision process with n states.
 
     Attributes:
-        transitions: An (n, n) sparse matrix for each action, such as skip and switch. Rows sum
-            to 1.
+        transitions: An (n, n) sparse matrix for each action, such as skip and switch. Rows sum to
+            1.
         costs: (n, actions), the expected cost of the slot.
         states: (n, k), each state as its observation.
     """
@@ -102,13 +108,19 @@ def to_matrices(
     *,
     max_elapsed: int | Sequence[int] | None = None,
 ) -> Matrices:
-    """The reachable states of `link` with the paper's truncation.
+    """The reachable states of a problem up to some caps, as `Matrices` for another solver.
 
-    The next age is `min(age + 1, max_age)` while the cost is still that of `age + 1`, so the
-    optimal gain is a lower bound on the optimal cost that rises to it with `max_age`. On a lossy
-    link elapsed time stops at `max_elapsed`, by default `max_age - 1`. On a shared link both
-    may be lists, with an entry for each source. For a `Problem`, `max_age` caps every unbounded
-    field, or is a dict with the cap of each.
+    This is the paper's truncation: a slot costs what it truly does, and only the next state is cut
+    at the caps. On a link the optimal gain is therefore a lower bound on the optimal cost, which
+    rises to it with `max_age`.
+
+    Args:
+        link: A `Link`, a `SharedLink` or a `Problem`.
+        max_age: The cap on the age. On a `SharedLink` it may be a list, with an entry for each
+            source. For a `Problem` it caps every unbounded field, or is a dict with the cap of
+            each.
+        max_elapsed: The cap on the elapsed time of a lossy link, by default `max_age - 1`. It may
+            be such a list too. A `Problem` takes none.
     """
     oracle = oracle_of(link)
     return matrices_of(oracle.truncation(max_age, max_elapsed), oracle.dynamics.action_count)

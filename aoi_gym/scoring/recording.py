@@ -61,8 +61,8 @@ class _VectorTally(_Tally):
 class RecordRegret(Wrapper, RecordConstructorArgs, PassesLink, Onlooker):
     """Sum what each decision loses against the optimum, and give the sum as `info["regret"]`.
 
-    It counts what the link is really told, wherever it sits among other wrappers, and changes
-    nothing else. The sums run on through resets.
+    It counts the actions that really reach the environment, wherever it sits among other wrappers,
+    and changes nothing else. The sums run on through resets.
 
     Args:
         env: An aoi-gym environment, with or without other wrappers.
@@ -87,12 +87,12 @@ class RecordRegret(Wrapper, RecordConstructorArgs, PassesLink, Onlooker):
 
     @property
     def regret(self) -> float:
-        """So far, in the link's cost."""
+        """The sum so far, in the problem's cost."""
         return self._tally.regret
 
     @property
     def slots(self) -> int:
-        """Played so far."""
+        """The slots played so far."""
         return self._tally.slots
 
     def reset(self, *, seed: int | None = None, options: Options | None = None) -> tuple[Any, Info]:
@@ -112,7 +112,7 @@ class RecordRegret(Wrapper, RecordConstructorArgs, PassesLink, Onlooker):
 class VectorRecordRegret(VectorWrapper, PassesLink, Onlooker):
     """`RecordRegret(env)` for the native vector environment.
 
-    `regret` and `slots` are sums over all links, and `info["regret"]` has each link's own.
+    `regret` and `slots` are sums over all copies, and `info["regret"]` has each copy's own.
     """
 
     def __init__(self, env: Envs) -> None:
@@ -127,12 +127,12 @@ class VectorRecordRegret(VectorWrapper, PassesLink, Onlooker):
 
     @property
     def regret(self) -> float:
-        """So far, in the link's cost."""
+        """The sum so far, in the problem's cost."""
         return float(self._tally.regrets.sum())
 
     @property
     def slots(self) -> int:
-        """Played so far."""
+        """The slots played so far."""
         return self._tally.slots
 
     def reset(self, *, seed: int | None = None, options: Options | None = None) -> tuple[Any, Info]:

@@ -21,17 +21,19 @@ _ADVICE = (
 def regret(link: AnyProblem, observations: ArrayLike, actions: ArrayLike) -> Floats:
     """What each action loses against the best one, if the optimum acts from then on.
 
-    The losses are in the link's cost, and 0 in a slot without an arrival. Their sum over a run is
-    its regret, and their mean over its slots tends to `cost - optimal_cost`.
+    Returns a loss for each action, in the problem's cost. On a `Link` that is 0 in a slot without
+    an arrival. The sum of the losses over a run is its regret, and their mean over its slots tends
+    to `cost - optimal_cost`.
 
     Args:
-        link: The link that the actions were taken on.
+        link: The `Link`, `SharedLink` or `Problem` that the actions were taken on.
         observations: (n, k) raw observations, as the environment gives them. More axes may come
             first, as in a vector environment's (steps, n, k); the losses then have them too.
         actions: The n actions that were taken on seeing them.
 
     Raises:
-        TooLargeError: The link is past a size limit.
+        ValueError: An observation is no state of the problem.
+        TooLargeError: The problem is past a size limit.
     """
     oracle = oracle_of(link)
     losses = oracle.losses()

@@ -62,27 +62,32 @@ def simulate(
     deterministic: bool = True,
     with_regret: bool = True,
 ) -> Any:
-    """Estimate the AoI of a policy, which may have memory, and the gap that it closes.
+    """Estimate the cost of a policy, which may have memory, and the gap that it closes.
 
-    `score` is exact where it applies. The slots are shared among `runs` independent runs, each
-    after a warm-up that is not counted. The policy is called once a slot with one observation for
-    each run, and `predict` gets its own state back.
+    Returns an `Estimate` for a `Link`, a `SharedEstimate` for a `SharedLink` and a
+    `ProblemEstimate` for a `Problem`. `score` is exact where it applies.
 
-    On a `SharedLink`, a model runs in a copy of its own environment unless `env` is given, and time
-    limits are lifted. Where there is no optimum, the policy is compared with `policies.index`.
+    The slots are shared among independent runs, each after a warm-up that is not counted. The
+    policy is called once a slot with one observation for each run, and `predict` gets its own state
+    back. On a `SharedLink` or a `Problem`, a model runs in a copy of its own environment unless
+    `env` is given. A `SharedLink` that cannot be solved has `policies.index` in place of the
+    optimum.
 
     Args:
-        link: The link to run.
-        policy: As in `score`, and so is `deterministic`.
+        link: The `Link`, `SharedLink` or `Problem` to run.
+        policy: As in `score`.
         slots: Those that are counted, over all runs.
-        runs: The number of independent runs.
+        runs: The number of independent runs. A `SharedLink` or a `Problem` gets fewer if they would
+            be short.
         seed: Seeds the runs, and for this call the global generators.
         confidence: Of the intervals.
-        env: A wrapped Gymnasium environment or a Stable-Baselines3 `VecEnv`. It is run as it is, as
-            one run with its time limit, which covers wrappers with memory such as a frame stack.
-            Its running statistics are left alone.
-        with_regret: Whether to estimate `gap_closed`, for which the link must be solved, or
-            the index policy run.
+        env: A wrapped Gymnasium environment or a Stable-Baselines3 `VecEnv`. It is run as it is,
+            which covers wrappers with memory such as a frame stack, and its running statistics are
+            left alone. On a `Link` it makes one run, with its time limit. Otherwise each copy is a
+            run, and time limits are lifted.
+        deterministic: As in `score`.
+        with_regret: Whether to estimate `gap_closed`, for which the problem must be solved, or the
+            index policy run.
     """
     oracle = oracle_of(link)
     agent = agent_for(attached(policy, link), deterministic, oracle.dynamics.action_count)

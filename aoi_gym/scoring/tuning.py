@@ -15,10 +15,10 @@ _TIE = 2e-8  # relative; exact costs are no more precise
 def tune(family: Callable[[int], Any]) -> int:
     """The whole number from 1 up, such as a threshold, for which `family(number)` costs least.
 
-    The `family` returns one of our policies, as from `policies.rule`. The number doubles until the
-    exact cost stops falling, and the search then closes in. So it needs a cost that falls and then
-    rises or levels off, and finds only the first of several dips. If it is level all the way to
-    16,384, the answer is 1.
+    The `family` returns one of our policies, as from `policies.rule`, so the best policy is
+    `family(tune(family))`. The number doubles until the exact cost stops falling, and the search
+    then closes in. So it needs a cost that falls and then rises or levels off, and finds only the
+    first of several dips. If it is level all the way to 16,384, the answer is 1.
 
     Raises:
         TooLargeError: The cost still falls at 16,384.

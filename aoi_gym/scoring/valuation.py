@@ -65,11 +65,13 @@ class Values:
 
     @cached_property
     def hardness(self) -> Hardness:
-        """It is computed on first use, which takes a short simulation."""
+        """How hard the problem is to learn. Its first use takes a short simulation."""
         return hardness_of(oracle_of(self.problem), self.action_values, self.occupancy)
 
     def at(self, observations: ArrayLike) -> Floats:
-        """The action values of any raw `observations`, listed or not: (..., k) -> (..., actions).
+        """The action values of any raw `observations`, listed or not.
+
+        Observations of the shape (..., k) give values of the shape (..., actions).
 
         Raises:
             ValueError: An observation is no state of the problem.
@@ -101,6 +103,8 @@ class Values:
 
 def values(problem: AnyProblem) -> Values:
     """The gain, the bias, the optimal action values and the optimum's occupancy, by observation.
+
+    Returns them as `Values`, whose `hardness` says how hard the problem is to learn.
 
     Args:
         problem: A `Link`, a `SharedLink` of a few sources, or a `Problem`.

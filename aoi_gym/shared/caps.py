@@ -69,9 +69,10 @@ def state_count(link: SharedLink, caps: Caps) -> int:
 
 
 def count_states(link: SharedLink) -> int:
-    """The states with which `solve` starts on the shared `link`. It takes up to 20 million.
+    """The number of states with which `solve` starts on the shared `link`.
 
-    This is found at once, for any number of sources. `solve` adds more where its bounds need them.
+    This is found at once, for any number of sources. `solve` adds more where its bounds need them,
+    and takes up to 20 million.
     """
     return state_count(checked_shared(link), caps_for(link, first_tolerance(link)))
 

@@ -65,6 +65,7 @@ class SharedLink:
 
     @property
     def weighted_sources(self) -> list[tuple[Link, float]]:
+        """Each source with its weight."""
         return list(zip(self.sources, self.weights, strict=True))
 
     @property

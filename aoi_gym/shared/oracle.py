@@ -75,7 +75,8 @@ class SharedScore(BaseScore):
         send_rate: The share of slots spent sending.
         starved: The numbers of the sources that it can stop delivering for ever.
         reason: The same in words, or None.
-        optimal_aoi: The `aoi` of the optimum, beside `myopic_aoi`.
+        optimal_aoi: The `aoi` of the optimum.
+        myopic_aoi: That of the myopic policy.
         read_through: As in `Score`.
     """
 
@@ -101,24 +102,30 @@ class SharedScore(BaseScore):
 
 @dataclass(frozen=True)
 class SharedEstimate(Estimate):
-    """What `simulate` returns on a shared link. Only `optimal_cost` and `lower_bound` are exact.
+    """What `simulate` returns for a `SharedLink`.
 
     Attributes:
-        cost: The mean cost, and `cost_interval` its interval. Where there is an optimum, they come
-            from the regret.
-        aoi: The sum of weight times mean age, and `interval` its interval.
+        cost: The mean cost. Where there is an optimum, it comes from the regret.
+        cost_interval: Its confidence interval.
+        aoi: The sum of weight times mean age.
+        interval: Its interval.
         slots: Those that were counted.
-        gap_closed: 0 at myopic and 1 at the policy that it was `compared_with`, with
-            `gap_closed_interval`. None where the two cannot be told apart.
+        gap_closed: 0 at myopic and 1 at the policy that it was `compared_with`. None where the two
+            cannot be told apart.
+        gap_closed_interval: Its interval.
         ages: Each source's mean age.
-        compared_with: "optimum" where the link can be solved, and otherwise "index".
-        optimal_cost: None without an optimum. Only then are the bound and the index given.
-        lower_bound: A cost that no policy can beat.
-        index_cost: The index policy's, on the same arrivals and losses, with `index_interval`.
-        over_index: `cost - index_cost`, and `over_index_interval` its paired interval.
+        compared_with: "optimum" where the link can be solved, and otherwise "index". None if there
+            was no comparison, as with `with_regret=False`.
+        optimal_cost: Exact, or None without an optimum. Only then are the bound and the index
+            given.
+        lower_bound: A cost that no policy can beat. It is not simulated.
+        index_cost: The index policy's, on the same arrivals and losses.
+        index_interval: Its interval.
+        over_index: `cost - index_cost`.
+        over_index_interval: Its paired interval.
         myopic_cost: Exact where there is an optimum, and otherwise like `index_cost`.
-        starved: The numbers of the sources that it hardly delivered. The true cost may then be
-            far higher, or infinite.
+        starved: The numbers of the sources that it hardly delivered. The true cost may then be far
+            higher, or infinite.
     """
 
     ages: tuple[float, ...] = ()

@@ -27,7 +27,7 @@ _ADVICE = "lower_bound(link) and policies.index(link) work for any number of sou
 
 @dataclass(frozen=True)
 class SharedSolution:
-    """A solved shared link.
+    """What `solve` returns for a `SharedLink`.
 
     Attributes:
         cost: The exact average cost of `policy` on the real, uncapped link.
@@ -36,7 +36,8 @@ class SharedSolution:
         aoi: The sum of weight times mean age, which is `cost` without a power or a deadline.
         ages: Each source's mean age. With a deadline the optimum may starve one, whose age is inf.
         send_rate: The share of slots spent sending.
-        states: Those that value iteration ran over, and `iterations` its sweeps.
+        states: Those that value iteration ran over.
+        iterations: Its sweeps.
     """
 
     cost: float

@@ -44,10 +44,11 @@ _DECISION_STEPS_HINT = (
 
 @dataclass(frozen=True)
 class Score(BaseScore):
-    """What a policy achieves in the long run. Nothing is simulated and nothing is clipped.
+    """What a policy achieves on a `Link` in the long run.
 
-    A slot's cost is its age unless the link has a power, a deadline or a price. Where the link is
-    too large to solve, everything that needs the optimum is None.
+    Nothing is simulated and nothing is clipped. A slot's cost is its age unless the link has a
+    power, a deadline or a price. Where the link is too large to solve, everything that needs the
+    optimum is None.
 
     Attributes:
         aoi: The average age. Infinite if the policy can stop delivering for ever.
@@ -60,7 +61,9 @@ class Score(BaseScore):
         preemption_rate: Updates dropped in flight, per slot.
         reason: Why `aoi` or `cost` is infinite, or None.
         read_through: The wrappers that the policy was read behind, or "raw observations".
-        cost: The average cost, beside `optimal_cost` and `myopic_cost`.
+        cost: The average cost.
+        optimal_cost: The least that any policy has.
+        myopic_cost: That of the myopic policy.
         send_rate: The share of slots spent sending.
         scored: Only an argument: the policy that `mistakes` looks at.
     """

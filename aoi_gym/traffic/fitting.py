@@ -33,14 +33,17 @@ def fit(
     deadline: int | None = None,
     send_cost: float = 0.0,
 ) -> Link:
-    """The link whose gaps and sizes are as frequent as a trace's.
+    """The `Link` whose gaps and sizes are as frequent as a trace's.
 
     Where that would be slow to solve, the longest gaps and sizes are cut and sizes are grouped,
     with a warning that says how. Fewer than 50 arrivals get a warning too.
 
     Args:
         trace: It needs arrivals in two slots or more.
-        success: As in `Link`, and so are `power`, `deadline` and `send_cost`.
+        success: As in `Link`.
+        power: As in `Link`.
+        deadline: As in `Link`.
+        send_cost: As in `Link`.
     """
     link, notes = fitted(
         trace, success=success, power=power, deadline=deadline, send_cost=send_cost

@@ -30,6 +30,7 @@ class PassesLink(ChangeableSettings):
 
     @property
     def link(self) -> AnyProblem:
+        """The `Link`, `SharedLink` or `Problem` of the environment below."""
         return self.env.unwrapped.link
 
     @link.setter

@@ -48,23 +48,27 @@ class _Stretch:
 
 
 class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
-    """Ask the agent only when an update arrives while the link is busy. An idle link starts,
-    unless sending has a price or the link is shared: then the agent is asked about every arrival.
+    """Ask the agent only in the slots that hold a decision, and play the others for it.
+
+    On a `Link` a decision is an arrival while the link is busy, and an idle link starts. Where
+    sending has a price, and on a `SharedLink`, every arrival is one. For a `Problem` it is a slot
+    in which several actions are allowed.
 
     A step's reward is the sum over its slots. `info` adds their number, `slots`, and the sum of
     their costs, `cost`. `reset` runs up to the first decision and reports that as `lead_slots` and
     `lead_cost`. Both have all four keys, with 0 for the other's. A step also returns at the time
-    limit, which still counts slots, and after 100 deliveries without a decision, or on a shared
-    link 10,000 slots; the next action then has no effect.
+    limit, which still counts slots, and after 100 deliveries without a decision, or 10,000 slots on
+    a `SharedLink` or a `Problem`; the next action then has no effect.
 
-    Directly above `gymnasium.make` it draws the gaps between one source's arrivals. Above other
-    wrappers, or when rendering, it walks through every slot so that they see them all.
+    Directly above `gymnasium.make` it draws the gaps between a `Link`'s arrivals. Otherwise, or
+    when rendering, it walks through every slot, so that the wrappers below see them all.
 
     Args:
         env: An aoi-gym environment, with or without other wrappers.
         end_at_delivery: Terminate the episode when the link starts afresh, which makes an
             undiscounted return exact. That is at a delivery, and on a bursty link at one with no
-            arrival next. `reset` then continues the same run. Needs one size, no loss or gaps.
+            arrival next. `reset` then continues the same run. It needs a `Link` with one size, and
+            no loss, gaps or trace.
     """
 
     _onlookers: Sequence[Onlooker] = ()  # which a pickle made by 0.2 lacks
@@ -93,6 +97,7 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
             self._base.wrapper_notes.has_decision_steps = True
 
     def reset(self, *, seed: int | None = None, options: Options | None = None) -> tuple[Any, Info]:
+        """Start a run, or continue one that ended at a delivery, and play up to a decision."""
         if self._renewal is None or seed is not None or self._renewal[1] != self._base.link:
             observation, self._first_info = self.env.reset(seed=seed, options=options)
             self._clock, self._time_limit = 0, time_limit_of(self.env)
@@ -117,6 +122,7 @@ class DecisionSteps(Wrapper, RecordConstructorArgs, PassesLink):
         return lead.observation if lead.slots else observation, info
 
     def step(self, action: object) -> tuple[Any, float, bool, bool, Info]:
+        """Take `action`, and play up to the next decision."""
         base = self._base
         action = checked_action(action, base.link_dynamics.action_count)
         base.check_started()

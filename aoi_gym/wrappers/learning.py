@@ -17,11 +17,14 @@ def for_learning(env: Env) -> Env: ...
 @overload
 def for_learning(env: Envs) -> Envs: ...
 def for_learning(env: Env | Envs) -> Env | Envs:
-    """Decision steps, centred rewards of order 1, and scaled observations, scalar or vector.
+    """Wrap an environment for learning, and return the result.
 
-    On a link with one size and no loss or gaps, episodes end at deliveries: train with gamma = 1.
-    On other links they run on: train with a gamma from 0.75 to 0.95, or 0.97 with a price.
-    On a shared link every slot stays a step: train with a gamma near 0.99.
+    It gets centred rewards of order 1 and scaled observations, and on a `Link` decision steps. The
+    discount to train with depends on the problem:
+
+    - On a `Link` with one size and no loss or gaps, episodes end at deliveries: use gamma = 1.
+    - On any other `Link` they run on: use a gamma from 0.75 to 0.95, or 0.97 with a price.
+    - On a `SharedLink` or a `Problem` every slot stays a step: start from a gamma near 0.99.
 
     Args:
         env: An aoi-gym environment with raw observations, scalar or the native vector one.

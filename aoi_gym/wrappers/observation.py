@@ -84,10 +84,12 @@ def _toy_text(numbering: Numbering, actions: int) -> ToyText:
 class ScaleObservation(
     gymnasium.ObservationWrapper[Array, Any, Array], RecordConstructorArgs, PassesLink
 ):
-    """Map each column's usual range to [-1, 1], using the link's settings alone.
+    """Map each column's usual range to [-1, 1], for networks.
 
-    For age that range is one typical epoch, and for elapsed one mean sending time. Both are
-    clipped at six times their range, so a network is never asked far outside its experience.
+    On a link the ranges follow from the settings: one typical epoch for the age, and one mean
+    sending time for elapsed. For a `Problem` they come from a short seeded run at random. These
+    columns are clipped at six times their range, so a network is never asked far outside its
+    experience.
 
     Args:
         env: An aoi-gym environment with raw observations.
@@ -100,6 +102,7 @@ class ScaleObservation(
         self.observation_space = self.encode.space
 
     def observation(self, observation: Array) -> Array:
+        """The scaled form of a raw `observation`."""
         return self.encode(observation)
 
 
@@ -108,13 +111,15 @@ class DiscreteObservation(
 ):
     """Number the reachable states, for tabular methods.
 
-    Ages from `max_age` up share a number; the default is a typical epoch plus the largest size.
-    On a lossy link so do elapsed times from twice the mean sending time up.
+    Ages from `max_age` up share a number. On a lossy link so do elapsed times from twice the mean
+    sending time up.
 
     Args:
         env: An aoi-gym environment with raw observations.
-        max_age: The highest age that has a number of its own; on a shared link, that of
-            every source or a list of them.
+        max_age: The highest age that has a number of its own; by default a typical epoch plus the
+            largest size. On a `SharedLink` it may be a list, with an entry for each source. For a
+            `Problem` it caps every unbounded field, or is a dict with the cap of each; the default
+            is twice the field's usual range.
     """
 
     observation_space: Any  # a Discrete
@@ -131,7 +136,7 @@ class DiscreteObservation(
     def P(self) -> ToyText:
         """`P[state][action]` lists (probability, next state, reward, terminated), as in toy-text.
 
-        A slot at `max_age` costs `max_age + 1`, so planning on it solves the paper's truncation.
+        Only the next state is cut at `max_age`, and not the slot's cost, as in `to_matrices`.
         """
         if not is_plain(self.env):
             raise AttributeError("P describes single slots; put DiscreteObservation on gym.make")
@@ -141,6 +146,7 @@ class DiscreteObservation(
         return self._tables[self.link]
 
     def observation(self, observation: Array) -> np.int64:
+        """The number of a raw `observation`."""
         key = observation.tobytes()
         if key not in self._seen:
             if len(self._seen) > 100_000:

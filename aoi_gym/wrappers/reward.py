@@ -111,15 +111,14 @@ class _Centering(PassesLink):
 
 
 class CenterReward(Wrapper, RecordConstructorArgs, _Centering):
-    """Add the running average cost to the reward for each slot of the step, then multiply by
-    `scale`; None takes one that suits the link.
+    """Add the running average cost to the reward for each slot of the step, and scale the sum.
 
     The average is learned from the rewards seen, in their own units, and survives resets. It starts
     again on a new link, and a reset with the last seed takes it back to where it was then.
 
     Args:
         env: Any environment; an aoi-gym one if `scale` is None.
-        scale: A positive factor, or None.
+        scale: A positive factor, or None for one that suits the problem.
     """
 
     def __init__(self, env: Env, scale: float | None = 1.0) -> None:
@@ -145,7 +144,10 @@ class CenterReward(Wrapper, RecordConstructorArgs, _Centering):
 
 
 class VectorCenterReward(VectorWrapper, _Centering):
-    """`CenterReward(env, scale)` with one average for all links. A reset step's reward stays 0."""
+    """`CenterReward(env, scale)` for a vector environment, with one average for all copies.
+
+    A reset step's reward stays 0.
+    """
 
     def __init__(self, env: Envs, scale: float | None = 1.0) -> None:
         super().__init__(env)

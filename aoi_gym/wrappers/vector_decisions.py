@@ -43,7 +43,7 @@ class _Stretches(NamedTuple):
 class VectorDecisionSteps(VectorWrapper, PassesLink):
     """`DecisionSteps` for the native vector environment, directly above which it must sit.
 
-    Only `VectorRecordRegret` may come between. Each link keeps its own clock. Both autoreset modes
+    Only `VectorRecordRegret` may come between. Each copy keeps its own clock. Both autoreset modes
     work.
 
     Args:

@@ -42,7 +42,7 @@ class ProblemScore(BaseScore):
     """What a policy achieves on a `Problem` in the long run. Nothing is simulated.
 
     Attributes:
-        cost: The average cost. It can be infinite, and then `reason` says why.
+        cost: The average cost. It can be infinite.
         optimal_cost: The least that any policy has; None if the problem cannot be solved.
         myopic_cost: That of `policies.myopic`; None if that cannot be scored.
         excess: How far `cost` is above `optimal_cost`, as a share of its size.
@@ -50,7 +50,9 @@ class ProblemScore(BaseScore):
             infinite or unknown.
         means: The long-run mean of each field. It is nan where the caps could not settle it.
         action_rates: The share of slots with each action, as it was played.
-        states: Those that the policy reaches up to the `caps`.
+        reason: Why the cost is infinite, or None.
+        states: The number that the policy reaches up to the `caps`.
+        caps: Of each unbounded field.
         time_at_caps: The share of slots with a field at its cap.
         read_through: As in `Score`.
     """
@@ -77,11 +79,14 @@ class ProblemEstimate:
     """What `simulate` returns for a `Problem`.
 
     Attributes:
-        cost: The mean cost, and `cost_interval` its confidence interval.
+        cost: The mean cost. Where there is a `gap_closed`, it comes from the regret.
+        cost_interval: Its confidence interval.
         slots: Those that were counted.
-        gap_closed: As in a score, but from the regret, with `gap_closed_interval`. None without
-            an optimum or a gap, and where the least cost depends on the state.
-        means: Of each field, and `mean_intervals` theirs.
+        gap_closed: As in a score, but from the regret. None without an optimum or a gap, and where
+            the least cost depends on the state.
+        gap_closed_interval: Its interval.
+        means: The mean of each field, by its name.
+        mean_intervals: The interval of each.
     """
 
     cost: float

@@ -27,8 +27,8 @@ _STATES_FOR_A_WHOLE_TABLE = 1_000_000
 class ProblemPolicy(BasePolicy):
     """A stationary policy for a `Problem`, from `aoi_gym.policies`, `solve` or `load_policy`.
 
-    Call it on (n, k) raw observations for n actions, or use `predict`. `in_state(state)` gives the
-    chance of each action by its name. The other members serve the package, and may change.
+    Call it on (n, k) raw observations for n actions, or use `predict`. It also has `in_state`,
+    `save` and `seed`. The other methods serve the package, and may change.
 
     Args:
         link: The problem that it acts on.
@@ -51,7 +51,7 @@ class ProblemPolicy(BasePolicy):
         return drawn(self.action_chances(np.asarray(observations)), self._generator())
 
     def in_state(self, state: Any) -> dict[str, float]:
-        """The chance of each action in one `state`, which is a `problem.State`."""
+        """The chance of each action, by its name, in one `state`, which is a `problem.State`."""
         fields = self.rule.fields
         states = np.array([fields.checked(fields.row(state))])
         chances = self.rule.played(states, self.chances_in(states))[0]
@@ -209,8 +209,8 @@ def heuristics_of(problem: Problem) -> dict[str, Callable[[], BasePolicy]]:
 def rule(problem: Problem, choose: Callable[[Any], Any]) -> ProblemPolicy:
     """The policy for a `problem` that `choose` gives, a plain function of one `State`.
 
-    It returns an action, by its number or its name, or a list with the chance of each. With two
-    actions, one number is the chance of action 1, so `lambda state: state.age > 7` will do.
+    `choose` returns an action, by its number or its name, or a list with the chance of each. With
+    two actions, one number is the chance of action 1, so `lambda state: state.age > 7` will do.
     """
     if not callable(choose):
         raise ValueError(f"choose must be a function of a state, not {type(choose).__name__}")

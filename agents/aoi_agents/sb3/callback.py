@@ -13,12 +13,12 @@ from aoi_gym.support.checks import whole_number
 class ExactScoreCallback(BaseCallback):
     """Log the exact score every `every` steps and at the end.
 
-    The keys are `exact/cost`, `exact/excess`, `exact/gap_closed`, and on a link `exact/aoi`.
-    It only watches: it never stops training or saves a model. `env` is as in `aoi_gym.score`.
-    Behind a wrapper that changes the link, it warns that each score is for the link as it stands.
+    The keys are `exact/cost`, `exact/excess`, `exact/gap_closed`, and on a link `exact/aoi`. It
+    only watches: it never stops training or saves a model. `env` is as in `aoi_gym.score`. Behind a
+    wrapper that changes the link, it warns that each score is for the link as it stands.
 
     Attributes:
-        history: (steps, Score) pairs.
+        history: Pairs of the steps so far and what `aoi_gym.score` returned.
     """
 
     def __init__(self, every: int = 10_000, env: Any = None) -> None:

@@ -21,7 +21,7 @@ _PER_LINK = {"observation_space": "single_observation_space", "action_space": "s
 class NativeVecEnv(VecEnv):
     """Stable-Baselines3's interface over one vector environment, with no loop over copies.
 
-    Make the environment with `autoreset_mode="same-step"`, which is how Stable-Baselines3 resets.
+    Make `vector_env` with `autoreset_mode="same-step"`, which is how Stable-Baselines3 resets.
     """
 
     def __init__(self, vector_env: Envs) -> None:

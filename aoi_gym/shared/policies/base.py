@@ -21,8 +21,8 @@ NEVER = -np.inf  # the priority of an arrival that is skipped
 class SharedPolicy(BasePolicy):
     """A stationary policy for a shared link, from `aoi_gym.policies`, `solve` or `load_policy`.
 
-    Call it on (n, 5 * sources) raw observations for n actions, or use `predict`.
-    The members from `caps` on serve the package's scoring, and may change.
+    Call it on `(n, 5 * sources)` raw observations for n actions, or use `predict`. It also has
+    `save` and `seed`. The other methods serve the package, and may change.
 
     Args:
         link: The link that it acts on.
@@ -35,7 +35,7 @@ class SharedPolicy(BasePolicy):
         self._rng = np.random.default_rng()
 
     def __call__(self, observations: ArrayLike) -> Ints:
-        """The action for each of (n, 5 * sources) raw `observations`."""
+        """The action for each of `(n, 5 * sources)` raw `observations`."""
         return self.actions(read_states(self.link, observations), self._generator())
 
     def _draw_actions(self, observations: Array, masks: Bools | None) -> Ints:

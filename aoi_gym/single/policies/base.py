@@ -20,10 +20,10 @@ from aoi_gym.support.moved import renamed
 
 
 class Policy(BasePolicy):
-    """A stationary policy for one link. Get one from `aoi_gym.policies`, `solve` or `load_policy`.
+    """A stationary policy for a `Link`, from `aoi_gym.policies`, `solve` or `load_policy`.
 
-    Call it on (n, k) raw observations for n switch probabilities, or use `predict` for actions.
-    The members from `starts_when_idle` on serve the package's solvers, and may change.
+    Call it on (n, k) raw observations for n switch probabilities, or use `predict` for actions. It
+    also has `on`, `save` and `seed`. The other methods serve the package, and may change.
 
     Args:
         link: The link that it acts on.

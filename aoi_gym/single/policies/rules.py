@@ -63,12 +63,15 @@ def myopic(link: Link) -> Policy:
 
 
 def always_switch(link: Link) -> Policy:
-    """The policy for `link` that sends every arrival at once."""
+    """The policy that sends every arrival at once, for a `link` of one source."""
     return RulePolicy(link, "always-switch")
 
 
 def shortest_remaining(link: Link) -> Policy:
-    """The policy for `link` that switches when idle, or to what needs no more units than remain."""
+    """The policy that switches when idle, or to an update that needs no more units than remain.
+
+    The `link` must have one source.
+    """
     return RulePolicy(link, "shortest-remaining")
 
 
@@ -77,5 +80,8 @@ def random(link: Link, probability: float = 0.5) -> Policy:
 
 
 def start_at_age(link: Link, age: int) -> Policy:
-    """The policy for `link` that stays idle below `age`, and else follows shortest-remaining."""
+    """The policy that stays idle below `age`, and otherwise follows `shortest_remaining`.
+
+    The `link` must have one source.
+    """
     return RulePolicy(link, "shortest-remaining", start_age=age)

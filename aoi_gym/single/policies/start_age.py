@@ -13,9 +13,10 @@ _AGES_TRIED = 128  # in each round
 
 
 def best_start_age(link: Link) -> Policy:
-    """The best `start_at_age` for `link`. With a deadline that may be never to start at all.
+    """The best `start_at_age` policy for a `link` of one source.
 
-    It tries every age up to a few epochs or, where those are many, narrows a grid of them.
+    It tries every age up to a few epochs or, where those are many, narrows a grid of them. With a
+    deadline the best may be never to start at all.
     """
 
     @cache

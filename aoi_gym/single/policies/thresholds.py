@@ -59,7 +59,7 @@ def threshold(link: Link, thresholds: Iterable[int]) -> Policy:
     """The paper's kind of policy: start when idle, and preempt only early in an epoch.
 
     Args:
-        link: One with a single size and no loss.
+        link: A `Link` with a single size and no loss.
         thresholds: If the update in flight arrived in slot i, switch up to the slot in entry i.
             Slots and entries count from 1, the slots anew after each delivery.
     """
@@ -76,14 +76,17 @@ def threshold(link: Link, thresholds: Iterable[int]) -> Policy:
 
 
 def published(link: Link = PUBLISHED_LINK) -> Policy:
-    """The thresholds that the paper gives for its own `link`, p = 0.07 and d = 10."""
+    """The `threshold` policy that the paper gives for its own `link`, p = 0.07 and d = 10."""
     if link != PUBLISHED_LINK:
         raise ValueError(f"the published thresholds are for {PUBLISHED_LINK}, not for {link}")
     return ThresholdPolicy(link, PUBLISHED_THRESHOLDS)
 
 
 def best_single_threshold(link: Link) -> Policy:
-    """The best policy for `link` that switches to every arrival up to some slot of the epoch."""
+    """The best policy that switches to every arrival up to some slot of the epoch.
+
+    The `link` must be the paper's, at any `p` and `d`.
+    """
     check_epoch_link(checked_link(link), "best_single_threshold")
 
     def single(last: int) -> tuple[int, ...]:

@@ -14,11 +14,12 @@ _NOTHING = 1e-13  # a share of late slots can be 0, so its bounds cannot always 
 
 @dataclass(frozen=True)
 class Solution:
-    """A solved link.
+    """What `solve` returns for a `Link`.
 
     Attributes:
         aoi: The exact AoI of `policy` on the real, uncapped link.
-        thresholds: The policy as thresholds, or None off the paper's link.
+        thresholds: The policy as thresholds, or None where it has another form, as off the paper's
+            link.
         policy: The policy found.
         bounds: A lower and an upper bound on the true optimal cost.
         gain: The value of the process that was solved. With `max_age` no policy need reach it.

@@ -104,13 +104,13 @@ def first_caps(link: Link) -> Caps:
 def reading_limits(link: Link) -> tuple[int, int]:
     """The highest age and elapsed time at which a function or model is asked for its action.
 
-    With W the wait for an arrival and S the sending time that are each exceeded once in a billion
-    times, they are the largest size + max(W + S, 200), and S - 1. A policy that spends time above
-    that age is read further.
-    With a price, W grows by twice the age up to which waiting may pay.
+    Returns the two as a pair. With W the wait for an arrival and S the sending time that are each
+    exceeded once in a billion times, they are `link.max_size + max(W + S, 200)` and `S - 1`. A
+    policy that spends time above that age is read further. With a price, W grows by twice the age
+    up to which waiting may pay.
 
     Args:
-        link: The link that the policy acts on.
+        link: The `Link` that the policy acts on.
     """
     sending = slots_to_send(checked_link(link), _RISK)
     waiting = worth_waiting(link, mean_duration(link)) if link.send_cost else 0

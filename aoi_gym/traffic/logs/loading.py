@@ -33,7 +33,7 @@ def load_trace(
     unit: str | None = None,
     time_format: str | None = None,
 ) -> Trace:
-    """Read a text log, a packet capture or a DataFrame.
+    """Read a text log, a packet capture or a DataFrame into a `Trace`.
 
     The trace's `notes` say how it was understood. Whatever is doubtful about that is raised as a
     warning, and kept in its `warnings`.
