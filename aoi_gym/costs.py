@@ -1,4 +1,4 @@
-"""What a slot costs: the one home of the objective."""
+"""What a slot of a link costs: the one home of its objective."""
 
 from functools import lru_cache
 

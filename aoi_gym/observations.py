@@ -1,4 +1,4 @@
-"""How states are shown to agents, and read back."""
+"""How the states of a link are shown to agents, and read back."""
 
 from collections.abc import Sequence
 

@@ -1,7 +1,7 @@
-"""The slot rule: the one home of the link's dynamics.
+"""The slot rule: the one home of a link's dynamics.
 
-The vector environment, the solvers and the scoring call `advance`. The scalar step and the leap
-over quiet slots restate it for speed, and exhaustive tests hold them to it.
+`DenseBatch`, the chains and a shared link call `advance`. `LinkRun`, `SparseBatch` and
+`leaps.coast` restate it for speed, and exhaustive tests hold them to it.
 """
 
 from enum import IntEnum

@@ -14,7 +14,7 @@ from aoi_gym.kinds import oracle_of
 
 
 def decisions_within(link: AnyProblem, slots: int, links: int) -> int:
-    """The decision steps that fit but for bad luck. A link's first reset costs about one more."""
+    """The decision steps that fit but for bad luck. A copy's first reset costs about one more."""
     mean, spread = _slots_per_decision(link)
     count = slots / mean
     return max(int(count - 2 * math.sqrt(count) * spread / mean) - links, 1)

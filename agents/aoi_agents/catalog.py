@@ -44,19 +44,19 @@ def learner(name: str) -> Callable[[Task], Any]:
 
 
 def learners_for(link: AnyProblem, hides_settings: bool = False) -> list[str]:
-    """Those with a table of hyperparameters for the link's first family."""
+    """Those with a table of hyperparameters for the problem's first family."""
     tables = _tables()
     return [name for name in LEARNERS if _families(name, link, hides_settings)[0] in tables[name]]
 
 
 def _families(name: str, link: AnyProblem, hides_settings: bool) -> tuple[str, ...]:
-    """A link's own would tell something about it."""
+    """A problem's own would tell something about it."""
     is_general = hides_settings or name in GENERAL_LEARNERS
     return ("general",) if is_general else dynamics_of(link).families
 
 
 def hyperparameters(name: str, link: AnyProblem, hides_settings: bool = False) -> dict[str, Any]:
-    """The learner's settings for the link's families, with its budget as `steps`."""
+    """The learner's settings for the problem's families, with its budget as `steps`."""
     if one_of("learner", name, LEARNERS) not in (able := learners_for(link, hides_settings)):
         needed = "a link of one source" + (" or a Problem" if "problem" in _tables()[name] else "")
         listed = f"{', '.join(able[:-1])} and {able[-1]}"

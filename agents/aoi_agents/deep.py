@@ -27,14 +27,14 @@ _LOOKING_SHARE, _LONGEST_LOOK = 1 / 32, 2_048
 
 @dataclass(frozen=True, kw_only=True)
 class TunedSettings:
-    envs: int  # links stepped together
+    envs: int  # copies stepped together
     learning_rate: float  # at the start; it falls linearly to 0
-    gamma: float  # per decision
+    gamma: float  # per step: a decision on a `Link`, and otherwise a slot
     layers: list[int]  # the widths of the hidden layers
     activation: str  # a class of torch.nn
     batch_size: int
     oldest_input: float = math.inf  # scaled ages are clipped to it; 1 is their usual span
-    reward_scale: float = 1.0  # on top of the link's own
+    reward_scale: float = 1.0  # on top of the problem's own
     end_at_delivery: bool = False  # only valid where deliveries are renewals
     # The ablation turns these off, one at a time.
     decision_steps: bool = True

@@ -23,7 +23,7 @@ from aoi_gym import Policy
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(TunedSettings):
-    gradient_steps: int  # after each step of all the links
+    gradient_steps: int  # after each step of all the copies
     target_interval: int  # steps between copies to the target network
     exploring_share: float  # of the budget, over which epsilon falls from 1
     final_epsilon: float

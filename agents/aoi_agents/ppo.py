@@ -23,7 +23,7 @@ from aoi_gym import Policy
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(TunedSettings):
-    rollout_steps: int  # for each link, between updates
+    rollout_steps: int  # for each copy, between updates
     epochs: int  # passes over each rollout
     gae_lambda: float
     entropy: float  # the weight of the bonus that keeps all actions in play

@@ -1,4 +1,4 @@
-"""Tabular Q-learning, discounted per decision."""
+"""Tabular Q-learning, discounted per step."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +10,7 @@ from aoi_gym import Policy
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(TableSettings):
-    gamma: float  # per decision
+    gamma: float  # per step: a decision on a `Link`, and otherwise a slot
 
 
 def train(task: Task) -> Policy | Any:

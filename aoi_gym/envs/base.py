@@ -133,7 +133,7 @@ class BaseEnv:
             meter.hear(Play(own.pop("_slots"), own.pop("_unasked_slots")))
 
     def _attach_shared_meter(self) -> None:
-        """On the leaderboard, every environment of a run's link counts."""
+        """On the leaderboard, every environment of a run's problem counts."""
         if (meter := shared_meter(self.link_dynamics.problem)) is not None:
             self.count_with(meter)
 

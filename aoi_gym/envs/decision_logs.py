@@ -1,4 +1,4 @@
-"""A file of the decisions that links were given, so that their regret can be found afterwards.
+"""A file of the decisions that were played, so that their regret can be found afterwards.
 
 It holds no value of any action, so whoever is being measured learns nothing from it. A row is the
 experience before a decision, its action and its state.
@@ -37,7 +37,7 @@ class DecisionLog:
             return
         states, actions, _, _ = zip(*play.decisions, strict=True)
         taken = np.concatenate(actions)
-        # Many links played at once, so their decisions are spread evenly over the slots.
+        # Many copies played at once, so their decisions are spread evenly over the slots.
         slots = slots_before + np.linspace(0, play.slots, len(taken), endpoint=False)
         self._write(np.column_stack([slots.astype(np.int64), taken, np.vstack(states)]).tobytes())
 

@@ -13,7 +13,7 @@ def batch_info(links: Bools, **values: Array) -> Info:
 
 
 def reset_mask(options: Options | None, count: int) -> Bools:
-    """The links that a call of `reset` is for."""
+    """The copies that a call of `reset` is for."""
     links = np.array((options or {}).get("reset_mask", np.ones(count, dtype=bool)))
     if links.shape != (count,) or links.dtype != bool:
         raise ValueError(f"reset_mask must be {count} booleans, one for each link")

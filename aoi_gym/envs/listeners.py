@@ -1,4 +1,4 @@
-"""Hearing what a link plays, whatever wrappers stand above it.
+"""Hearing what an environment plays, whatever wrappers stand above it.
 
 Whoever plays slots, be it the environment or decision steps that leap over them, tells the
 environment's `listeners`. Counting experience, regret and `simulate` all rest on that.

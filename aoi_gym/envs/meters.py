@@ -1,7 +1,7 @@
 """Counting the slots that environments play, so that learners can be given equal experience.
 
 A meter is one of an environment's listeners. Inside `counting(link)`, every environment of that
-link gets the same one: however it was made, and in this process or any that it starts, unless
+problem gets the same one: however it was made, and in this process or any that it starts, unless
 that one is given environment variables without ours.
 """
 
@@ -142,7 +142,7 @@ class SharedMeter(Meter):
 
     @property
     def starts(self) -> int:
-        """How often a link began a new run."""
+        """How often a copy began a new run."""
         return self._total(_STARTS)
 
     def _total(self, field: int) -> int:

@@ -53,7 +53,7 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
         self.single_action_space = self._marked_space
         self.action_space = gymnasium.spaces.MultiDiscrete(np.full(self.num_envs, choices))
         self._clock: int | None = None  # until the first reset
-        self._own_clocks: Ints | None = None  # once some links were reset without the others
+        self._own_clocks: Ints | None = None  # once some copies were reset without the others
         self._flags: Bools | None = None
         self._adopt_link()
 
@@ -108,7 +108,7 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
         return observations, rewards, terminated, truncated, info
 
     def _step_apart(self, actions: Array, clocks: Ints) -> Step:
-        """The same, where each link has its own clock."""
+        """The same, where each copy has its own clock."""
         waiting = np.asarray(clocks == self.max_episode_steps)  # for a next-step reset
         observations, rewards, terminated, truncated, info = self._slot(actions, ~waiting)
         clocks += 1
@@ -136,7 +136,7 @@ class ProblemVectorEnv(VectorEnv[Array, Array, Array], BaseEnv):
         return self._batch.observe(), batch_info(links, **own, **self.no_events())
 
     def _slot(self, actions: Array, playing: Bools | None) -> Step:
-        """Only the slot of the links that are `playing` counts; the others are about to restart."""
+        """Only the slot of the copies that are `playing` counts; the rest are about to restart."""
         before = self._batch.states().tolist() if self._recordings else ()
         noted: Noted = [] if self.notes_decisions() else None
         rewards, info = self._batch.step(self.np_random, actions, noted)

@@ -238,7 +238,7 @@ class Dynamics(ABC):
 
     @abstractmethod
     def settings(self) -> dict[str, Any]:
-        """As JSON data, from which `kinds.problem_from` makes the problem again."""
+        """As JSON data, from which `kinds.problem_from` makes the problem again, or a stand-in."""
 
     @abstractmethod
     def with_settings(self, changes: Mapping[str, Any]) -> AnyProblem:
@@ -343,7 +343,7 @@ class Dynamics(ABC):
     def numbering(self, max_age: Any) -> Numbering:
         """For tables. None takes caps that suit the problem."""
 
-    # Its rough sizes, from the settings alone
+    # Its rough sizes: from the settings, or where those do not tell, from a short seeded run
 
     @abstractmethod
     def typical_epoch(self) -> float:

@@ -99,7 +99,7 @@ class SimulationRules(NamedTuple):
         longest_warm_up: As a multiple of a run's counted slots, and in slots; whichever is more.
         warms_up_in_rounds: The warm-up is a multiple of its least length. So most policies are
             counted in the same slots, and with the same luck.
-        pools_links: All the links of the user's environment make one run.
+        pools_links: All the copies in the user's environment make one run.
         lifts_time_limits: Those of the user's environment.
         trusts_models: A model runs in a copy of its own environment, and is not read through it.
             What would keep it from an exact score is at most a warning.
@@ -165,7 +165,7 @@ class Oracle(ABC):
         """The default solution, which is kept. It has `cost` and `policy`, and on a link `aoi`."""
 
     def has_optimum(self) -> bool:
-        """At once: False where the `reference` must do."""
+        """False where it is out of reach, so any `reference` must do. This may take a solve."""
         return True
 
     def has_one_gain(self) -> bool:

@@ -85,7 +85,7 @@ class BasePolicy(ABC):
 
     @abstractmethod
     def file_fields(self) -> dict[str, object]:
-        """What a policy file holds beside the format and the link."""
+        """What a policy file holds beside the format and the problem."""
 
     @abstractmethod
     def _draw_actions(self, observations: Array, masks: Bools | None) -> Ints: ...

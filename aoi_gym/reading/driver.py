@@ -36,7 +36,7 @@ class Driver:
     """Runs on through the ends of episodes. With `raw`, it shows what a policy of ours reads.
 
     Attributes:
-        starts: For each link, whether its latest observation is the first of an episode.
+        starts: For each copy, whether its latest observation is the first of an episode.
     """
 
     def __init__(self, stack: Stack, raw: bool) -> None:

@@ -1,7 +1,7 @@
 """Running a copy of an environment, to confirm that a `View` of it is true.
 
-The link jumps between states from all over the reading's range, so a wrapper that only acts in
-rare ones is found too. The view is asked afterwards and in another order, so memory is as well.
+The copy jumps between states from all over the reading's range, so a wrapper that only acts in rare
+ones is found too. The view is asked afterwards and in another order, so memory is as well.
 """
 
 import copy
@@ -45,7 +45,7 @@ _STOCK_MODULES = (
 
 
 class UnreadableError(NeedsSimulationError):
-    """The wrappers are not a fixed function of the link's state and the agent's action."""
+    """The wrappers are not a fixed function of the problem's state and the agent's action."""
 
     _advice = (
         "A wrapper with memory or chance has no exact score; aoi_gym.simulate(link, model, "
@@ -79,7 +79,7 @@ class _Question(NamedTuple):
 
 class _Slot(NamedTuple):
     state: Ints
-    action: int  # as the link got it
+    action: int  # as the base environment got it
     question: _Question | None  # None where a wrapper acted without asking
 
 

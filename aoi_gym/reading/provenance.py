@@ -180,7 +180,7 @@ def _steps(model: object) -> int:
 
 
 def _raw_link(model: object, stack: Stack) -> AnyProblem | None:
-    """A link with every state that the model's space allows, if that is a raw one."""
+    """A problem with every state that the model's space allows, if that is a raw one."""
     space = getattr(model, "observation_space", None)
     marked = marked_link(getattr(model, "action_space", None))
     if marked is not None and dynamics_of(marked).observation_space() == space:

@@ -46,7 +46,7 @@ class Reader:
     def chances(
         self, raw: Array, starts: Bools | None = None, keep: Callable[[Batch], None] | None = None
     ) -> Floats:
-        """(observations, actions): the probability that the link is told each.
+        """(observations, actions): the probability that the base environment is told each.
 
         `starts` is as in `Agent.ask`, and `keep` is handed what the agent is shown.
         """

@@ -43,9 +43,9 @@ class Stack:
     """An environment taken apart.
 
     Attributes:
-        layers: From the outermost down to the first link.
+        layers: From the outermost down to the first base environment.
         paths: The same for every copy that a looping vector environment holds.
-        scalar_layers: Those of `layers` that hold one link.
+        scalar_layers: Those of `layers` that hold one copy.
         undo: Runs when the stack is given back.
         new_link: The first other link that any copy was given since `watch_links`, or None.
     """
@@ -68,7 +68,7 @@ class Stack:
 
     @property
     def has_plain_actions(self) -> bool:
-        """Whether the top layer takes those of the link."""
+        """Whether the top layer takes those of the problem."""
         return bool(self.space("action") == Discrete(self.dynamics.action_count))
 
     def lift_time_limits(self) -> None:
@@ -107,7 +107,7 @@ class Stack:
 
 
 def single_space(layer: object, kind: str) -> Space:
-    """The "observation" or "action" space of one link."""
+    """The "observation" or "action" space of one copy."""
     prefix = "single_" if isinstance(layer, VectorEnv) else ""
     space: Space = getattr(layer, f"{prefix}{kind}_space")
     return space
@@ -137,7 +137,7 @@ def is_vec_env(layer: object) -> bool:
 
 
 def layer_that_plays(path: list[Any]) -> Any:
-    """The lowest layer whose `step` sees every slot: decision steps may leap over the link's."""
+    """The lowest layer whose `step` sees every slot: decision steps may leap over the base's."""
     for layer in path:
         if isinstance(layer, VectorDecisionSteps) or (
             isinstance(layer, DecisionSteps) and layer.may_leap
@@ -150,7 +150,7 @@ def layer_that_plays(path: list[Any]) -> Any:
 def opened(env: UsersEnv, *, as_copy: bool) -> Iterator[Stack]:
     """The environment, ready to be run with its running statistics frozen.
 
-    With `as_copy`, running it leaves no other mark either. Links in other processes are copied.
+    With `as_copy`, running it leaves no other mark either. Layers in other processes are copied.
     """
     if not (isinstance(env, gymnasium.Env | VectorEnv) or is_vec_env(env)):
         raise ValueError(f"env must be a Gymnasium or SB3 environment, not {type(env).__name__}")

@@ -28,7 +28,7 @@ _OUR_ENCODERS = ScaleObservation, DiscreteObservation
 
 
 class View:
-    """What the agent is shown in a raw state, and what its action tells the link.
+    """What the agent is shown in a raw state, and what its action tells the base environment.
 
     Observations are taken above `layers[0]`, so leaving out the top layers reads below them.
     """
@@ -72,7 +72,7 @@ class View:
         return np.array([np.array(self.mask_owner.action_masks(), bool) for _ in self._visit(raw)])
 
     def told(self, raw: Array, actions: Any) -> Ints:
-        """Each action as it reaches the link."""
+        """Each action as it reaches the base environment."""
         if not self.action_hooked:
             return np.reshape(actions, len(raw)).astype(np.int64)
         told = []
@@ -83,7 +83,7 @@ class View:
         return np.array(told, dtype=np.int64)
 
     def _visit(self, raw: Array) -> Iterator[Any]:
-        """Put the link in each state, since a hook may look there, and yield what is shown."""
+        """Put the run in each state, since a hook may look there, and yield what is shown."""
         run, states = self.stack.base.link_run, self.stack.dynamics.states_of(raw).tolist()
         for shown, state in zip(np.array(raw, order="C"), states, strict=True):
             run.state = tuple(state)

@@ -52,10 +52,10 @@ class Runs:
     def __init__(
         self, stack: Stack, driver: Driver, act: _Act, seed: int | None, is_pooled: bool
     ) -> None:
-        """Every link is a run of its own, unless they are pooled into one."""
+        """Every copy is a run of its own, unless they are pooled into one."""
         self.stack, self._driver, self._act, self._seed = stack, driver, act, seed
         self.count, self.links = (1, driver.count) if is_pooled else (driver.count, 1)
-        # Slots are heard at the links, because a wrapper may play several in one step.
+        # Slots are heard at the base environments, because a wrapper may play several in one step.
         self._heard = [_Heard() for _ in range(1 if is_pooled else len(stack.paths))]
         for (*_, base), heard in zip(stack.paths, cycle(self._heard)):
             patch(stack.undo, base, "listeners", [*base.listeners, heard])
@@ -191,7 +191,7 @@ def _act_as_it_is(
 def _checked_environment(
     oracle: Oracle, agent: Agent, env: UsersEnv | None, count: int
 ) -> Iterator[Stack]:
-    """`env`; else a copy of the model's own; else `count` plain links."""
+    """`env`; else a copy of the model's own; else `count` plain copies."""
     link, model, is_given = oracle.problem, agent.source, env is not None
     if hasattr(model, "get_env"):  # any other gets the masks of the plain environment
         env = provenance.env_to_act_in(agent, env)

@@ -26,14 +26,14 @@ from aoi_gym.support.moved import keep_moved_names
 
 MAX_SLOTS = 10**11
 MIN_BATCHES = 20
-_WARM_UP_EPOCHS = 10  # at least, of the link's usual ones
+_WARM_UP_EPOCHS = 10  # at least, of the problem's usual ones
 _FEWEST_EPOCHS = 100  # in an episode, whose end hides about one epoch's regret
 
 Seed: TypeAlias = int | np.integer[Any] | np.random.SeedSequence | np.random.Generator | None
 
 
 class ShortEpisodesWarning(RuntimeWarning):
-    """The environment restarted its link so often that the estimate is not the long run's."""
+    """The environment restarted so often that the estimate is not the long run's."""
 
 
 class ChangingLinkWarning(RuntimeWarning):
@@ -190,7 +190,7 @@ class _Simulation:
         nowhere, links = np.zeros(runs.count, dtype=bool), runs.count * runs.links
         end = min(math.ceil(least_slots), most_slots)
         stride = end if rules.warms_up_in_rounds else 1
-        slots, deliveries = 0.0, np.zeros(1)  # of the average run, and of the average link
+        slots, deliveries = 0.0, np.zeros(1)  # of the average run, and of the average copy
         while deliveries.min(initial=math.inf) < rules.warm_up_deliveries and end <= most_slots:
             while slots < end:
                 played = self._next(nowhere)

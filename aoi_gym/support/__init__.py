@@ -1,1 +1,1 @@
-"""Small tools that know nothing about links."""
+"""Small tools that know no kind of problem."""

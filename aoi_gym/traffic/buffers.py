@@ -1,6 +1,6 @@
 """Senders that store updates, replayed on a trace. docs/traces.md gives their rules.
 
-The link of the rest of the package stores nothing, so these can beat its optimum.
+A `Link` stores nothing, so these can beat its optimum.
 """
 
 from collections import deque

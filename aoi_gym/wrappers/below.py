@@ -90,7 +90,7 @@ def is_plain(env: Env) -> bool:
 
 
 def slots_allowed(base: BaseEnv, links: int, unreported: int = 0) -> int:
-    """For each link in one decision step, so that it ends where a budget of experience does."""
+    """For each copy in one decision step, so that it ends where a budget of experience does."""
     allowed: float = base.link_dynamics.longest_step * links
     for listener in base.listeners:
         allowed = min(allowed, listener.slots_allowed() - unreported)

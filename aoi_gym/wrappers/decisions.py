@@ -1,4 +1,4 @@
-"""Stepping one link from decision to decision."""
+"""Stepping one copy of a problem from decision to decision."""
 
 import copy
 from collections.abc import Sequence

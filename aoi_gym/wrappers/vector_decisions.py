@@ -1,4 +1,4 @@
-"""Stepping many links from decision to decision."""
+"""Stepping many copies of a problem from decision to decision."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -27,7 +27,7 @@ from aoi_gym.wrappers.decisions import MAX_DELIVERIES
 
 
 class _Stretches(NamedTuple):
-    """The slots of one step, for each link."""
+    """The slots of one step, for each copy."""
 
     cost: Floats
     slots: Ints

@@ -1,4 +1,4 @@
-"""What each action of a written problem loses against the optimum, and that optimum, kept."""
+"""What each action of a written problem loses against the optimum."""
 
 from functools import cached_property, lru_cache
 

@@ -18,7 +18,7 @@ from aoi_gym.interfaces.policy import BasePolicy, policy_text
 from aoi_gym.kinds import oracle_of
 from aoi_gym.support.checks import one_of
 
-BASELINES = (  # each kind's oracle says which of them a link has
+BASELINES = (  # each kind's oracle says which of them a problem has
     "optimal",
     "published",
     "best-threshold",
@@ -58,7 +58,7 @@ class Entry:
         return self.kind == "user" or self.source in catalog.learners_for(link, self.hides_settings)
 
     def settings(self, link: AnyProblem) -> dict[str, Any]:
-        """Everything about the entry that decides its result on the link."""
+        """Everything about the entry that decides its result on the problem."""
         if self.kind == "learner":
             return catalog.hyperparameters(self.source, link, self.hides_settings) | self.overrides
         budget = {"steps": USER_STEPS} if self.learns else {}

@@ -31,7 +31,7 @@ from aoi_gym.scoring.simulation import (
 )
 from aoi_gym.support.checks import NotConvergedError, TooLargeError
 
-# A policy is asked once a slot about all the links of its environment, so few links are slow.
+# A policy is asked once a slot about all the copies in its environment, so few copies are slow.
 SLOTS_FOR_EACH_LINK, FEWEST_SLOTS, MOST_SLOTS = 20_000, 100_000, 1_000_000
 RUNS, RUNS_WITH_RIVALS = 100, 250  # more make each slot's overhead go further
 _BASIS = "states", "caps", "time_at_caps", "doubt"
@@ -74,7 +74,7 @@ def _about_the_optimum(oracle: Oracle) -> Record:
 def estimated_fields(link: AnyProblem, unreadable: Unreadable, seed: int, known: Record) -> Record:
     """The fields of its score, with None for those that are not estimated, and `estimate`.
 
-    What is `known` is the link's `yardstick_fields`.
+    What is `known` is the problem's `yardstick_fields`.
     """
     oracle = oracle_of(link)
     with warnings.catch_warnings(record=True) as caught:

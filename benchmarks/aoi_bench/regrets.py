@@ -9,11 +9,11 @@ from aoi_gym.interfaces.dynamics import AnyProblem
 from aoi_gym.kinds import oracle_of
 
 _FIRST_POINT = 64  # slots; the curve has a point at each doubling, and one at the end
-_FEWEST_EPOCHS = 2  # from each start; a link that is restarted sooner meets few real decisions
+_FEWEST_EPOCHS = 2  # from each start; a run that is restarted sooner meets few real decisions
 
 
 def regret_fields(link: AnyProblem, meter: SharedMeter, slots: int) -> Record:
-    """`regret` is None if no slot was played, or the link is too large."""
+    """`regret` is None if no slot was played, or the problem is too large."""
     oracle = oracle_of(link)
     if not oracle.has_optimum():
         return {"regret": None, "regret_curve": []}

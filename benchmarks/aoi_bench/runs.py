@@ -220,7 +220,7 @@ def _point(steps: int, slots: int, scores: Record) -> Record:
 
 
 def check_scorable(job: Job) -> None:
-    """Refuse a link that is too large before any training is spent on it."""
+    """Refuse a problem that is too large before any training is spent on it."""
     oracle = oracle_of(job.link)
     oracle.expect_much_work()
     oracle.lower_bound()

@@ -53,7 +53,7 @@ class NativeVecEnv(VecEnv):
         infos = _rows({**info, "TimeLimit.truncated": truncated & ~terminated}, self._all)
         done = terminated | truncated
         if done.any():
-            # The link's own keys are those of the reset. Wrappers above add theirs for the step.
+            # The base's own keys are those of the reset. Wrappers above add theirs for the step.
             ended = np.flatnonzero(done)
             for index, final in zip(ended.tolist(), _rows(info["final_info"], ended), strict=True):
                 row = infos[index]
@@ -84,7 +84,7 @@ class NativeVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        """Call the vector environment's method once, and share out an answer for each link."""
+        """Call the vector environment's method once, and share out an answer for each copy."""
         chosen = list(self._get_indices(indices))
         if method_name in (
             "reset",
@@ -94,7 +94,7 @@ class NativeVecEnv(VecEnv):
             "has_wrapper_attr",
         ):
             return list(getattr(self, f"_{method_name}_links")(chosen, *args, **kwargs))
-        if args or kwargs or method_name == "close":  # it would change the other links too
+        if args or kwargs or method_name == "close":  # it would change the other copies too
             self._check_all(chosen, f"call {method_name}")
         answer = getattr(self._owner(method_name), method_name)(*args, **kwargs)
         is_batch = isinstance(answer, np.ndarray | tuple) and len(answer) == self.num_envs

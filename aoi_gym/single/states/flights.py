@@ -36,7 +36,7 @@ def flight_count(link: Link, max_elapsed: int) -> int:
 
 
 class Flights:
-    """The pairs in order of elapsed slots. Index 0 is the idle link.
+    """The pairs (elapsed, remaining), in order of elapsed slots. Index 0 is the idle link.
 
     Only a lossy link needs `max_elapsed`: its longer flights share the entry at the cap.
     """

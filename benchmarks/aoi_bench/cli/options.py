@@ -61,7 +61,7 @@ Overwrite = Annotated[
 
 
 def with_link_options(*names: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command those options of a link, or all. It gets the given ones as `settings`."""
+    """Give a command those options of a problem, or all. It gets the given ones as `settings`."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         own = [p for p in inspect.signature(command).parameters.values() if p.name != "settings"]
@@ -87,7 +87,7 @@ def with_link_options(*names: str) -> Callable[[Callable[..., None]], Callable[.
 
 
 def chosen_link(scenario: str | None, given: LinkSettings) -> AnyProblem | None:
-    """The link that the options name, or None if none of them is given."""
+    """The problem that the options name, or None if none of them is given."""
     first = next(iter(given), "").replace("_", "-")
     if scenario is not None:
         if "set" in given and scenario in PROBLEM_SCENARIOS:

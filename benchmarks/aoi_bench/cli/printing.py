@@ -33,7 +33,7 @@ _RATES = {
 
 @contextmanager
 def explained(link: AnyProblem, agents: str) -> Iterator[None]:
-    """Show the oracle's warnings as notes, and point from a link that is too large to the board."""
+    """Show the oracle's warnings as notes, and point to the board if a problem is too large."""
     try:
         with warnings_as_notes():
             warnings.simplefilter("always", FewDeliveriesWarning)

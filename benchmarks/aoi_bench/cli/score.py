@@ -29,7 +29,7 @@ def score(
     plot: options.Plot = None,
     as_json: options.Json = False,
 ) -> None:
-    """Score a policy file exactly. If a link is given, the file must be for it."""
+    """Score a policy file exactly. If a link or a problem is given, the file must be for it."""
     link = options.chosen_link(scenario, settings)
     policy = policy_among(file, [] if link is None else [link])
     if link is not None and any_link and can_carry(policy, link):
