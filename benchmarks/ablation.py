@@ -8,6 +8,7 @@ import typer
 
 from aoi_bench.cli.leaderboard import run_and_report
 from aoi_bench.entries import read_entry
+from aoi_bench.origin import command_for
 from aoi_bench.runs import Job
 from aoi_bench.scenarios import SCENARIOS
 
@@ -33,7 +34,8 @@ def main(
         for entry in [replace(read_entry(agent), name=agent + suffix, overrides=changes)]
         for seed in range(seeds)
     ]
-    run_and_report(jobs, out)
+    words = f"python benchmarks/ablation.py --seeds {seeds} --steps {steps}".split()
+    run_and_report(jobs, out, command=command_for(words, jobs, suite="ablation"))
 
 
 if __name__ == "__main__":

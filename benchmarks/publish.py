@@ -1,6 +1,7 @@
 """Copy finished results into benchmarks/results/, and what users need of them into the package."""
 
 import json
+import os
 import shutil
 import zipfile
 from collections.abc import Callable
@@ -16,6 +17,8 @@ from aoi_bench.hardness import FILE_NAME, measured
 from aoi_bench.plan import SUITES
 from aoi_bench.published import file_name, packed
 from aoi_bench.records import budget_of
+from aoi_bench.report.page import OTHER_SUITES
+from aoi_bench.report.styles import styles_of
 from aoi_bench.runs import Finished
 from aoi_bench.scenarios import NAMED_LINKS
 from aoi_gym.drawing.style import GREY
@@ -27,8 +30,6 @@ SHIPPED = ROOT / "benchmarks" / "aoi_bench" / "published"
 _TARGETS = {"full": RESULTS} | {
     own: RESULTS / own for own in ("efficiency", "shared", "challenge", "ablation")
 }
-_COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#8a6d00", "#9463d8"
-_MARKERS = "os^DvP"
 
 
 app = typer.Typer()
@@ -62,8 +63,10 @@ def results(folders: list[Path]) -> None:
     boards = {source: json.loads((source / "leaderboard.json").read_bytes()) for source in folders}
     if any(board["failures"] for board in boards.values()):
         raise typer.BadParameter("some runs failed; finish them first")
+    if others := [source for source, board in boards.items() if board.get("suite") != source.name]:
+        raise typer.BadParameter(f"{others[0]} does not hold just the suite {others[0].name}")
     for source, board in boards.items():
-        _publish(source, _TARGETS[source.name], board, with_page=source.name != "ablation")
+        _publish(source, _TARGETS[source.name], board)
         if source.name in SUITES:
             (SHIPPED / file_name(source.name)).write_bytes(packed(board["runs"]))
         if source.name in ("full", "shared"):
@@ -72,16 +75,32 @@ def results(folders: list[Path]) -> None:
             _draw_efficiency(board, ROOT / "docs" / "efficiency.png")
 
 
-def _publish(source: Path, target: Path, board: dict[str, Any], with_page: bool) -> None:
-    page = ["index.html"] if with_page else []
-    for name in ["leaderboard.json", "leaderboard.csv", "leaderboard.md", *page]:
+def _publish(source: Path, target: Path, board: dict[str, Any]) -> None:
+    for name in ("leaderboard.json", "leaderboard.csv", "leaderboard-overall.csv"):
         _copy(source / name, target / name)
+    _link_the_suites(source, target)
     with zipfile.ZipFile(target / "policies.zip", "w") as archive:
         for name in sorted(run["policy"] for run in board["runs"] if run["policy"]):
             # With no date in it, the same policies make the same archive.
             archive.writestr(
                 zipfile.ZipInfo(name), (source / name).read_bytes(), zipfile.ZIP_DEFLATED, 9
             )
+
+
+def _link_the_suites(source: Path, target: Path) -> None:
+    """Copy the page and the Markdown, which only here have the other suites beside them."""
+    anchors, links = [], []
+    for suite, folder in _TARGETS.items():
+        way = Path(os.path.relpath(folder, target))
+        current = ' aria-current="page"' * (folder == target)
+        anchors.append(f'<a href="{(way / "index.html").as_posix()}"{current}>{suite}</a>')
+        links.append(f"[{suite}]({(way / 'leaderboard.md').as_posix()})")
+    navigation = f'<nav aria-label="Suites">Suites: {" ".join(anchors)}</nav>'
+    page = (source / "index.html").read_text("utf-8").replace(OTHER_SUITES, navigation)
+    (target / "index.html").write_text(page, "utf-8")
+    title, rest = (source / "leaderboard.md").read_text("utf-8").split("\n", 1)
+    line = f"Suites: {', '.join(links)}. [The page](index.html) of this one has charts too."
+    (target / "leaderboard.md").write_text(f"{title}\n\n{line}\n{rest}", "utf-8")
 
 
 def _ship_policies(source: Path, board: dict[str, Any]) -> None:
@@ -113,14 +132,14 @@ def _draw_learners(
 ) -> None:
     learners = [row for row in overall if row["seeds"] and row["rank"]]
     agents = sorted({row["agent"] for row in learners})
-    for agent, colour, marker in zip(agents, _COLOURS, _MARKERS, strict=True):
+    for agent, (colour, dash, marker) in styles_of(agents).items():
         rows = [row for row in learners if row["agent"] == agent]
         slots = [row["budget"] for row in rows]
         middle, one_end, other_end = (
             [10 if row[name] is None else height(row[name]) for row in rows]
             for name in (key, f"{key}_low", f"{key}_high")
         )
-        ax.plot(slots, middle, marker=marker, color=colour, label=agent)
+        ax.plot(slots, middle, marker=marker, color=colour, dashes=dash, label=agent)
         ax.fill_between(slots, one_end, other_end, color=colour, alpha=0.15, linewidth=0)
     ax.axhline(1, color=GREY, linestyle="--", linewidth=1, label="myopic")
     ax.set(xscale="log", yscale="log", xlabel="slots of experience")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from statistics import fmean
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -69,6 +69,7 @@ GAP_CLOSED = Measure("gap_closed", _gaps_closed, sign=-1)
 # Trimming would leave out the very scenarios that are still open.
 FLOORED_GAP = GAP_CLOSED._replace(trim=0, floor=-1)
 REGRET = Measure("regret_share", _regret_shares, sign=1)
+COST = Measure("cost", lambda run: (cost_of(run), *range_of(run, "cost")), sign=1)
 
 
 @dataclass(frozen=True)
@@ -119,11 +120,16 @@ def _counts(standing: Standing) -> bool:
     """Outside the challenge a shared link has other learners and baselines than the rest."""
     if standing.has_sources and not (standing.has_optimum and hides_settings(standing.any_run)):
         return False
-    return gap_closed(0, standing.optimal_cost, standing.myopic_cost) is not None
+    return standing.has_gap
 
 
 def headline(budgets: list[int | None]) -> int | None:
     return HEADLINE_BUDGET if HEADLINE_BUDGET in budgets else budgets[-1]
+
+
+def scores_in(standing: Standing, agent: str, measure: Measure) -> Scores:
+    """In one scenario, by a measure that all its runs have."""
+    return cast(Scores, _unplaced_row(agent, [standing], measure)[1])
 
 
 def _overall(standings: list[Standing], measure: Measure) -> Overall:

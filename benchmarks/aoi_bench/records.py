@@ -1,4 +1,4 @@
-"""Run records: the JSON that a run leaves behind. docs/leaderboard.md lists the keys."""
+"""Run records: the JSON that a run leaves behind. docs/reference/leaderboard.md lists the keys."""
 
 import math
 from collections.abc import Iterator, Mapping

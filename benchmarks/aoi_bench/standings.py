@@ -105,6 +105,10 @@ class Standing:
         return self.compared_with == "optimum"
 
     @property
+    def has_gap(self) -> bool:
+        return gap_closed(0, self.optimal_cost, self.myopic_cost) is not None
+
+    @property
     def lacks_myopic(self) -> bool:
         """So that regret cannot be shown as a share of myopic's."""
         return self.has_optimum and math.isinf(cost_of(self.any_run, "myopic_"))

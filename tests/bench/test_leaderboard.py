@@ -121,7 +121,8 @@ def test_a_files_name_stays_text(cli, tmp_path, monkeypatch, name):
     assert ".." not in run["policy"]
     (row,) = csv.DictReader((work / "out" / "leaderboard.csv").read_text().splitlines())
     assert row["agent"] == ("'" + name if name[0] in "=@" else name)
-    header, _, line = (work / "out" / "leaderboard.md").read_text().splitlines()[-3:]
+    lines = (work / "out" / "leaderboard.md").read_text().splitlines()
+    header, _, line = [line for line in lines if line.startswith("|")][-3:]
     assert line.replace(r"\|", "").count("|") == header.count("|")
 
 

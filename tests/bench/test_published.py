@@ -61,7 +61,9 @@ def test_a_users_row_stands_among_the_published_ones(cli, tmp_path, mine):
     ):
         assert sentence in text
         assert "published 0.4.0" in text
-    assert "gap left against slots" not in (tmp_path / "out/index.html").read_text()  # one budget
+    page = (tmp_path / "out/index.html").read_text()
+    assert "gap left against slots" not in page  # one budget
+    assert "psrl (published)</span>" in page and "mine:train</span>" in page  # in the legends
     table = list(csv.DictReader((tmp_path / "out/leaderboard.csv").read_text().splitlines()))
     assert {row["published"] for row in table} == {"", "0.4.0"}
     assert [one["scenario"] for one in result["hardness"]] == ["sized", "lossy"]

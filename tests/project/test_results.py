@@ -3,6 +3,7 @@
 import csv
 import gzip
 import json
+import re
 import zipfile
 from collections import Counter
 from functools import partial
@@ -21,7 +22,7 @@ from aoi_bench.scenarios import NAMED_LINKS, SCENARIOS
 from aoi_gym import score
 from aoi_gym.interfaces.policy import policy_text
 from aoi_gym.kinds import parse_policy
-from helpers import ROOT
+from helpers import ROOT, board
 
 RESULTS = ROOT / "benchmarks" / "results"
 FOLDERS = {"full": RESULTS} | {own: RESULTS / own for own in ("efficiency", "shared", "challenge")}
@@ -40,6 +41,20 @@ def test_they_are_the_suite_with_todays_settings(suite):
     published = [{key: run[key] for key in wanted[0]} for run in runs]
     as_text = partial(json.dumps, sort_keys=True)
     assert sorted(map(as_text, published)) == sorted(map(as_text, wanted))
+    assert BOARDS[suite]["commands"] == [f"aoi-gym leaderboard --suite {suite}"]
+
+
+@pytest.mark.parametrize("suite", [*FOLDERS, "ablation"])
+def test_a_page_has_its_own_title_and_live_links_to_the_others(suite):
+    folder = FOLDERS.get(suite, RESULTS / suite)
+    page, markdown = ((folder / name).read_text() for name in ("index.html", "leaderboard.md"))
+    assert f"<title>aoi-gym: the {suite} suite</title>" in page
+    links = re.findall(r'<a href="([^#"]+)"', page) + re.findall(r"\]\((.+?)\)", markdown)
+    targets = {(folder / link).resolve() for link in links}
+    assert all(target.is_file() for target in targets)
+    assert {other / "index.html" for other in FOLDERS.values()} < targets
+    versions = {run["versions"]["aoi-gym"] for run in board(folder)["runs"]}
+    assert set(re.findall(r"([\d.]+) \([\d,]+ runs\)", page)) == versions
 
 
 @pytest.mark.parametrize(

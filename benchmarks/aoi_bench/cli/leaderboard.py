@@ -2,7 +2,7 @@
 
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
@@ -24,6 +24,7 @@ from aoi_bench.folder import (
     save_run,
 )
 from aoi_bench.hardness import hardness_for
+from aoi_bench.origin import Command, command_for, noted_origin
 from aoi_bench.plan import plan, without_missing_extra
 from aoi_bench.records import Record, cost_name, cost_of, is_users
 from aoi_bench.runs import Failed, Job, check_scorable, versions
@@ -66,10 +67,32 @@ def leaderboard(
         links.append(own_link)
     with working("Solving"):  # only that tells whether a problem has an optimum
         planned = plan(suite, _names("--agents", agents), links, seeds, steps, slots or ())
+    chosen = {"agents": agents, "scenarios": scenarios, **settings}
+    chosen |= {"seeds": seeds, "steps": steps, "slots": slots}
+    changes = _as_words(chosen)
+    words = ["aoi-gym", "leaderboard", "--suite", suite, *changes]
+    words += [] if published else ["--no-published"]
+    command = command_for(words, planned, suite=None if changes else suite)
     if scheduler is None:
         planned = without_missing_extra(planned, note)
     out = out or Path("runs", suite)
-    run_and_report(planned, out, jobs, scheduler, overwrite, suite if published else None)
+    run_and_report(planned, out, jobs, scheduler, overwrite, suite if published else None, command)
+
+
+def _as_words(chosen: dict[str, Any]) -> list[str]:
+    """The options that give those values again."""
+    words = []
+    for name, given in chosen.items():
+        for value in given if isinstance(given, list) else [given]:
+            if value is not None:
+                words += [f"--{name.replace('_', '-')}", _as_text(value)]
+    return words
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, dict):  # of sizes or gaps
+        return ",".join(f"{_as_text(slots)}:{_as_text(share)}" for slots, share in value.items())
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def _names(option: str, values: list[str] | None) -> list[str]:
@@ -89,8 +112,12 @@ def run_and_report(
     scheduler: str | None = None,
     overwrite: bool = False,
     suite: str | None = None,
+    command: Command | None = None,
 ) -> None:
-    """Run what the folder lacks, and report every run in it beside the `suite`'s published ones."""
+    """Run what the folder lacks, and report every run in it beside the `suite`'s published ones.
+
+    The report shows the `command`, which must ask for the same runs again.
+    """
     from aoi_bench.board import Board
     from aoi_bench.cli.board_output import print_board
     from aoi_bench.overall import overalls
@@ -106,7 +133,9 @@ def run_and_report(
         ranked = standings(runs + (_published_beside(runs, suite) if suite else []))
         with warnings_as_notes(), working("Measuring how hard the scenarios are"):
             hardness = hardness_for([standing.any_run for standing in ranked], planned, out)
-        board = Board(overalls(ranked), ranked, failures, hardness)
+        board = Board(
+            overalls(ranked), ranked, failures, hardness, noted_origin(out, runs, command)
+        )
         write_report(out, board)
     print_board(board)
     note(f"Open {out / 'index.html'}; the JSON, CSV and Markdown are beside it.")

@@ -33,12 +33,22 @@ BLANK = Cell("-")
 
 
 def headings(standing: Standing) -> tuple[str, ...]:
-    over = "excess" if standing.has_optimum else "over index"
-    compared = [over, "gap closed"] if standing.compared_with else []
+    compared = [_excess_heading(standing), "gap closed"] if standing.compared_with else []
     scores = cost_name(standing.link), *compared, "95% interval", "worst seed"
     regret = ["regret/slot" if standing.lacks_myopic else "regret"] * standing.has_optimum
     counts = "seeds", "steps", "slots", "seconds"
     return "agent", *scores, *regret, *counts, *_origin_heading(standing.rows)
+
+
+def interval_heading(standing: Standing) -> str:
+    """That of the column which the interval and the worst seed are in."""
+    if standing.has_gap:
+        return "gap closed"
+    return _excess_heading(standing) if standing.compared_with else cost_name(standing.link)
+
+
+def _excess_heading(standing: Standing) -> str:
+    return "excess" if standing.has_optimum else "over index"
 
 
 def _origin_heading(rows: Sequence[Row | OverallRow]) -> list[str]:
@@ -235,7 +245,6 @@ def _with_fault(row: Row | OverallRow) -> str:
 
 def run_notes(standing: Standing) -> list[str]:
     is_one_source = standing.has_aoi and not standing.has_sources
-    may_hide_a_trap = standing.has_optimum and not is_one_source
     why = "its policy has memory or draws" if is_one_source else "it has no exact score"
     notes = list(map(versus_note, versus_in(standing)))
     notes += [
@@ -243,6 +252,8 @@ def run_notes(standing: Standing) -> list[str]:
         for row in standing.rows
         if row.estimated_seeds and standing.has_optimum
     ]
+    if standing.has_optimum and not is_one_source:
+        notes += _trap_notes(standing)
     for run in chain.from_iterable(standing.runs.values()):
         if math.isinf(cost := cost_of(run)):
             notes.append(
@@ -252,11 +263,6 @@ def run_notes(standing: Standing) -> list[str]:
             notes.append(f"{_run_name(run)} has an infinite AoI: {run['reason']}.")
         if doubt := experience_doubt(run):
             notes.append(f"{_run_name(run)} may have had more experience than is shown: {doubt}.")
-        if run.get("estimate") and may_hide_a_trap and not has_old_yardsticks(run):
-            notes.append(
-                f"{_run_name(run)} may be far worse than is shown, if it has a trap that its "
-                f"simulation never met. It has no exact score because {run['estimate']['because']}."
-            )
         if warning := (run.get("estimate") or {}).get("warning"):
             notes.append(f"{_run_name(run)} has a doubtful estimate: {warning}.")
         if (run.get("estimate") or {}).get("hardly_delivers"):
@@ -267,13 +273,42 @@ def run_notes(standing: Standing) -> list[str]:
     return notes
 
 
+def _trap_notes(standing: Standing) -> list[str]:
+    """One for all the estimated runs, whose reasons are long and much alike."""
+    doubted = [
+        own
+        for runs in standing.runs.values()
+        if (own := [run for run in runs if run.get("estimate") and not has_old_yardsticks(run)])
+    ]
+    if not doubted:
+        return []
+    names, because = (
+        listed([_run_name(*runs) for runs in doubted]),
+        doubted[0][0]["estimate"]["because"],
+    )
+    reason = f"It has no exact score because {because}."
+    if sum(map(len, doubted)) > 1:
+        reason = f"The first has no exact score because {because}. The JSON has each one's reason."
+    return [
+        f"{names} may be far worse than is shown, if a policy has a trap that its simulation never "
+        f"met. {reason}"
+    ]
+
+
 def failure_note(failure: Record) -> str:
     budget = f" at {failure['budget']:,} slots" if failure.get("budget") else ""
     return f"{_run_name(failure)} failed on {failure['scenario']}{budget}: {failure['error']}"
 
 
-def _run_name(run: Record) -> str:
-    return str(run["agent"]) + ("" if run["seed"] is None else f" (seed {run['seed']})")
+def _run_name(*runs: Record) -> str:
+    """Of one agent."""
+    seeds = [str(run["seed"]) for run in runs if run["seed"] is not None]
+    which = f" (seed{'s' * (len(seeds) > 1)} {listed(seeds)})" if seeds else ""
+    return f"{runs[0]['agent']}{which}"
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
 def number(value: float, decimals: int) -> str:

@@ -31,7 +31,7 @@ class MapFrame:
         self.y_ticks = [(self._y(r), layout.label(layout.rows[r])) for r in range(0, rows, every)]
         self.x_ticks = [
             (self._x((age - layout.ages.start) / layout.ages.step), f"{age:.0f}")
-            for age in _ticks(layout.ages[0], layout.ages[-1], integer=True)
+            for age in round_ticks(layout.ages[0], layout.ages[-1], integer=True)
         ]
 
     def shapes(self, policy: Policy) -> dict[float, str]:
@@ -64,19 +64,18 @@ def state_of(mistake: Record) -> tuple[int, Situation]:
     return mistake["age"], (mistake["elapsed"], mistake["remaining"], mistake["arrival_size"])
 
 
-def _ticks(low: float, high: float, integer: bool = False) -> list[float]:
+def round_ticks(low: float, high: float, integer: bool = False) -> list[float]:
     ticks = MaxNLocator(5, steps=[1, 2, 5, 10], integer=integer).tick_values(low, high)
     return [float(tick) for tick in ticks if low <= tick <= high]
 
 
 def decision_maps(out: Path, link: Link, runs: list[Record]) -> dict[str, Any]:
-    """What the page needs to draw those runs' policies beside the optimum."""
-    runs = [run for run in runs if run["policy"] is not None]
+    """What the page needs to draw those runs' policy files beside the optimum."""
     by_rank = zip_longest(*(run["mistakes"] or [] for run in runs))
     wanted = [state_of(mistake) for rank in by_rank for mistake in rank if mistake]
     frame = MapFrame(map_layout(link, wanted))
     return {
         "frame": frame,
         "optimum": frame.shapes(oracle_of(link).optimum().policy),
-        "maps": [(run, frame.shapes(load_policy(out / run["policy"]))) for run in runs],
+        "shapes": {run["agent"]: frame.shapes(load_policy(out / run["policy"])) for run in runs},
     }

@@ -51,7 +51,8 @@ _TOLD = {
 _GAP_METHOD = (
     "The overall gap closed is the interquartile mean over all scenarios with a gap and all seeds. "
     "It leaves out the worst quarter of the runs and the best, so a far-off or infinite score "
-    "counts as no worse than any other in that quarter; more infinite runs than that give -inf."
+    "counts as no worse than any other in that quarter; more infinite runs than that make it "
+    "minus infinity."
 )
 _FLOORED_METHOD = (
     "The overall gap closed is the mean over all scenarios with a gap and all seeds, in which a "

@@ -1,22 +1,35 @@
-"""The leaderboard as JSON, CSV and Markdown."""
+"""The leaderboard as JSON and CSV."""
 
 import csv
 import io
-import re
-from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields
 
 from aoi_bench.board import Board
 from aoi_bench.overall import GAP_CLOSED, REGRET, Measure, Overall
 from aoi_bench.records import FORMAT, Record, finite
-from aoi_bench.report import cells, difficulty, methods
 from aoi_bench.standings import Row, Standing
 from aoi_bench.versus import Versus, versus_in, versus_overall
 from aoi_gym.support.storage import json_text, spreadsheet_safe
 
+# An agent's two overall rows share a line of the CSV, so that no column mixes the measures.
+_OF_BOTH = "budget", "agent", "scenarios", "seeds", "slots", "infinite_runs", "estimated_runs"
+_OF_GAP = (
+    *("gap_closed", "gap_closed_low", "gap_closed_high", "interval_over"),
+    *("rank", "unranked_because", "worst_scenario", "worst_gap_closed", "worst_is_estimated"),
+)
+_OF_REGRET = {
+    "regret_share": "regret_share",
+    "regret_share_low": "regret_share_low",
+    "regret_share_high": "regret_share_high",
+    "regret_rank": "rank",
+    "regret_unranked_because": "unranked_because",
+    "regret_worst_scenario": "worst_scenario",
+    "worst_regret_share": "worst_regret_share",
+}
+
 
 def leaderboard_json(board: Board) -> str:
-    overalls, standings, failures, hardness = board
+    overalls, standings, failures, hardness, origin = board
     runs = {  # a fixed policy stands in the table of every budget
         id(run): {key: value for key, value in run.items() if key != "format"}
         for standing in standings
@@ -27,62 +40,56 @@ def leaderboard_json(board: Board) -> str:
     return json_text(
         {
             "format": FORMAT,
-            "overall": _overall_rows(overalls, GAP_CLOSED),
-            "overall_regret": _overall_rows(overalls, REGRET),
+            "overall": list(map(finite, _overall_rows(overalls, GAP_CLOSED))),
+            "overall_regret": list(map(finite, _overall_rows(overalls, REGRET))),
             "summary": [finite(row) for row in _summary(standings)],
             "comparisons": _comparisons(board),
             "hardness": hardness,
             "runs": list(runs.values()),
             "failures": failures,
+            "suite": origin.suite,
+            "commands": origin.commands,
+            "runs_without_command": origin.unexplained,
         }
     )
 
 
 def csv_text(board: Board) -> str:
-    text = io.StringIO()
     names = [field.name for field in fields(Row)]
     # Newer columns come last, so that older ones keep their places.
     newer, newest = names.index("unranked_because"), names.index("interval_over")
     columns = ["scenario", *names[:newer], "budget", "error", *names[newer:newest]]
     columns += ["compared_with", *names[newest:]]
+    return _csv(columns, [*_summary(board.standings), *board.failures])
+
+
+def overall_csv_text(board: Board) -> str:
+    """A file of its own, since a program that averages the scenarios' rows must not get these."""
+    by_regret = {
+        (row["budget"], row["agent"]): {column: row[key] for column, key in _OF_REGRET.items()}
+        for row in _overall_rows(board.overalls, REGRET)
+    }
+    rows = [
+        row | by_regret.get((row["budget"], row["agent"]), {})
+        for row in _overall_rows(board.overalls, GAP_CLOSED)
+    ]
+    return _csv([*_OF_BOTH, *_OF_GAP, *_OF_REGRET, "published"], rows)
+
+
+def _csv(columns: list[str], rows: list[Record]) -> str:
+    text = io.StringIO()
     writer = csv.DictWriter(text, columns, extrasaction="ignore")
     writer.writeheader()
-    for row in [*_summary(board.standings), *board.failures]:
+    for row in rows:
         writer.writerow({key: spreadsheet_safe(value) for key, value in row.items()})
     return text.getvalue()
-
-
-def markdown_text(board: Board) -> str:
-    overalls, standings, failures, hardness = board
-    lines = ["# aoi-gym leaderboard"]
-    of_overalls = dict.fromkeys(map(methods.overall_method, overalls))
-    for paragraph in (*methods.paragraphs(standings), *of_overalls):
-        lines += ["", paragraph]
-    for overall in overalls:
-        lines += ["", f"## {cells.overall_title(overall)}", ""]
-        rows = (cells.overall_cells(row, overall) for row in overall.rows)
-        lines += _table(cells.overall_headings(overall), rows)
-        lines += _list("Agent", cells.overall_notes(overall))
-    if by_scenario := difficulty.rows(hardness):
-        lines += ["", f"## {difficulty.TITLE}", "", difficulty.METHOD, ""]
-        lines += _table(difficulty.HEADINGS, by_scenario)
-        lines += _list("Scenario", difficulty.notes(hardness))
-    for standing in standings:
-        subtitle = cells.subtitle(standing)
-        subtitle = subtitle if standing.has_aoi else _escaped(subtitle)  # it has users' names
-        lines += ["", f"## {_escaped(standing.title)}", "", subtitle, ""]
-        lines += _table(cells.headings(standing), (cells.cells(r, standing) for r in standing.rows))
-        lines += _list("Agent", cells.run_notes(standing))
-    if failures:
-        lines += ["", "## Failed runs", *_list("Agent", list(map(cells.failure_note, failures)))]
-    return "\n".join(lines) + "\n"
 
 
 def _overall_rows(overalls: list[Overall], measure: Measure) -> list[Record]:
     key = measure.key
     names = {"score": key, "low": f"{key}_low", "high": f"{key}_high", "worst": f"worst_{key}"}
     return [
-        finite({"budget": overall.budget} | {names.get(k, k): v for k, v in asdict(row).items()})
+        {"budget": overall.budget} | {names.get(k, k): v for k, v in asdict(row).items()}
         for overall in overalls
         if overall.measure.key == key
         for row in overall.rows
@@ -124,19 +131,3 @@ def _summary(standings: list[Standing]) -> list[Record]:
         for s in standings
         for row in s.rows
     ]
-
-
-def _escaped(text: str) -> str:
-    text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    return re.sub(r"([\\`*_\[\]|~$])", r"\\\1", text)
-
-
-def _list(subject: str, notes: list[str]) -> list[str]:
-    """The `subject` comes first, so that a user's name cannot start a line's markup."""
-    return ["", *(f"- {subject} {_escaped(note)}" for note in notes)] if notes else []
-
-
-def _table(headings: Sequence[str], rows: Iterable[list[cells.Cell]]) -> list[str]:
-    texts = ([_escaped(cell.text) for cell in row] for row in rows)
-    alignments = [":--"] + ["--:"] * (len(headings) - 1)
-    return [f"| {' | '.join(line)} |" for line in (headings, alignments, *texts)]
