@@ -6,7 +6,7 @@ from dataclasses import replace
 from matplotlib.axes import Axes
 
 from aoi_gym.drawing.style import BLUE, GREY, ORANGE, axes_or_new, legend_above
-from aoi_gym.link import Link
+from aoi_gym.link import Link, checked_link
 from aoi_gym.single.policies.exact import myopic_of
 from aoi_gym.single.solvers import optimum_of
 
@@ -26,7 +26,7 @@ def myopic_gap(
         simulated: (p, gap) estimates to lay over the curve.
         ax: The axes to draw on, or None for new ones. They are returned.
     """
-    ax = axes_or_new(ax)
+    link, ax = checked_link(link), axes_or_new(ax)
     rates = list(ps)
     ax.axhline(0, color=GREY, linewidth=0.5)
     ax.plot(rates, [exact_gap(replace(link, p=p)) for p in rates], color=BLUE, label="exact")

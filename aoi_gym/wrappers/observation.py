@@ -19,7 +19,7 @@ from aoi_gym.wrappers.below import PassesLink, base_of, is_plain
 
 # P[state][action] lists (probability, next state, reward, terminated).
 ToyText: TypeAlias = dict[int, dict[int, list[tuple[float, int, float, bool]]]]
-MaxAge: TypeAlias = int | Sequence[int] | None
+MaxAge: TypeAlias = int | Sequence[int] | Mapping[str, int | Sequence[int]] | None
 
 
 class Scaling:

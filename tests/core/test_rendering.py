@@ -3,6 +3,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from aoi_gym import Link, plots, policies, score, solve
+from aoi_gym.problems import Harq
 from helpers import SMALL_LINKS, python
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -57,6 +58,11 @@ def test_every_kind_of_link_can_be_drawn(link):
     shown = plots.decision_map(link, best, ax=left).collections[0].get_array()
     assert set(shown[0].compressed()) == {1}  # the idle row
     assert len(marks(plots.sample_path(link, best, slots=40, ax=right), "age")) == 40
+
+
+def test_the_gap_curve_needs_a_link():
+    with pytest.raises(ValueError, match="must be an aoi_gym.Link"):
+        plots.myopic_gap(Harq(), [0.1])
 
 
 def test_the_gap_curve_is_exact():

@@ -67,7 +67,7 @@ def test_the_command_warns_of_a_starved_source(cli):
         ("solve --source p=0.2,wieght=2", "did you mean 'weight'"),
         ("solve --source p=0.2 --d 3", "either --source or --d"),
         ("solve --source p=0.2 --scenario pair", "either --scenario or --source"),
-        ("train q-learning --scenario pair --out out", "needs a link of one source"),
+        ("train q-learning --scenario pair --out out", "does not run on this kind of problem"),
         ("leaderboard --agents optimal --scenarios fleet", "links that can be solved"),
         ("leaderboard --agents index", "index is for shared links"),
     ],

@@ -39,8 +39,8 @@ def train(
         raise ValueError(f"{agent} is a fixed policy; the learners are {', '.join(LEARNERS)}")
     if not job.entry.applies_to(link):
         raise ValueError(
-            f"{agent} needs a link of one source; this one has {', '.join(learners_for(link))} "
-            "and MODULE:FUNCTION"
+            f"{agent} does not run on this kind of problem, which takes "
+            f"{', '.join(learners_for(link))} and MODULE:FUNCTION"
         )
     with warnings_as_notes(), working("Solving"):
         check_scorable(job)
