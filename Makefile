@@ -6,7 +6,7 @@ NEW_ENOUGH := import sys; sys.exit(sys.version_info < (3, 11))
 CHECK_PYTHON = @$(PYTHON) -c '$(NEW_ENOUGH)' || \
 	{ echo "aoi-gym needs Python 3.11 or later; name one, as in: make run PYTHON=python3.12" >&2; exit 2; }
 
-.PHONY: run test test-lowest coverage lint bench results lesson notebook gallery
+.PHONY: run test test-lowest coverage lint docs bench results lesson notebook gallery
 
 run: .venv/.run
 	$(BIN)/aoi-gym leaderboard $(ARGS)
@@ -30,13 +30,19 @@ coverage: .venv/.test
 	$(BIN)/pytest --numprocesses 2 --dist worksteal \
 		--cov aoi_gym --cov-report term-missing:skip-covered tests/core $(ARGS)
 
-lint: .venv/.test node_modules/.installed
+lint: .venv/.test .venv/.docs node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	node_modules/.bin/tsc --project $(LESSON)/scripts/jsconfig.json
 	node_modules/.bin/prettier --check $(LESSON)/scripts $(LESSON)/page.css
+
+# The source is the whole clone, since the manual links to files outside docs/. A broken link is a
+# warning, and only a fresh build is sure to find every one.
+docs: .venv/.docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . site
+	@echo "Open site/docs/index.html"
 
 bench: .venv/.bench
 	cd benchmarks && ../$(BIN)/python -m speed $(ARGS)
@@ -73,6 +79,10 @@ node_modules/.installed: package.json
 
 .venv/.test: .venv/.run
 	$(INSTALL) --editable '.[agents,cluster]' --group test
+	touch $@
+
+.venv/.docs: .venv/.run
+	$(INSTALL) --group docs
 	touch $@
 
 .venv/.bench: .venv/.run

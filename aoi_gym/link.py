@@ -155,7 +155,7 @@ class Link:
 
     @property
     def sizes(self) -> Mapping[int, float]:
-        """`{size: probability}` in rising order of size, also where `d` is one number."""
+        """Each size and its probability, in rising order of size, also where `d` is one number."""
         return {self.d: 1.0} if isinstance(self.d, int) else self.d
 
     @property

@@ -1,4 +1,4 @@
-"""Draw the pictures of docs/gallery.md again, and print its table."""
+"""Draw the pictures of docs/reference/gallery.md again, and print its table."""
 
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from aoi_gym import Link, plots, problems, solve
 from aoi_gym.drawing.style import lines_above, rival_line
 from aoi_gym.kinds import oracle_of
 
-FOLDER = Path(__file__).with_name("gallery")
+FOLDER = Path(__file__).parent / "images" / "gallery"
 
 
 def table_row(name: str) -> str:

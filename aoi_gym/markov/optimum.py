@@ -1,4 +1,6 @@
-"""The least long-run average cost of a finite process. docs/methods.md has the equations.
+"""The least long-run average cost of a finite process.
+
+docs/maths/written-problems.md has the equations.
 
 Value iteration suits a large process that mixes quickly. Policy iteration takes over where that is
 slow, and where the cost depends on the state. Either answer must then solve the equations.

@@ -1,4 +1,4 @@
-"""Asking a policy for its actions. docs/own-models.md gives the rules.
+"""Asking a policy for its actions. docs/reference/models.md gives the rules.
 
 An answer has one meaning for each form of policy. Only the way of asking is found by trying: about
 a batch, about one observation, or about a batch of one. A model that takes a batch is never tried

@@ -1,4 +1,4 @@
-"""Telling which form a user's policy has. docs/own-models.md gives each one's reading."""
+"""Telling which form a user's policy has. docs/reference/models.md gives each one's reading."""
 
 import inspect
 import sys

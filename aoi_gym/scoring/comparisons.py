@@ -1,4 +1,4 @@
-"""What a simulated policy is measured against. docs/regret.md gives the intervals."""
+"""What a simulated policy is measured against. docs/maths/intervals.md gives the intervals."""
 
 import math
 from contextlib import suppress

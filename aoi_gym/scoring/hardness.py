@@ -1,4 +1,4 @@
-"""How hard a problem is to learn, and to measure. docs/values.md gives the method."""
+"""How hard a problem is to learn, and to measure. docs/maths/regret.md gives the method."""
 
 import math
 import warnings

@@ -1,4 +1,4 @@
-"""Estimating what a policy achieves by running it. docs/scoring.md gives the method."""
+"""Estimating what a policy achieves by running it. docs/maths/intervals.md gives the method."""
 
 import math
 import warnings

@@ -1,4 +1,7 @@
-"""The optimal values by observation, to measure a critic by. docs/values.md has the equations."""
+"""The optimal values by observation, to measure a critic by.
+
+docs/maths/regret.md has the equations.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,1 +1,1 @@
-"""Several sources on one link. docs/shared.md is its manual, and has its equations."""
+"""Several sources on one link. docs/maths/shared-link.md has the equations."""

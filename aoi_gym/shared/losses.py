@@ -1,4 +1,6 @@
-"""What each action on a shared link loses against the optimum. docs/shared.md has the method.
+"""What each action on a shared link loses against the optimum.
+
+docs/maths/shared-link.md has the method.
 
 With the solver's values V, a slot's loss is what its action is expected to cost, with V of the
 next state, less the least that the capped process could have had. Their mean is cost - optimum.

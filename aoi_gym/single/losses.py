@@ -1,4 +1,4 @@
-"""What an action loses against the optimum, in any state. docs/methods.md has the method."""
+"""What an action loses against the optimum, in any state. docs/maths/one-link.md has the method."""
 
 from collections.abc import Callable
 from functools import lru_cache

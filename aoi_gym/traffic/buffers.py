@@ -1,4 +1,4 @@
-"""Senders that store updates, replayed on a trace. docs/traces.md gives their rules.
+"""Senders that store updates, replayed on a trace. docs/reference/traffic.md gives their rules.
 
 A `Link` stores nothing, so these can beat its optimum.
 """

@@ -1,4 +1,4 @@
-"""Wrappers that make the task learnable, for any RL library. See docs/learning.md."""
+"""Wrappers that make the task learnable, for any RL library. See docs/reference/wrappers.md."""
 
 from aoi_gym.wrappers.decisions import DecisionSteps
 from aoi_gym.wrappers.learning import for_learning

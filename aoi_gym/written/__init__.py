@@ -1,1 +1,4 @@
-"""Problems that users write as one slot rule. docs/methods.md has the mathematics."""
+"""Problems that users write as one slot rule.
+
+docs/maths/written-problems.md has the mathematics.
+"""

@@ -1,4 +1,4 @@
-"""The policy files of a written problem. docs/problem-reference.md describes the format."""
+"""The policy files of a written problem. docs/reference/policy-files.md describes the format."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""What a cap hides from a policy's long run. docs/methods.md has the method.
+"""What a cap hides from a policy's long run. docs/maths/written-problems.md has the method.
 
 Where the rule or the policy does something else at a far value than at the cap, that counts with
 the share of slots that would be spent so far out.

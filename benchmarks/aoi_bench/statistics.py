@@ -1,6 +1,6 @@
 """Statistics over seeds. Infinite values take part like any other.
 
-docs/leaderboard.md has the method, and how often its intervals cover.
+docs/maths/intervals.md has the method, and how often its intervals cover.
 """
 
 import math

@@ -85,7 +85,7 @@ def test_the_budget_holds_for_all_environments_together(native):
 
 @pytest.mark.parametrize("scenario", ["long", "battery"])
 def test_the_documented_learner_keeps_every_budget_of_the_efficiency_suite(scenario, cli, tmp_path):
-    page = (ROOT / "docs/own-agent.md").read_text("utf-8")
+    page = (ROOT / "docs/how-to/own-agent.md").read_text("utf-8")
     (tmp_path / f"agent_{scenario}.py").write_text(re.search("```python\n(.*?)```", page, re.S)[1])
     entry = read_entry(f"agent_{scenario}:train")
     suite = plan("efficiency", ["plug-in"], [], 1, None)

@@ -1,5 +1,6 @@
 """The docs' examples run, their links lead somewhere, and their figures are the measured ones."""
 
+import importlib
 import json
 import math
 import os
@@ -19,8 +20,13 @@ from aoi_gym import load_policy, policies, score
 from aoi_gym.registered import REGISTERED
 from helpers import NOTEBOOK, ROOT
 
-PAGES = [*sorted(ROOT.glob("[RC]*.md")), *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("[RC]*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+DOCSTRING_PAGES = sorted((ROOT / "docs/reference/docstrings").glob("*.rst"))
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def blocks(page, language):
@@ -48,7 +54,7 @@ def test_the_notebook_runs_and_the_answers_solve_its_exercises(tmp_path):
     notebook = nbformat.read(NOTEBOOK, as_version=4)
     stored = list(map(printed_by, notebook.cells))
     checks = [cell.source.splitlines()[-1] for cell in notebook.cells if "\ncheck(" in cell.source]
-    answered = "\n".join([*blocks(ROOT / "docs" / "teaching.md", "py"), *checks])
+    answered = "\n".join([*blocks(ROOT / "docs/how-to/notebook.md", "py"), *checks])
     for cell in notebook.cells:  # the stock agent only has to run, and fails at any length
         cell.source = cell.source.replace("env, seed=0).learn(32_768)", "env, seed=0).learn(2_048)")
     notebook.cells.append(nbformat.v4.new_code_cell(answered))
@@ -69,13 +75,26 @@ def test_the_notebook_is_stored_with_its_figures():
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "python") or commands(p)], ids=lambda page: page.name
+    "page", [p for p in PAGES if blocks(p, "python") or commands(p)], ids=name_of
 )
-def test_a_pages_examples_run(page, tmp_path):
-    (tmp_path / "my_agent.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
-    run([sys.executable, "my_agent.py"], tmp_path)
+def test_a_pages_examples_run_and_print_what_it_says(page, tmp_path):
+    learners = [code for code in blocks(page, "python") if "(task):" in code]
+    script = "\n".join(code for code in blocks(page, "python") if code not in learners)
+    (tmp_path / "my_agent.py").write_text("\n".join(learners), encoding="utf-8")
+    (tmp_path / "page.py").write_text(script, encoding="utf-8")
+    printed = run([sys.executable, "page.py"], tmp_path)
     for command in commands(page):
-        assert run(command, tmp_path, shell=True)
+        output = run(command, tmp_path, shell=True)
+        assert output
+        printed += output
+
+    promised = [*blocks(page, "output"), *re.findall(r"  # prints (.*)", script)]
+    for text in promised:
+        assert " ".join(text.split()) in " ".join(printed.split())
+    if page.parent.name == "tutorials":  # whose sentences quote the output too
+        assert set(re.findall(r"\b\d+\.\d{3,}", page.read_text("utf-8"))) <= set(
+            re.findall(r"\d+\.\d+", printed)
+        )
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
@@ -93,13 +112,15 @@ def test_an_example_runs_and_learns(example, tmp_path):
 
 
 def test_the_policy_files_in_the_docs_open(tmp_path):
-    for text in blocks(ROOT / "docs" / "policies.md", "json"):
+    for text in blocks(ROOT / "docs/reference/policy-files.md", "json"):
+        if '"problem"' in text:  # whose class the file does not hold
+            continue
         (tmp_path / "typed.json").write_text(text)
         policy = load_policy(tmp_path / "typed.json")
         assert 0 < score(policy.link, policy).gap_closed <= 1
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         if path.startswith("https://"):
@@ -111,15 +132,25 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+@pytest.mark.parametrize("stub", DOCSTRING_PAGES, ids=lambda path: path.stem)
+def test_the_reference_lists_every_public_name(stub):
+    listed = set(
+        re.findall(r"`(?:aoi_gym\.)?(\w+)`", (stub.parents[1] / "api.md").read_text("utf-8"))
+    )
+    assert set(importlib.import_module(stub.stem).__all__) <= listed
+
+
 @pytest.mark.parametrize(("env_id", "link"), REGISTERED.items())
 def test_the_table_of_links_is_exact(env_id, link):
     result = score(link, policies.shortest_remaining(link))
     row = f"{link} | {result.optimal_cost:.5f} | {result.myopic_cost:.5f} | {result.cost:.5f} |"
-    assert re.search(f"`{env_id}`.*{re.escape(row)}", (ROOT / "docs/model.md").read_text("utf-8"))
+    page = (ROOT / "docs/maths/model.md").read_text("utf-8")
+    assert re.search(f"`{env_id}`.*{re.escape(row)}", page)
 
 
-def quoted_table(page, heading):
-    table = re.search(rf"^\| {heading} .*?\n\n", (ROOT / page).read_text("utf-8"), re.M | re.S)[0]
+def quoted_table(heading):
+    page = (ROOT / "docs/results.md").read_text("utf-8")
+    table = re.search(rf"^\| {heading} .*?\n\n", page, re.M | re.S)[0]
     return [line.strip("| ").replace("`", "").split(" | ") for line in table.strip().splitlines()]
 
 
@@ -134,7 +165,7 @@ def worst_regret(row):
 def test_the_docs_quote_the_challenge():
     learners = [row for row in published("challenge", "overall") if row["seeds"]]
     regret = {row["agent"]: row for row in published("challenge", "overall_regret")}
-    assert quoted_table("docs/challenge.md", "Learner")[2:] == [
+    assert quoted_table("Learner")[2:] == [
         [
             row["agent"],
             str(row["rank"]),
@@ -150,7 +181,7 @@ def test_the_docs_quote_the_challenge():
     assert headline in (ROOT / "README.md").read_text("utf-8")
 
 
-def test_the_readme_quotes_the_published_ranking():
+def test_the_docs_quote_the_published_ranking():
     rows, regrets = (
         [row for row in published("efficiency", key) if row["budget"] == 65_536]
         for key in ("overall", "overall_regret")
@@ -169,17 +200,21 @@ def test_the_readme_quotes_the_published_ranking():
         for row in rows
         if row["seeds"] or row["agent"] == "shortest-remaining"
     ]
-    assert quoted_table("README.md", "Agent")[2:] == expected
+    assert quoted_table("Agent")[2:] == expected
+    gaps = {row["agent"]: f"{row['gap_closed']:.3f}" for row in rows}
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert "DQN closes {dqn} and PPO {ppo} in 65,536 slots".format(**gaps) in readme
+    assert gaps["plug-in"] == gaps["thompson"] and f"model close {gaps['thompson']}" in readme
 
 
 def or_minus_infinity(gap):
     return -math.inf if gap is None else gap
 
 
-def test_the_readme_quotes_the_shared_suite():
+def test_the_docs_quote_the_shared_suite():
     largest = (row for row in published("shared", "summary") if row["budget"] == 1_048_576)
     rows = {(row["scenario"], row["agent"]): row for row in largest}
-    _, _, *quoted = quoted_table("README.md", "Shared link")
+    _, _, *quoted = quoted_table("Shared link")
     assert [line[0] for line in quoted] == list(SHARED_SCENARIOS)
 
     def cell(row):
@@ -215,7 +250,7 @@ def test_the_ablation_is_the_published_one():
         (row["agent"].split(" ", 1), row["gap_closed"]) for row in published("ablation", "summary")
     )
     gaps = {(" ".join(name[1:]) or "all four", name[0]): gap for name, gap in named}
-    (_, *columns), _, *rows = quoted_table("docs/learning.md", "Gap closed")
+    (_, *columns), _, *rows = quoted_table("Gap closed")
     assert len(rows) == 5
     for name, *quoted in rows:
         assert quoted == ["-inf" if (g := gaps[name, c]) is None else f"{g:z.3f}" for c in columns]

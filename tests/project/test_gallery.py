@@ -6,7 +6,7 @@ from aoi_bench.scenarios import PROBLEM_SCENARIOS
 from aoi_gym import Link, policies, solve
 from helpers import ROOT
 
-GALLERY = (ROOT / "docs" / "gallery.md").read_text("utf-8")
+GALLERY = (ROOT / "docs/reference/gallery.md").read_text("utf-8")
 # The optimum and the baseline, from a plain solver that shares no code with ours.
 REFERENCE = {
     "buffered": (23.883594161, 24.194969959),

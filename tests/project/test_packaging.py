@@ -35,8 +35,9 @@ def test_an_installed_copy_runs_the_leaderboard_outside_the_checkout(source, tmp
         clone = tmp_path / "clone"
         for folder in FOLDERS.values():
             shutil.copytree(folder, clone / folder.relative_to(ROOT))
-        for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
-            shutil.copy(ROOT / name, clone)
+        (clone / "docs").mkdir()
+        for name in ("pyproject.toml", "docs/package.md", "LICENSE", ".gitignore"):
+            shutil.copy(ROOT / name, clone / name)
         git = "git", "-C", clone, "-c", "user.name=test", "-c", "user.email=test@example.org"
         for command in ("init", "add --all", "commit --no-gpg-sign --message test"):
             call(*git, *command.split())
@@ -59,6 +60,8 @@ def test_an_installed_copy_runs_the_leaderboard_outside_the_checkout(source, tmp
     )
     assert homes.count(str(site)) == 3
     assert all((site / name / "py.typed").exists() for name in FOLDERS)
+    description = next(site.glob("*.dist-info/METADATA")).read_text("utf-8")
+    assert "**switch**" in description and "](" not in description  # an index has no other files
 
 
 def test_the_notebooks_first_cell_installs_the_wheel_beside_it(tmp_path):

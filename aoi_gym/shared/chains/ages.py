@@ -2,7 +2,7 @@
 
 The age is above t if no update that was started in the last t slots has been delivered. So wait,
 from a slot of the long run, for the delivery of an update that has yet to start: that wait has the
-distribution of the age. docs/shared.md derives the bracket on its tail.
+distribution of the age. docs/maths/shared-link.md derives the bracket on its tail.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The policy files of a shared link. docs/shared.md describes the format."""
+"""The policy files of a shared link. docs/reference/policy-files.md describes the format."""
 
 import math
 from typing import Any

@@ -1,4 +1,7 @@
-"""One step of policy improvement on the index policy. docs/shared.md gives the equations."""
+"""One step of policy improvement on the index policy.
+
+docs/maths/shared-link.md gives the equations.
+"""
 
 import math
 from collections.abc import Iterator, Sequence

@@ -13,7 +13,10 @@ _DEPENDENT = 1e-10  # a singular value, relatively, that only rounding keeps fro
 
 
 class Quadratic:
-    """Its features are the products of two variables. docs/shared.md lists those, in file order."""
+    """Its features are the products of two variables.
+
+    docs/maths/shared-link.md lists those, in file order.
+    """
 
     def __init__(self, link: SharedLink) -> None:
         # Past a deadline, all ages are alike.

@@ -1,4 +1,7 @@
-"""How urgent each move of one source is, for the index policy. docs/shared.md gives the reasons."""
+"""How urgent each move of one source is, for the index policy.
+
+docs/maths/shared-link.md gives the reasons.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""Reading policy files: untrusted JSON data, never code. docs/policies.md describes the format."""
+"""Reading policy files: untrusted JSON data, never code.
+
+docs/reference/policy-files.md describes the format.
+"""
 
 from array import array
 from collections.abc import Iterator

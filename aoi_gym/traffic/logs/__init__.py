@@ -1,1 +1,1 @@
-"""Reading packet logs and captures. docs/traces.md lists what is understood."""
+"""Reading packet logs and captures. docs/reference/logs.md lists what is understood."""

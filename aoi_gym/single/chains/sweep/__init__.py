@@ -1,1 +1,4 @@
-"""One pass over the age, which solves and scores every link. docs/methods.md has the equations."""
+"""One pass over the age, which solves and scores every link.
+
+docs/maths/one-link.md has the equations.
+"""
