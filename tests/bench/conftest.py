@@ -1,10 +1,11 @@
-import os
 import shutil
 import sys
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
+
+from browsers import STARTERS, program, started
 
 
 @pytest.fixture
@@ -19,10 +20,13 @@ def mine(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def browser():
-    names = "chromium", "chromium-browser", "google-chrome"
-    path = next(filter(None, map(shutil.which, names)), None)
-    if not path and not os.environ.get("CI"):
-        pytest.skip("needs Chromium")
-    assert path, "CI must install Chromium"
+    path = program("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture(scope="module", params=STARTERS)
+def other_browser(request, tmp_path_factory):
+    """Firefox, and then WebKit, as a `browsers.Browser`."""
+    with started(request.param, tmp_path_factory.mktemp(request.param)) as browser:
+        yield browser

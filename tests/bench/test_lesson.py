@@ -1,5 +1,6 @@
 """The lesson in a real browser: its numbers against Python's, and its parts in use."""
 
+import json
 import re
 from functools import partial
 
@@ -8,27 +9,24 @@ import pytest
 from playwright.sync_api import expect
 
 from aoi_gym import Link, policies, regret, score, solve, to_matrices
-from helpers import ROOT, luminance_of
+from helpers import luminance_of
+from lesson_helpers import HURRY, PAGE, PLAY_AS_MYOPIC, opened, visit, wait_until
 
-PAGE = ROOT / "docs" / "lesson.html"
 LINKS = [Link(0.07, 10), Link(0.15, 3), Link(0.02, 20), Link(0.02, 2), Link(0.5, 20), Link(0.1, 10)]
 
 
+@pytest.fixture(scope="module")
+def tab(browser):
+    with opened(browser) as page:
+        yield page
+
+
 @pytest.fixture
-def page(browser):
-    page, faults = browser.new_page(offline=True), []
-    page.on("request", lambda ask: ask.url.startswith(PAGE.as_uri()) or faults.append(ask.url))
-    page.on("console", faults.append)
-    page.on("pageerror", faults.append)
-    visit(page, "seed=7")
-    page.locator("#controls").scroll_into_view_if_needed()  # keys only play while it is in sight
-    yield page
-    assert faults == []
-    page.close()
-
-
-def visit(page, query):
-    page.goto(f"{PAGE.as_uri()}?{query}")
+def page(tab):
+    """Freshly loaded, in one tab for all tests, since a new one is slow to open."""
+    visit(tab, "seed=7")
+    tab.locator("#controls").scroll_into_view_if_needed()  # keys only play while it is in sight
+    return tab
 
 
 def plain(link):
@@ -39,18 +37,12 @@ def number(page, name):
     return float(page.locator(f"#{name}").inner_text().replace(",", "").rstrip("%"))
 
 
-def slide(page, name, value):
-    """With the keyboard."""
-    page.locator(f"#{name}").press("Home")
-    for _ in range(60):
-        if number(page, f"{name}-value") == value:
-            return
-        page.keyboard.press("ArrowRight")
-    pytest.fail(f"{name} has no value {value}")
+def choose(page, name, value):
+    page.select_option(f"#{name}", str(value))
 
 
-def wait_until(page, name, text):
-    expect(page.locator(f"#{name}")).to_have_text(text, timeout=90_000)
+def expect_address(page, query):
+    expect(page).to_have_url(f"{PAGE.as_uri()}?{query}")
 
 
 def test_the_command_writes_the_page_that_the_docs_keep(cli, tmp_path):
@@ -188,15 +180,119 @@ def test_a_game_by_mouse_and_keyboard_shows_pythons_losses(page):
     assert number(page, "optimum-regret") == 0 < number(page, "myopic-regret")
 
 
-def test_luck_averages_zero_even_where_a_game_ends_far_from_the_optimum(page):
-    lucks = page.evaluate(
-        """() => Array.from({ length: 1000 }, (_, seed) => {
-            const game = new lesson.Game(lesson.solve({ p: 0.4, d: 10 }), seed);
-            while (!game.isOver()) game.choose(true);
-            return game.luck();
-        })"""
-    )
-    assert abs(np.mean(lucks)) < 3 * np.std(lucks) / np.sqrt(1000) < 0.1 * np.std(lucks)
+def amount(text):
+    return float(text.replace(",", ""))
+
+
+def check_winner(text, totals, slots):
+    lowest = min(totals.values())
+    who, how, age = re.fullmatch(r"Game over: (.+) (won|tied).* age, (\S+) slots.", text).groups()
+    winners = [name for name, total in totals.items() if total == lowest]
+    assert re.findall("you|myopic|optimum", who) == winners
+    assert (how == "tied") == (len(winners) > 1)
+    assert amount(age) == pytest.approx(lowest / slots, abs=0.0051)
+    return tuple(winners)
+
+
+def check_account(text, excess, losses):
+    found = re.search(r"was (\S+) slots? (above|below)", text)
+    assert (amount(found[1]) * (1 if found[2] == "above" else -1) if found else 0) == excess
+    assert ("the same as" in text) == (excess == 0)
+    if not losses.any():
+        assert "None of your choices" in text and excess == 0
+        return
+    pattern = r"regret is (\S+): .* your (\d+) wrong .* (added|took off) (\S+)\. "
+    lost, wrong, how, rest = re.search(pattern, text).groups()
+    assert (amount(lost), int(wrong)) == (pytest.approx(losses.sum(), abs=0.006), sum(losses > 0))
+    rest = amount(rest) * (1 if how == "added" else -1)
+    assert amount(lost) + rest == pytest.approx(excess, abs=0.011)
+
+
+def check_costliest(lines, states, actions, losses):
+    listed = []
+    for line in lines:
+        pattern = r"Arrival (\d+), at age (\d+) with (\d*).*: (\w+) lost (\S+)\."
+        arrival, age, elapsed, action, lost = re.fullmatch(pattern, line).groups()
+        index = int(arrival) - 1
+        assert [int(age), int(elapsed or 0), 1] == states[index]
+        assert (action == "switching") == actions[index]
+        assert 0 < amount(lost) == pytest.approx(losses[index], abs=0.006)
+        listed.append(losses[index])
+    assert listed == pytest.approx(sorted(losses[losses > 0], reverse=True)[:3])
+
+
+def test_the_verdict_agrees_with_the_ages_and_with_pythons_losses(page):
+    outcomes = set()
+    for link in (Link(), Link(0.02, 20), Link(0.45, 2), Link(0.29, 3)):
+        games = page.evaluate(
+            """link => JSON.stringify(Array.from({ length: 200 }, (_, seed) => {
+                const game = new lesson.Game(lesson.solve(link), seed);
+                const { you } = game.players;
+                const ways = [
+                    () => you.state.elapsed === 0,
+                    () => game.optimum.policy.switches(you.state),
+                    () => you.state.elapsed <= seed % 7,
+                    () => you.state.age % 3 > 0,
+                    () => false,
+                ];
+                while (!game.isOver()) game.choose(ways[seed % 5]());
+                const ages = Object.entries(game.players).map(([name, one]) => [name, one.ages]);
+                return [lesson.verdictOf(game), Object.fromEntries(ages), you.choices];
+            }))""",
+            plain(link),
+        )
+        verdicts, ages, choices = zip(*json.loads(games), strict=True)
+        moves = [one for game in choices for one in game]
+        states = [[one["state"]["age"], one["state"]["elapsed"], 1] for one in moves]
+        actions = [int(one["switched"]) for one in moves]
+        losses = regret(link, states, actions)
+        for seed, verdict in enumerate(verdicts):
+            game = slice(30 * seed, 30 * seed + 30)
+            totals = {name: sum(one[1:]) for name, one in ages[seed].items()}
+            outcomes.add(check_winner(verdict["winner"], totals, len(ages[seed]["you"]) - 1))
+            check_account(verdict["account"], totals["you"] - totals["optimum"], losses[game])
+            check_costliest(verdict["costliest"], states[game], actions[game], losses[game])
+    assert len(outcomes) == 7  # each alone, each pair, and all three
+
+
+@pytest.mark.parametrize(
+    ("seed", "ages", "winner", "account"),
+    [
+        (111, [25.52, 25.38], "the optimum won", "447 slots, your age was 62 slots above"),
+        (192, [20.50, 20.58], "you and myopic tied", "387 slots, your age was 31 slots below"),
+    ],
+)
+def test_the_verdict_stands_beside_the_mean_ages_until_a_replay(page, seed, ages, winner, account):
+    visit(page, f"seed={seed}")
+    page.evaluate(PLAY_AS_MYOPIC)
+    assert [number(page, "you-age"), number(page, "optimum-age")] == ages
+    expect(page.locator("#situation")).to_contain_text(winner)
+    expect(page.locator("#account")).to_contain_text(account)
+    expect(page.locator("#costliest li").first).to_contain_text("skipping lost")
+    page.click("#replay")
+    assert page.inner_text("#account") + page.inner_text("#costliest") == ""
+
+
+def test_small_differences_do_not_look_like_none(page):
+    visit(page, "p=0.07&d=18")
+    best, myopic = re.findall(r"\d+\.\d+", page.inner_text("#yardsticks"))
+    assert float(best) < float(myopic) < float(best) + 5e-5
+    visit(page, "seed=0&p=0.24&d=4")
+    page.evaluate(PLAY_AS_MYOPIC)
+    expect(page.locator("#costliest li").first).to_contain_text("lost 0.004.")
+    visit(page, "seed=103")
+    page.evaluate(PLAY_AS_MYOPIC)
+    assert (number(page, "you-age"), number(page, "optimum-age")) == (21.814, 21.811)
+    expect(page.locator("#situation")).to_contain_text("21.811 slots")
+
+
+def test_the_hint_names_the_rates_with_a_gap(page):
+    choose(page, "p", 0.5)
+    for d in range(2, 21):
+        choose(page, "d", d)
+        highest = re.search(rf"d = {d}, a gap opens where p is (\S+) ", page.inner_text("header"))
+        for p in np.arange(2, 51) / 100:
+            assert bool(solve(Link(p, d)).thresholds) == (p <= float(highest[1]))
 
 
 @pytest.mark.parametrize("rival", ["myopic", "optimum"])
@@ -221,30 +317,92 @@ def test_the_address_shares_a_game(page):
     first = game()
     page.click("#replay")
     assert game() == first
-    slide(page, "d", 4)
+    choose(page, "d", 4)
     page.click("#new-game")
-    second, address = game(), page.url
-    page.goto(address)
+    second = game()
+    expect_address(page, f"seed={page.input_value('#seed-field')}&p=0.07&d=4")
+    page.reload()
     assert game() == second != first
-    assert "d=4" in address
 
 
-def test_a_faulty_address_is_named_and_stays_text(page):
+def chosen(page):
+    return [float(page.input_value(name)) for name in ("#seed-field", "#p", "#d")]
+
+
+def test_released_addresses_keep_their_games(page):
+    released = {  # the mean ages of myopic and the optimum in 0.3.0
+        "d=20&p=.02&seed=999999999": [76.68, 76.05],
+        "seed=1e3&p=0.10&d=5.0&utm_source=mail#plan": [13.70, 13.65],
+        "seed=-1&p=0.2&d=4": [7.38, 7.32],
+        "seed=4&seed=5&d=+7": [25.66, 25.34],
+    }
+    for query, expected in released.items():
+        visit(page, query)
+        page.evaluate(PLAY_AS_MYOPIC)
+        assert [number(page, "you-age"), number(page, "optimum-age")] == expected, query
+
+
+def test_an_address_survives_mail_programs(page):
+    for query in [
+        "SEED=12&P=0.2&D=4",
+        "seed=12&amp;p=0.2&AMP;amp;d=4",
+        "seed=12&amp%3Bp=0.2&amp%3bd=4",
+        "seed%3D12%26p%3D0.2%26amp%3Bd%3D4",
+        "seed=12&p=0.2&d=4>).",
+        "seed=12&#038;p=0.2&#x26;d=4#plan",
+    ]:
+        visit(page, query)
+        assert (chosen(page), page.inner_text("#faults")) == ([12, 0.2, 4], ""), query
+    expect_address(page, "seed=12&p=0.2&d=4#plan")
+
+
+def test_a_faulty_address_is_named_as_text_until_each_part_is_mended(page):
     visit(page, "seed=<img src=x>&p=0.075&d=4")
-    expect(page.locator("#faults")).to_contain_text("p=0.075")
-    expect(page.locator("#faults")).to_contain_text("seed=<img src=x>")
-    assert page.url.endswith("?seed=1&p=0.07&d=4")
+    faults = page.locator("#faults")
+    expect(faults).to_have_text(re.compile("p=0.075.*seed=<img src=x>"))
+    expect_address(page, "seed=1&p=0.07&d=4")
+    choose(page, "p", 0.08)
+    expect(faults).to_have_text(re.compile("^The address had seed=[^.]*.$"))
+    page.click("#new-game")
+    expect(faults).to_be_empty()
+
+
+def test_a_seed_can_be_typed(page):
+    page.keyboard.press("w")
+    page.fill("#seed-field", "")
+    page.keyboard.type("12s\n")  # whose s must not skip
+    expect(page.locator("#seed-fault")).to_contain_text("whole number")
+    assert number(page, "seed") == 7 and "Arrival 2 " in page.inner_text("#situation")
+    page.fill("#seed-field", " 111")
+    page.keyboard.press("Enter")
+    page.keyboard.press("w")
+    assert "Arrival 2 " in page.inner_text("#situation")
+    expect(page.locator("#seed-fault")).to_be_empty()
+    page.fill("#seed-field", "192")
+    page.click("#play-seed")
+    page.evaluate(PLAY_AS_MYOPIC)
+    assert number(page, "optimum-age") == 20.58
+    expect_address(page, "seed=192&p=0.07&d=10")
+
+
+def test_a_slider_and_its_menu_move_together(page):
+    page.press("#d-slider", "ArrowRight")
+    assert chosen(page) == [7, 0.07, 11]
+    choose(page, "d", 2)
+    page.press("#d-slider", "ArrowRight")
+    assert chosen(page) == [7, 0.07, 3] and page.locator("#flight i").count() == 3
 
 
 def test_value_iteration_settles_and_a_cap_of_40_gives_the_printed_thresholds(page):
     page.click("#plan-step")
     page.keyboard.press("Space")
     assert (number(page, "sweeps"), number(page, "gain")) == (2, 12)
+    page.evaluate(HURRY)
     page.click("#plan-run")
     wait_until(page, "plan-status", "(settled)")
     wait_until(page, "thresholds", "11, 11, 10, 9, 8, 7")
     assert (number(page, "gain"), number(page, "plan-wrong")) == (25.1808, 0)
-    slide(page, "cap", 40)
+    choose(page, "cap", 40)
     wait_until(page, "plan-status", "(settled)")
     wait_until(page, "thresholds", "9, 8, 7, 6")
     left = 1 - score(Link(), policies.published()).gap_closed
@@ -253,7 +411,7 @@ def test_value_iteration_settles_and_a_cap_of_40_gives_the_printed_thresholds(pa
     assert crosses == number(page, "plan-wrong") > 0
 
 
-def test_the_page_answers_while_it_learns(page):
+def test_the_page_answers_while_it_learns_and_a_new_game_keeps_the_result(page):
     page.click("#learn-run")
     page.wait_for_function("document.getElementById('experience').textContent.length > 5")
     page.click("#learn-run")
@@ -262,26 +420,20 @@ def test_the_page_answers_while_it_learns(page):
     page.press("#learn-run", "Enter")
     page.click("#switch")
     expect(page.locator("#situation")).to_contain_text("Arrival 2")
+    page.evaluate(HURRY)
     wait_until(page, "learn-status", "(done)")
     wait_until(page, "r-learning-score", "0 wrong; gap left 0.00%")
     expect(page.locator("#q-learning-score")).not_to_contain_text("gap left 0.")
     assert number(page, "estimate") == pytest.approx(0.07, abs=3e-4)
-    slide(page, "exploration", 0)
-    wait_until(page, "learn-run", "Pause")
-    slide(page, "p", 0.2)
+    learned = page.inner_html("#learn")
+    page.click("#new-game")
+    assert page.inner_html("#learn") == learned and number(page, "learn-seed") == 7
+    choose(page, "exploration", 0)
+    assert number(page, "experience") > 0
+    assert number(page, "learn-seed") == number(page, "seed")
+    choose(page, "p", 0.2)
     assert number(page, "experience") == 0
     expect(page.locator("#yardsticks")).to_contain_text("myopic is optimal")
-
-
-@pytest.mark.parametrize("query", ["p=0.02&d=20", "p=0.5&d=2"])
-def test_it_fits_a_phone(page, query):
-    visit(page, query)
-    page.set_viewport_size({"width": 320, "height": 600})
-    page.click("#plan-run")
-    wait_until(page, "plan-status", "(settled)")
-    assert page.evaluate("document.documentElement.scrollWidth") == 320
-    assert page.locator("#you-sawtooth svg").bounding_box()["width"] <= 320
-    assert "NaN" not in page.locator("main").inner_html()
 
 
 @pytest.mark.parametrize("scheme", ["light", "dark"])

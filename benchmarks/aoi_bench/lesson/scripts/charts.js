@@ -25,7 +25,9 @@ const SHORT_FORMAT = new Intl.NumberFormat("en", {
   notation: "compact",
   maximumSignificantDigits: 3,
 });
-const MARGIN = { left: 60, right: 18, top: 10, bottom: 36 };
+// The title of the y axis stands above it, since a phone has no width to spare.
+const MARGIN = { right: 18, top: 28, bottom: 40 };
+const DIGIT_WIDTH = 10;
 
 /** Shapes around a point. They tell things apart without colour. */
 const MARKS = {
@@ -47,7 +49,7 @@ export function drawChart(id, chart) {
   );
   if (chart.level) {
     const y = frame.y(chart.level.y);
-    parts.push(`<path class="level" d="M${MARGIN.left} ${y}H${frame.right}"/>`);
+    parts.push(`<path class="level" d="M${frame.left} ${y}H${frame.right}"/>`);
     parts.push(svgText(frame.right, y - 5, "end", chart.level.name));
   }
   for (const { style, point } of chart.marks ?? []) {
@@ -77,11 +79,14 @@ export class Frame {
     this.bottom = height - MARGIN.bottom;
     this.xAxis = xAxis;
     this.yAxis = yAxis;
+    this.yTicks = ticks(yAxis, (this.bottom - MARGIN.top) / 26);
+    const lengths = this.yTicks.map((at) => labelOf(yAxis, at).length);
+    this.left = 10 + DIGIT_WIDTH * Math.max(3, ...lengths);
   }
 
   /** @param {number} value */
   x(value) {
-    return between(MARGIN.left, this.right, this.xAxis, value);
+    return between(this.left, this.right, this.xAxis, value);
   }
 
   /** @param {number} value */
@@ -91,19 +96,17 @@ export class Frame {
 
   /** @param {string[]} parts What stands in the frame. */
   draw(parts) {
-    const { left, top } = MARGIN;
-    const { right, bottom, xAxis, yAxis } = this;
-    const axes = [`<path class="axis" d="M${left} ${top}V${bottom}H${right}"/>`];
-    for (const at of ticks(xAxis, (right - left) / 45)) {
-      axes.push(svgText(this.x(at), bottom + 17, "middle", (xAxis.label ?? shortLabel)(at)));
+    const { left, right, bottom, xAxis, yAxis } = this;
+    const axes = [`<path class="axis" d="M${left} ${MARGIN.top}V${bottom}H${right}"/>`];
+    for (const at of ticks(xAxis, (right - left) / 50)) {
+      axes.push(svgText(this.x(at), bottom + 20, "middle", labelOf(xAxis, at)));
     }
-    for (const at of ticks(yAxis, (bottom - top) / 24)) {
+    for (const at of this.yTicks) {
       if (yAxis.isLog) axes.push(`<path class="gridline" d="M${left} ${this.y(at)}H${right}"/>`);
-      axes.push(svgText(left - 6, this.y(at) + 4, "end", (yAxis.label ?? shortLabel)(at)));
+      axes.push(svgText(left - 5, this.y(at) + 5, "end", labelOf(yAxis, at)));
     }
-    axes.push(svgText((left + right) / 2, bottom + 32, "middle", xAxis.title));
-    const upright = svgText(-(top + bottom) / 2, 11, "middle", yAxis.title);
-    axes.push(`<g transform="rotate(-90)">${upright}</g>`);
+    axes.push(svgText((left + right) / 2, bottom + 36, "middle", xAxis.title));
+    axes.push(svgText(1, 15, "start", `↑ ${yAxis.title}`));
     const size = `width="${this.width}" height="${this.height}"`;
     this.place.innerHTML = `<svg ${size} aria-hidden="true">${[...axes, ...parts].join("")}</svg>`;
   }
@@ -112,7 +115,7 @@ export class Frame {
 /**
  * @param {number} x
  * @param {number} y
- * @param {"middle" | "end"} anchor
+ * @param {"start" | "middle" | "end"} anchor
  * @param {string} text
  */
 function svgText(x, y, anchor, text) {
@@ -154,7 +157,10 @@ function ticks(axis, most) {
   return found;
 }
 
-/** @param {number} value */
-function shortLabel(value) {
-  return SHORT_FORMAT.format(value);
+/**
+ * @param {Axis} axis
+ * @param {number} value
+ */
+function labelOf(axis, value) {
+  return axis.label ? axis.label(value) : SHORT_FORMAT.format(value);
 }

@@ -4,6 +4,7 @@ import { loss } from "./exact.js";
 import { Coin, advance, freshState, myopicPolicy } from "./link.js";
 
 /** @import {Optimum} from "./exact.js" */
+/** @import {State} from "./link.js" */
 
 export const ARRIVALS_IN_A_GAME = 30;
 
@@ -15,14 +16,15 @@ export class Player {
     this.state = freshState(optimum.link);
     /** At the start, and then after each slot. */
     this.ages = [this.state.age];
-    /** @type {{slot: number, switched: boolean, lost: number}[]} */
+    /** @type {{arrival: number, slot: number, state: State, switched: boolean, lost: number}[]} */
     this.choices = [];
   }
 
   /** @param {boolean} switched To the update that has arrived. */
   choose(switched) {
-    const lost = loss(this.optimum, this.state, switched);
-    this.choices.push({ slot: this.ages.length - 1, switched, lost });
+    const { state, choices } = this;
+    const lost = loss(this.optimum, state, switched);
+    choices.push({ arrival: choices.length + 1, slot: this.slots(), state, switched, lost });
     this.playSlot(switched);
   }
 
@@ -32,16 +34,21 @@ export class Player {
     this.ages.push(this.state.age);
   }
 
-  meanAge() {
-    const costs = this.ages.slice(1);
-    return costs.reduce((sum, age) => sum + age, 0) / costs.length;
+  slots() {
+    return this.ages.length - 1;
   }
 
-  /** The sum of the ages so far, and what the state that it is in will add from this arrival on. */
-  totalCost() {
-    const { actionValue } = this.optimum;
-    const toCome = Math.min(actionValue(this.state, false), actionValue(this.state, true));
-    return this.ages.reduce((sum, age) => sum + age, toCome);
+  /** What those slots have cost. */
+  totalAge() {
+    return this.ages.slice(1).reduce((sum, age) => sum + age, 0);
+  }
+
+  meanAge() {
+    return this.totalAge() / this.slots();
+  }
+
+  mistakes() {
+    return this.choices.filter((choice) => choice.lost > 0);
   }
 
   regret() {
@@ -79,12 +86,6 @@ export class Game {
     while (!this.coin.flip(this.optimum.link.p)) {
       for (const player of Object.values(this.players)) player.playSlot(false);
     }
-  }
-
-  /** What these arrivals added to the student's cost above the optimum's. Its mean is 0. */
-  luck() {
-    const { you, optimum } = this.players;
-    return you.totalCost() - optimum.totalCost() - you.regret();
   }
 
   isOver() {

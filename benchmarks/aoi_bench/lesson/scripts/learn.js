@@ -1,10 +1,11 @@
 // Part 3 of the page. It scores the learners, who never see their scores.
 
 import { drawChart } from "./charts.js";
+import { Runner, Setting } from "./controls.js";
 import { evaluate, hasGap, shortfall } from "./exact.js";
 import { Planner, TableLearner } from "./learners.js";
 import { drawMap } from "./map.js";
-import { Runner, Slider, element, fixed, percent, show } from "./page.js";
+import { element, fixed, percent, show } from "./page.js";
 import { DISCOUNTS } from "./plan.js";
 
 /** @import {Point} from "./charts.js" */
@@ -25,6 +26,7 @@ class Race {
   constructor(optimum, chosen) {
     const settings = { ...chosen, maxAge: optimum.policy.maxAge };
     this.optimum = optimum;
+    this.seed = chosen.seed;
     this.learners = {
       "q-learning": new TableLearner(optimum.link, settings),
       "r-learning": new TableLearner(optimum.link, { ...settings, discount: 1 }),
@@ -75,8 +77,8 @@ export class LearnPart {
   constructor(optimum, seed) {
     this.optimum = optimum;
     this.seed = seed;
-    this.exploration = new Slider("exploration", EXPLORATIONS, 0.3, () => this.rerun());
-    this.discount = new Slider("learn-discount", DISCOUNTS, 0.98, () => this.rerun());
+    this.exploration = new Setting("exploration", EXPLORATIONS, 0.3, () => this.rerun());
+    this.discount = new Setting("learn-discount", DISCOUNTS, 0.98, () => this.rerun());
     this.race = this.newRace();
     this.runner = new Runner("learn-run", (hasTime) => this.takeTurn(hasTime), 30);
     element("learn-reset").addEventListener("click", () => this.restart(this.optimum, this.seed));
@@ -103,6 +105,15 @@ export class LearnPart {
     this.draw();
   }
 
+  /**
+   * What has been learned stays, and the next run takes the new seed.
+   * @param {number} seed
+   */
+  setSeed(seed) {
+    this.seed = seed;
+    if (this.race.slots === 0) this.restart(this.optimum, seed);
+  }
+
   rerun() {
     const wasRun = this.runner.isRunning || this.race.isOver();
     this.restart(this.optimum, this.seed);
@@ -121,6 +132,7 @@ export class LearnPart {
     const { optimum, race } = this;
     const measure = hasGap(optimum) ? "gap left" : "above the optimum";
     show("experience", fixed(race.slots, 0));
+    show("learn-seed", String(race.seed));
     show("learn-status", race.isOver() ? "(done)" : "");
     show("estimate", fixed(race.learners.planner.estimate(), 5));
     for (const { name, policy } of race.policies) {
@@ -132,7 +144,7 @@ export class LearnPart {
       );
     }
     drawChart("learning-chart", {
-      height: 260,
+      height: 300,
       x: { from: FIRST_SLOTS, to: LAST_SLOTS, title: "slots of experience", isLog: true },
       y: { from: 1e-4, to: 30, title: measure, isLog: true, label: percentLabel },
       lines: Object.entries(race.curves).map(([style, points]) => ({ style, points })),

@@ -21,7 +21,7 @@ export function drawMap(id, optimum, policy, hasBegun) {
   /** @type {(elapsed: number) => string} */
   const label = (elapsed) => (elapsed === 0 ? "idle" : String(elapsed));
   const sent = { from: -0.5, to: link.d - 0.5, title: "slots sent", label };
-  const frame = new Frame(id, 210, ages, sent);
+  const frame = new Frame(id, 260, ages, sent);
   const width = frame.x(link.d + 0.5) - frame.x(link.d - 0.5);
   const height = frame.y(-0.5) - frame.y(0.5);
   const gap = Math.min(width, height) > 6 ? 1 : 0;

@@ -1,4 +1,4 @@
-// Small tools for the page: its elements, its numbers, and work that must not freeze it.
+// Small tools for the page: its elements and its numbers.
 
 /** @param {string} id */
 export function element(id) {
@@ -33,79 +33,32 @@ const FORMATS = [0, 1, 2, 3, 4, 5].map(
 export function fixed(value, decimals) {
   if (Number.isNaN(value)) return "–";
   if (value === Infinity) return "∞";
-  const digits = Math.abs(value) < 1000 ? decimals : 0;
-  return FORMATS[digits].format(value);
+  return FORMATS[decimals].format(value);
+}
+
+/**
+ * The fewest decimals, from `least` up, at which values that differ also look different.
+ * @param {number[]} values
+ * @param {number} least
+ */
+export function decimalsToTell(values, least) {
+  /** @type {(decimals: number) => number} */
+  const looks = (decimals) => new Set(values.map((value) => fixed(value, decimals))).size;
+  let decimals = least;
+  while (looks(decimals) < new Set(values).size && decimals < FORMATS.length - 1) decimals++;
+  return decimals;
+}
+
+/**
+ * A small loss must not look like none.
+ * @param {number} lost
+ */
+export function lossText(lost) {
+  return fixed(lost, decimalsToTell([0, lost], 2));
 }
 
 /** @param {number} share */
 export function percent(share) {
-  return Number.isFinite(share) ? `${fixed(100 * share, 2)}%` : fixed(share, 0);
-}
-
-/** A slider over a list of values. It shows the chosen one in the element `<id>-value`. */
-export class Slider {
-  /**
-   * @param {string} id
-   * @param {number[]} values
-   * @param {number} first
-   * @param {() => void} onChange
-   */
-  constructor(id, values, first, onChange) {
-    this.input = /** @type {HTMLInputElement} */ (element(id));
-    this.values = values;
-    this.input.max = String(values.length - 1);
-    this.input.valueAsNumber = values.indexOf(first);
-    this.showValue();
-    this.input.addEventListener("input", () => {
-      this.showValue();
-      onChange();
-    });
-  }
-
-  get value() {
-    return this.values[this.input.valueAsNumber];
-  }
-
-  showValue() {
-    show(`${this.input.id}-value`, String(this.value));
-    this.input.setAttribute("aria-valuetext", String(this.value));
-  }
-}
-
-const WORK_MS = 15;
-
-/** A button that runs and pauses a long job, in turns so short that the page stays responsive. */
-export class Runner {
-  /**
-   * @param {string} id The button's.
-   * @param {(hasTime: () => boolean) => boolean} takeTurn Returns whether there is more to do.
-   * @param {number} pauseMs Between two turns.
-   */
-  constructor(id, takeTurn, pauseMs) {
-    this.id = id;
-    this.pauseMs = pauseMs;
-    this.takeTurn = takeTurn;
-    this.timer = 0;
-    element(id).addEventListener("click", () => (this.isRunning ? this.pause() : this.run()));
-  }
-
-  get isRunning() {
-    return this.timer !== 0;
-  }
-
-  run() {
-    show(this.id, "Pause");
-    const end = performance.now() + WORK_MS;
-    if (this.takeTurn(() => performance.now() < end)) {
-      this.timer = setTimeout(() => this.run(), this.pauseMs);
-    } else {
-      this.pause();
-    }
-  }
-
-  pause() {
-    clearTimeout(this.timer);
-    this.timer = 0;
-    show(this.id, "Run");
-  }
+  if (!Number.isFinite(share)) return fixed(share, 0);
+  return `${fixed(100 * share, share < 10 ? 2 : 0)}%`;
 }

@@ -1,9 +1,10 @@
 // Part 2 of the page.
 
 import { drawChart } from "./charts.js";
+import { Runner, Setting } from "./controls.js";
 import { evaluate, hasGap, shortfall } from "./exact.js";
 import { drawMap } from "./map.js";
-import { Runner, Slider, element, fixed, percent, show } from "./page.js";
+import { element, fixed, percent, show } from "./page.js";
 import { thresholdsOf } from "./thresholds.js";
 import { ValueIteration } from "./value-iteration.js";
 
@@ -19,8 +20,8 @@ export class PlanPart {
   /** @param {Optimum} optimum */
   constructor(optimum) {
     this.optimum = optimum;
-    this.cap = new Slider("cap", CAPS, 300, () => this.rerun());
-    this.discount = new Slider("plan-discount", DISCOUNTS, 1, () => this.rerun());
+    this.cap = new Setting("cap", CAPS, 300, () => this.rerun());
+    this.discount = new Setting("plan-discount", DISCOUNTS, 1, () => this.rerun());
     this.iteration = this.newIteration();
     this.runner = new Runner("plan-run", (hasTime) => this.takeTurn(hasTime), 70);
     this.slowSweeps = SLOW_SWEEPS;
@@ -90,7 +91,7 @@ export class PlanPart {
     const wrong = drawMap("plan-map", optimum, policy, gains.length > 0);
     show("plan-wrong", gains.length > 0 ? String(wrong) : "–");
     drawChart("gain-chart", {
-      height: 210,
+      height: 260,
       x: { from: 1, to: Math.max(gains.length, 100), title: "sweeps", isLog: true },
       y: { from: 0, to: 1.5 * optimum.aoi, title: "gain" },
       lines: [{ style: "plain", points: gains.map((gain, sweep) => [sweep + 1, gain]) }],

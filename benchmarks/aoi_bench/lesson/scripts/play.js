@@ -3,7 +3,8 @@
 import { drawChart } from "./charts.js";
 import { loss } from "./exact.js";
 import { ARRIVALS_IN_A_GAME, Game } from "./game.js";
-import { element, fixed, show } from "./page.js";
+import { element, fixed, lossText, show } from "./page.js";
+import { ageDecimals, verdictOf } from "./verdict.js";
 
 /** @import {Chart} from "./charts.js" */
 /** @import {Optimum} from "./exact.js" */
@@ -42,6 +43,7 @@ export class PlayPart {
     const { top, bottom } = element("controls").getBoundingClientRect();
     const isInSight = top < innerHeight && bottom > 0;
     if (!isInSight || event.repeat || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (event.target === element("seed-field")) return;
     const key = event.key.toLowerCase();
     if (key === "s" || key === "w") this.choose(key === "w");
   }
@@ -53,10 +55,10 @@ export class PlayPart {
     const { state } = this.game.players.you;
     const [chosen, other] = switched ? ["Switching", "Skipping"] : ["Skipping", "Switching"];
     const lost = loss(optimum, state, switched);
-    const avoided = fixed(loss(optimum, state, !switched), 2);
+    const avoided = lossText(loss(optimum, state, !switched));
     this.feedback =
       lost > 0
-        ? `✗ ${chosen} lost ${fixed(lost, 2)}. ${other} was better.`
+        ? `✗ ${chosen} lost ${lossText(lost)}. ${other} was better.`
         : `✓ ${chosen} lost nothing. ${other} would have lost ${avoided}.`;
     this.game.choose(switched);
     this.draw();
@@ -66,9 +68,13 @@ export class PlayPart {
     const { players, optimum } = this.game;
     const isOver = this.game.isOver();
     const { elapsed } = players.you.state;
+    const verdict = isOver ? verdictOf(this.game) : null;
     show("seed", String(this.seed));
-    show("situation", isOver ? this.verdict() : this.situation());
+    show("situation", verdict?.winner ?? this.situation());
     show("feedback", this.feedback);
+    show("account", verdict?.account ?? "");
+    const costliest = verdict?.costliest ?? [];
+    element("costliest").innerHTML = costliest.map((text) => `<li>${text}</li>`).join("");
     const boxes = Array.from({ length: optimum.link.d }, (_, slot) => slot < elapsed);
     element("flight").innerHTML = boxes
       .map((isSent) => `<i${isSent ? " class=sent" : ""}></i>`)
@@ -79,10 +85,10 @@ export class PlayPart {
     const oldest = Math.max(2 * optimum.aoi, ...Object.values(players).flatMap((one) => one.ages));
     const slots = Math.max(players.you.ages.length, 5 * optimum.aoi);
     for (const [name, player] of Object.entries(players)) {
-      show(`${name}-age`, fixed(player.meanAge(), 2));
-      show(`${name}-regret`, fixed(player.regret(), 2));
+      show(`${name}-age`, fixed(player.meanAge(), ageDecimals(this.game)));
+      show(`${name}-regret`, lossText(player.regret()));
       drawChart(`${name}-sawtooth`, {
-        height: 125,
+        height: 170,
         x: { from: 0, to: slots, title: "slot" },
         y: { from: 0, to: 1.1 * oldest, title: "age" },
         lines: [{ style: "plain", points: player.ages.map((age, slot) => [slot, age]) }],
@@ -98,17 +104,6 @@ export class PlayPart {
         ? `The update in flight has had ${state.elapsed} of its ${this.game.optimum.link.d} slots.`
         : "The link is idle, so a switch just starts to send it.";
     return `Arrival ${choices.length + 1} of ${ARRIVALS_IN_A_GAME}, at age ${state.age}. ${link}`;
-  }
-
-  verdict() {
-    const { you } = this.game.players;
-    const mistakes = you.choices.filter((choice) => choice.lost > 0).length;
-    const luck = this.game.luck();
-    return (
-      `Game over: ${mistakes} of ${ARRIVALS_IN_A_GAME} choices were wrong. Against the optimum ` +
-      `they cost ${fixed(you.regret(), 0)}, and luck ${luck < 0 ? "took off" : "added"} ` +
-      `${fixed(Math.abs(luck), 0)}.`
-    );
   }
 }
 
