@@ -28,7 +28,7 @@ addEventListener("unhandledrejection", event => thrown.push(String(event.reason)
 
 
 def program(*names: str) -> str:
-    """The first that is installed. Without one, a test is skipped, but fails in CI."""
+    """The first on the path or beside Python. Without one, a test is skipped, but fails in CI."""
     folders = os.pathsep.join([*os.get_exec_path(), str(Path(sys.executable).parent)])
     path = next(filter(None, (shutil.which(name, path=folders) for name in names)), None)
     if not path and not os.environ.get("CI"):

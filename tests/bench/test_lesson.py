@@ -348,7 +348,7 @@ def test_an_address_survives_mail_programs(page):
         "seed=12&amp;p=0.2&AMP;amp;d=4",
         "seed=12&amp%3Bp=0.2&amp%3bd=4",
         "seed%3D12%26p%3D0.2%26amp%3Bd%3D4",
-        "seed=12&p=0.2&d=4>).",
+        "seed=3D12&p=3D0.2&d=3D4>).",
         "seed=12&#038;p=0.2&#x26;d=4#plan",
     ]:
         visit(page, query)

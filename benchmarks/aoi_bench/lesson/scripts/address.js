@@ -34,6 +34,7 @@ function mendedAddress() {
   const address = new URL(location.href.replace(/&#(0*38|x26);/gi, "&"));
   address.search = address.search
     .replace(/%(26|3B|3D)/gi, decodeURIComponent)
+    .replace(/=3D/gi, "=") // quoted-printable
     .replace(/&(amp;)+/gi, "&")
     .replace(/(\d)([.,;:!)\]]|%3E|%22|%27)+$/i, "$1") // from the sentence around it
     .toLowerCase();

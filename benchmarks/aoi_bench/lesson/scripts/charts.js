@@ -79,7 +79,7 @@ export class Frame {
     this.bottom = height - MARGIN.bottom;
     this.xAxis = xAxis;
     this.yAxis = yAxis;
-    this.yTicks = ticks(yAxis, (this.bottom - MARGIN.top) / 26);
+    this.yTicks = ticks(yAxis, (this.bottom - MARGIN.top) / 24);
     const lengths = this.yTicks.map((at) => labelOf(yAxis, at).length);
     this.left = 10 + DIGIT_WIDTH * Math.max(3, ...lengths);
   }
