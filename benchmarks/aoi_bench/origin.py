@@ -13,7 +13,7 @@ from aoi_bench.records import FORMAT, Record
 from aoi_bench.runs import Job
 from aoi_gym.support.storage import json_text, write_atomically
 
-FILE_NAME = "commands.json"
+FILE_NAME = "leaderboard-commands.json"
 _ONE_FOLDER = "--out runs/repeated"  # since each suite has another by default
 
 

@@ -147,7 +147,9 @@ def test_a_board_with_negative_and_infinite_costs(cli, theirs):
     assert "regret/slot" in out
     page, markdown = (Path("out", name).read_text() for name in ("index.html", "leaderboard.md"))
     assert "With age=5: the best action is &lt;b&gt;send" in page
-    assert "<i>" not in page + markdown
+    prose = [line for line in markdown.splitlines() if not line.startswith("    ")]  # not code
+    assert "<i>" not in page + "".join(prose)
+    assert "<dd>Sending every n slots costs" in page
 
     assert "Reusing 5 finished runs" in cli(*command, agents)[2]
     theirs.write_text(theirs.read_text().replace("    return age\n", "    return 2 * age\n"))

@@ -72,7 +72,7 @@ def test_the_commands_on_the_page_repeat_a_board_that_several_made(cli, tmp_path
 def test_runs_whose_command_is_unknown_are_said_to_be(cli, tmp_path, stored):
     shutil.copytree(ROOT / "tests" / "bench" / "format-1", tmp_path / "out")
     if stored:
-        (tmp_path / "out" / "commands.json").write_text(stored)
+        (tmp_path / "out" / "leaderboard-commands.json").write_text(stored)
     cli(*HERE, "--scenarios", "paper", "--agents", "published")
     result, page = board(tmp_path / "out"), page_of(tmp_path / "out")
     assert (result["suite"], result["runs_without_command"]) == (None, 1)
@@ -105,7 +105,8 @@ def test_a_board_whose_runs_all_failed_says_so(cli, tmp_path, mine):
 
 
 def test_the_lead_is_named_even_where_ranks_are_shared():
-    by_gap, by_regret = overalls(standings(published_runs("challenge")))
+    best = "psrl", "dqn-stock", "ppo-stock"
+    by_gap, by_regret = overalls(tables_of("challenge", *NAMED_LINKS, agents=best))
     assert leaders.of_overall(by_gap).claim == (
         "psrl leads dqn-stock by ~0.1078, with gap closed ~0.8903. The two are told apart."
     )
@@ -150,6 +151,11 @@ def test_the_fleet_chart_shows_who_beats_the_index_policy():
     height = {line.name: line.start for line in chart.yardsticks}  # which counts down from the top
     ends = {line.agent: line.points[-1][1] for line in chart.series}
     assert height["improved-index"] < ends["ppo"] < ends["dqn"] < height["index"]
+
+
+def test_a_regret_chart_knows_whether_a_line_starts_at_0():
+    assert curves.regret(*tables_of("full", "paper", agents=["dqn"])).touches_bottom
+    assert not curves.regret(*tables_of("full", "paper", agents=["dqn-stock"])).touches_bottom
 
 
 def test_one_note_covers_every_run_that_may_hide_a_trap():

@@ -133,9 +133,8 @@ def run_and_report(
         ranked = standings(runs + (_published_beside(runs, suite) if suite else []))
         with warnings_as_notes(), working("Measuring how hard the scenarios are"):
             hardness = hardness_for([standing.any_run for standing in ranked], planned, out)
-        board = Board(
-            overalls(ranked), ranked, failures, hardness, noted_origin(out, runs, command)
-        )
+        origin = noted_origin(out, runs, command)
+        board = Board(overalls(ranked), ranked, failures, hardness, origin)
         write_report(out, board)
     print_board(board)
     note(f"Open {out / 'index.html'}; the JSON, CSV and Markdown are beside it.")

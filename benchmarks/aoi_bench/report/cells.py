@@ -282,13 +282,11 @@ def _trap_notes(standing: Standing) -> list[str]:
     ]
     if not doubted:
         return []
-    names, because = (
-        listed([_run_name(*runs) for runs in doubted]),
-        doubted[0][0]["estimate"]["because"],
-    )
+    names = listed([_run_name(*runs) for runs in doubted])
+    because = doubted[0][0]["estimate"]["because"]
     reason = f"It has no exact score because {because}."
     if sum(map(len, doubted)) > 1:
-        reason = f"The first has no exact score because {because}. The JSON has each one's reason."
+        reason = f"The first has no exact score because {because}. Each run records its reason."
     return [
         f"{names} may be far worse than is shown, if a policy has a trap that its simulation never "
         f"met. {reason}"

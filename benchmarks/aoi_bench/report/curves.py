@@ -46,6 +46,10 @@ class Chart:
     has_markers: bool = True
     bottom: int = BOTTOM
 
+    @property
+    def touches_bottom(self) -> bool:
+        return any(height == self.bottom for line in self.series for _, height in line.points)
+
 
 class _Axis(NamedTuple):
     title: str
