@@ -18,7 +18,6 @@ root_doc = "docs/index"
 include_patterns = ["docs/**.md", "docs/**.rst", "C*.md", "benchmarks/results/**.md"]
 exclude_patterns = [".*", "node_modules", "runs", "site", "docs/README.md", "docs/package.md"]
 myst_heading_anchors = 3  # the same as GitHub's
-smartquotes = False  # which would make a dash of an option's two hyphens
 
 default_role = "code"  # docstrings mark code as Markdown does
 autodoc_default_options = {"members": True, "inherited-members": True}
@@ -83,6 +82,6 @@ def _copy_pages(app: Sphinx) -> None:
 def setup(app: Sphinx) -> None:
     app.connect("autodoc-skip-member", _is_left_out)
     app.connect("autodoc-process-docstring", _read_headings)
-    app.connect("doctree-read", _open_pages_in_place)
+    app.connect("doctree-read", _open_pages_in_place, priority=400)  # before downloads are copied
     app.connect("doctree-read", _set_tables_aside)
     app.connect("builder-inited", _copy_pages)
