@@ -18,7 +18,7 @@ def report(tmp_path_factory):
     (folder / HOSTILE).write_text(never)
     agents = f"optimal,published,random,q-learning,{HOSTILE}"
     options = ["--agents", agents, "--seeds", "3", "--jobs", "1", "--out", "out"]
-    options += ["--slots", "10000", "--slots", "9000"]  # in order neither as given nor as text
+    options += ["--slots", "1000", "--slots", "900"]  # in order neither as given nor as text
     subprocess.run([*COMMAND, "leaderboard", *options], cwd=folder, check=True, capture_output=True)
     return shutil.copy(folder / "out" / "index.html", folder / "alone.html")
 
@@ -94,8 +94,8 @@ def test_curves_and_maps_are_drawn(page):
 
 def test_the_overall_ranking_comes_first_with_its_charts(page):
     page.goto(page.url.partition("?")[0])
-    assert shown(page) == ("overall", "10000")
-    top = panel(page).get_by_label("Results: Overall, at 10,000 slots")
+    assert shown(page) == ("overall", "1000")
+    top = panel(page).get_by_label("Results: Overall, at 1,000 slots")
     assert top.locator("tbody th").all_text_contents()[0] == "optimal"
     assert top.locator("tr", has_text="published").get_by_text("misses scenarios").count() == 1
     for chart in ("The overall gap left against slots", "Performance profile"):
@@ -103,7 +103,7 @@ def test_the_overall_ranking_comes_first_with_its_charts(page):
 
 
 def test_regret_has_its_ranking_and_its_curves(page):
-    ranking = page.get_by_label("Results: Overall regret, at 9,000 slots")
+    ranking = page.get_by_label("Results: Overall regret, at 900 slots")
     assert ranking.locator("tbody th").all_text_contents()[0] == "optimal"
     curves = panel(page).get_by_label("Regret against slots")
     assert curves.locator("polyline").count() == 1
@@ -111,39 +111,39 @@ def test_regret_has_its_ranking_and_its_curves(page):
 
 
 def test_a_choice_goes_into_the_address_and_comes_back_from_it(page):
-    assert page.locator("#budget option").all_text_contents() == ["9,000 slots", "10,000 slots"]
-    page.select_option("#budget", "9000")
+    assert page.locator("#budget option").all_text_contents() == ["900 slots", "1,000 slots"]
+    page.select_option("#budget", "900")
     page.select_option("#scenario", "sized")
-    assert page.url.endswith("?scenario=sized&budget=9000")
+    assert page.url.endswith("?scenario=sized&budget=900")
     page.reload()
-    assert shown(page) == ("sized", "9000")
+    assert shown(page) == ("sized", "900")
     page.select_option("#scenario", "overall")
     page.get_by_role("link", name="paper", exact=True).click()
-    page.wait_for_url("**?scenario=paper&budget=9000#scenario-1")
-    assert shown(page) == ("paper", "9000")
+    page.wait_for_url("**?scenario=paper&budget=900#scenario-1")
+    assert shown(page) == ("paper", "900")
     page.go_back()
-    assert shown(page) == ("overall", "9000")
+    assert shown(page) == ("overall", "900")
 
 
 def test_a_mangled_address_is_read_and_a_wrong_one_is_named(page, report):
-    page.goto(f"{report.as_uri()}?Scenario=SIZED&amp;BUDGET=9,000).")
-    assert (shown(page), page.text_content("#fault")) == (("sized", "9000"), "")
+    page.goto(f"{report.as_uri()}?Scenario=SIZED&amp;BUDGET=1,000).")
+    assert (shown(page), page.text_content("#fault")) == (("sized", "1000"), "")
     page.goto(f"{report.as_uri()}?scenario=<img src=x>&budget=7%#%")
-    assert shown(page) == ("overall", "10000")
+    assert shown(page) == ("overall", "1000")
     assert 'no scenario "<img src=x>"' in page.text_content("#fault")
     assert 'no budget "7%"' in page.text_content("#fault")
     page.evaluate("() => { history.replaceState = () => { throw new Error('too often') } }")
     page.select_option("#scenario", "sized")
-    assert (shown(page), page.text_content("#fault")) == (("sized", "10000"), "")
+    assert (shown(page), page.text_content("#fault")) == (("sized", "1000"), "")
 
 
 def test_without_scripts_every_table_is_in_a_fold(browser, report):
     with browser.new_page(java_script_enabled=False) as page:
         page.goto(report.as_uri())
-        table = page.get_by_label("Results: sized at 9,000 slots")
-        assert page.get_by_label("Results: Overall, at 10,000 slots").is_visible()
+        table = page.get_by_label("Results: sized at 900 slots")
+        assert page.get_by_label("Results: Overall, at 1,000 slots").is_visible()
         assert not (table.is_visible() or page.is_visible("#chooser"))
-        for title in ("sized", "Budget: 9,000 slots"):
+        for title in ("sized", "Budget: 900 slots"):
             page.locator("#scenario-2 summary", has_text=title).click()
         assert table.is_visible()
 

@@ -12,7 +12,7 @@ from aoi_agents import LEARNERS
 from aoi_bench import descriptions
 from aoi_bench.entries import BASELINES
 from aoi_bench.overall import overalls
-from aoi_bench.plan import SUITES
+from aoi_bench.plan import SUITES, plan
 from aoi_bench.published import published_runs
 from aoi_bench.report import cells, curves, leaders
 from aoi_bench.report.about import CITATIONS
@@ -22,15 +22,14 @@ from aoi_bench.standings import standings
 from helpers import ROOT, board
 
 HERE = "leaderboard", "--jobs", 1, "--out", "out"
-OWN_LEARNER = '''
-from aoi_gym import policies, solve
+OWN_LEARNERS = '''
+def told(task):
+    """Learns in its own way.
 
-def train(task):
-    """Is <b>optimal</b> on seed 0.
-
-    And myopic on the others.
+    And here is how.
     """
-    return policies.myopic(task.link) if task.seed else solve(task.link).policy
+
+def silent(task): ...
 '''
 
 
@@ -80,21 +79,24 @@ def test_runs_whose_command_is_unknown_are_said_to_be(cli, tmp_path, stored):
     assert f"made by aoi-gym {result['runs'][0]['versions']['aoi-gym']} (2 runs)" in page
 
 
-def test_a_users_report_describes_their_learner_and_links_only_to_its_own_files(cli, tmp_path):
-    (tmp_path / "lucky.py").write_text(OWN_LEARNER)
-    cli(*HERE, "--scenarios", "paper,short", "--agents", "lucky:train,myopic", "--seeds", 2)
-    out = tmp_path / "out"
-    page = page_of(out)
-    assert "<dd>Is &lt;b&gt;optimal&lt;/b&gt; on seed 0.</dd>" in page
-    assert "Seed 0 makes no mistakes. That holds for 1 of the 2 seeds." in page
-    links = re.findall('<a href="([^#"]+)"', page)
-    assert len(links) == 3 and all((out / link).is_file() for link in links)
+def test_a_users_learner_is_described_by_its_docstring(tmp_path, monkeypatch):
+    (tmp_path / "described.py").write_text(OWN_LEARNERS)
+    monkeypatch.syspath_prepend(tmp_path)
+    jobs = plan("quick", ["described:told", "described:silent"], [NAMED_LINKS["paper"]], 1, None)
+    noted = descriptions.of_own_agents(jobs)
+    lines = [descriptions.of_agent(job.identity, noted) for job in jobs]
+    assert lines == ["Learns in its own way.", "A user's own learner."]
 
+
+def test_a_folders_page_links_to_its_own_files_and_overall_rows_have_one(cli, tmp_path):
+    cli(*HERE, "--scenarios", "paper,short", "--agents", "optimal,myopic")
+    out = tmp_path / "out"
+    links = re.findall('<a href="([^#"]+)"', page_of(out))
+    assert len(links) == 3 and all((out / link).is_file() for link in links)
     assert {row["scenario"] for row in rows_of(out / "leaderboard.csv")} == {"paper", "short"}
-    overall = {row["agent"]: row for row in rows_of(out / "leaderboard-overall.csv")}
-    assert {agent: float(row["gap_closed"]) for agent, row in overall.items()} == pytest.approx(
-        {"lucky:train": 0.5, "myopic": 0}
-    )
+    overall = rows_of(out / "leaderboard-overall.csv")
+    gaps = {row["agent"]: float(row["gap_closed"]) for row in overall}
+    assert gaps == pytest.approx({"optimal": 1, "myopic": 0})
 
 
 def test_a_board_whose_runs_all_failed_says_so(cli, tmp_path, mine):

@@ -103,6 +103,15 @@ def test_the_challenges_hyperparameters_are_those_that_won_the_search():
         assert settings.items() <= hyperparameters(name, SCENARIOS["paper"], True).items()
 
 
+def test_no_mistakes_is_said_of_one_seed_and_counted_over_all():
+    folder = RESULTS / "ablation"
+    runs = [run for run in board(folder)["runs"] if run["agent"] == "dqn"]
+    optimal = [run["seed"] for run in runs if run["excess"] < 1e-12]
+    assert 0 in optimal and len(optimal) < len(runs)
+    sentence = f"Seed 0 makes no mistakes. That holds for {len(optimal)} of the 5 seeds."
+    assert sentence in (folder / "index.html").read_text()
+
+
 def test_no_published_run_overdraws():
     assert all(row["unranked_because"] != "over budget" for row in BOARDS["efficiency"]["overall"])
 
