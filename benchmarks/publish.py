@@ -72,7 +72,7 @@ def results(folders: list[Path]) -> None:
         if source.name in ("full", "shared"):
             _ship_policies(source, board)
         if source.name == "efficiency":
-            _draw_efficiency(board, ROOT / "docs" / "efficiency.png")
+            _draw_efficiency(board, ROOT / "docs" / "images" / "efficiency.png")
 
 
 def _publish(source: Path, target: Path, board: dict[str, Any]) -> None:

@@ -91,7 +91,7 @@ def test_a_pages_examples_run_and_print_what_it_says(page, tmp_path):
     promised = [*blocks(page, "output"), *re.findall(r"  # prints (.*)", script)]
     for text in promised:
         assert " ".join(text.split()) in " ".join(printed.split())
-    if page.parent.name == "tutorials":  # whose sentences quote the output too
+    if page.name in ("rl.md", "engineers.md"):  # whose sentences quote the output too
         assert set(re.findall(r"\b\d+\.\d{3,}", page.read_text("utf-8"))) <= set(
             re.findall(r"\d+\.\d+", printed)
         )
