@@ -1,4 +1,4 @@
-"""Run records: the JSON that a run leaves behind. docs/reference/leaderboard.md lists the keys."""
+"""Run records: the JSON that a run leaves. docs/reference/leaderboard-files.md has the keys."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -189,7 +189,7 @@ def _number(value: float | None) -> float:
 
 
 def listed_mistakes(score: BaseScore, count: int) -> list[Mistake] | None:
-    """None where the link has too many states to list them."""
+    """None where the problem has too many states to list them."""
     try:
         return score.mistakes(count)
     except (TooLargeError, NotConvergedError):

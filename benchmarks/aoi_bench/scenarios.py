@@ -44,7 +44,7 @@ NAMED_LINKS: dict[str, AnyProblem] = {**SCENARIOS, **SHARED_SCENARIOS, **PROBLEM
 
 
 def scenario_name(link: AnyProblem) -> str:
-    """The link's name if it has one, and otherwise its settings."""
+    """The problem's name if it has one, and otherwise its settings."""
     for name, known in NAMED_LINKS.items():
         if known == link:
             return name

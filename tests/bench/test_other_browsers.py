@@ -55,3 +55,19 @@ def test_the_served_lessons_address_follows_a_long_drag(other_browser):
         )
         wait_for(lambda: "p=0.5&" in other_browser.driver.current_url, seconds=20)
         assert other_browser.driver.current_url == f"{address}?seed=7&p=0.5&d=2"
+
+
+def test_a_reports_chooser_follows_the_address_and_the_menu(other_browser):
+    shown = """return [...document.querySelectorAll("[data-scenario] [data-budget]")]
+        .filter(view => view.checkVisibility())
+        .map(view => [view.closest("[data-scenario]").dataset.scenario, view.dataset.budget])"""
+    other_browser.open(RESULTS / "shared" / "index.html", "?Scenario=Trio&amp;budget=65536")
+    assert other_browser.run(shown) == [["trio", "65536"]]
+    other_browser.run(
+        """const menu = document.querySelector("select#scenario");
+        menu.value = "fleet";
+        menu.dispatchEvent(new Event("change", {bubbles: true}))"""
+    )
+    assert other_browser.run(shown) == [["fleet", "65536"]]
+    wait_for(lambda: other_browser.driver.current_url.endswith("?scenario=fleet&budget=65536"))
+    assert other_browser.errors() == []

@@ -27,6 +27,7 @@ class Cell(NamedTuple):
     text: str
     key: float | None = None  # to sort by
     brief: str | None = None  # for the terminal, which gives the rest in `rank_notes`
+    caveat: str = ""  # for a phone, on which the column that says so is out of view
 
 
 BLANK = Cell("-")
@@ -140,8 +141,9 @@ def overall_cells(row: OverallRow, overall: Overall) -> list[Cell]:
     if row.low is not None and row.high is not None:
         interval = _interval(shown(row.low), shown(row.high), row.low, row.interval_over != "seeds")
     infinite = [] if by_regret else [Cell(str(row.infinite_runs), row.infinite_runs)]
+    lacks_rank = row.rank is None and row.unranked_because != YARDSTICK
     return [
-        Cell(row.agent),
+        Cell(row.agent, caveat=f"no rank: {row.unranked_because}" if lacks_rank else ""),
         _rank_cell(row, overall),
         score,
         interval,
