@@ -165,15 +165,13 @@ def test_a_phone_has_the_answer_on_its_first_screen_and_every_interval_in_view(t
 def test_a_phone_shows_beside_a_name_why_it_has_no_rank(tab):
     tab.set_viewport_size({"width": 375, "height": 667})
     tab.goto((ROOT / "benchmarks" / "results" / "index.html").as_uri())
-    caveats = (
-        tab.locator("table")
-        .first.locator("tbody th")
-        .evaluate_all(
-            "cells => cells.map(cell => [cell.textContent, getComputedStyle(cell, '::after').content])"
-        )
-    )
-    assert "no rank" in dict(caveats)["best-start-age"]
-    assert dict(caveats)["dqn"] == dict(caveats)["optimal"] == "none"
+    names = tab.locator("table").first.locator("tbody th")
+    caveats = {
+        name.text_content(): name.evaluate("cell => getComputedStyle(cell, '::after').content")
+        for name in names.all()
+    }
+    assert "no rank" in caveats["best-start-age"]
+    assert caveats["dqn"] == caveats["optimal"] == "none"
 
 
 def test_a_phone_needs_no_sideways_scrolling_outside_tables(page):

@@ -5,22 +5,27 @@ import json
 import math
 import os
 import re
+import runpy
+import shlex
 import subprocess
 import sys
 from collections import defaultdict
 from pathlib import Path
 from statistics import median
 
+import matplotlib
 import nbclient
 import nbformat
 import pytest
+from matplotlib import pyplot
 
 from aoi_bench.scenarios import SHARED_SCENARIOS
 from aoi_gym import load_policy, policies, score
 from aoi_gym.registered import REGISTERED
 from helpers import NOTEBOOK, ROOT
 
-PAGES = [*sorted(ROOT.glob("[RC]*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+MANUAL = sorted((ROOT / "docs").rglob("*.md"))
+PAGES = [*sorted(ROOT.glob("[RC]*.md")), *MANUAL]
 DOCSTRING_PAGES = sorted((ROOT / "docs/reference/docstrings").glob("*.rst"))
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 
@@ -74,21 +79,42 @@ def test_the_notebook_is_stored_with_its_figures():
         assert len(figures) == cell.source.count("plt.show()")
 
 
+@pytest.fixture
+def script(cli, capsys):
+    """Run a file in this process, which saves each the seconds that torch takes to load."""
+
+    def printed_by_file(path):
+        with matplotlib.rc_context():
+            runpy.run_path(str(path), run_name="__main__")
+        pyplot.close("all")
+        return capsys.readouterr().out
+
+    yield printed_by_file
+    sys.modules.pop("my_agent", None)
+
+
+def test_the_readmes_examples_run_in_fresh_processes(tmp_path):
+    readme = ROOT / "README.md"
+    assert run([sys.executable, "-c", "\n".join(blocks(readme, "python"))], tmp_path)
+    for command in commands(readme):
+        assert run(command, tmp_path, shell=True)
+
+
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "python") or commands(p)], ids=name_of
+    "page", [p for p in MANUAL if blocks(p, "python") or commands(p)], ids=name_of
 )
-def test_a_pages_examples_run_and_print_what_it_says(page, tmp_path):
+def test_a_pages_examples_run_and_print_what_it_says(page, script, cli, tmp_path):
     learners = [code for code in blocks(page, "python") if "(task):" in code]
-    script = "\n".join(code for code in blocks(page, "python") if code not in learners)
+    session = "\n".join(code for code in blocks(page, "python") if code not in learners)
     (tmp_path / "my_agent.py").write_text("\n".join(learners), encoding="utf-8")
-    (tmp_path / "page.py").write_text(script, encoding="utf-8")
-    printed = run([sys.executable, "page.py"], tmp_path)
+    (tmp_path / "page.py").write_text(session, encoding="utf-8")
+    printed = script("page.py")
     for command in commands(page):
-        output = run(command, tmp_path, shell=True)
-        assert output
+        status, output, errors = cli(*shlex.split(command)[1:])
+        assert (status, bool(output)) == (0, True), errors
         printed += output
 
-    promised = [*blocks(page, "output"), *re.findall(r"  # prints (.*)", script)]
+    promised = [*blocks(page, "output"), *re.findall(r"  # prints (.*)", session)]
     for text in promised:
         assert " ".join(text.split()) in " ".join(printed.split())
     if page.name in ("rl.md", "engineers.md"):  # whose sentences quote the output too
@@ -98,8 +124,9 @@ def test_a_pages_examples_run_and_print_what_it_says(page, tmp_path):
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
-def test_an_example_runs_and_learns(example, tmp_path):
-    printed = run([sys.executable, example], tmp_path)
+def test_an_example_runs_and_learns(example, script, tmp_path):
+    has_subprocesses = example.name in ("sb3_subprocesses.py", "gymnasium_tools.py")
+    printed = run([sys.executable, example], tmp_path) if has_subprocesses else script(example)
     figures = {name: float(value) for name, value in re.findall(r"^(.+): ([\d.]+)$", printed, re.M)}
     if example.name == "gymnasium_tools.py":
         assert figures["simulated AoI"] == pytest.approx(figures["exact AoI"], abs=2)
