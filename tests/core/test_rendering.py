@@ -60,6 +60,14 @@ def test_every_kind_of_link_can_be_drawn(link):
     assert len(marks(plots.sample_path(link, best, slots=40, ax=right), "age")) == 40
 
 
+@pytest.mark.parametrize("link", [Link(gaps={10: 1}, d=4, success=0.4), Link(0.3, 2, success=0.3)])
+def test_a_lossy_links_map_reaches_the_ages_of_all_its_rows(link):
+    ax = plots.decision_map(link, solve(link).policy, ax=Figure().add_subplot())
+    shown = ax.collections[0].get_array()
+    assert shown.count(axis=1).min() > 0
+    assert set(shown.compressed()) == {0, 1}
+
+
 def test_the_gap_curve_needs_a_link():
     with pytest.raises(ValueError, match="must be an aoi_gym.Link"):
         plots.myopic_gap(Harq(), [0.1])

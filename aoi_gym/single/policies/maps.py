@@ -57,14 +57,17 @@ def map_layout(
     It reaches past `start_age`, the age up to which a policy lets an idle link wait.
     """
     wanted = list(wanted)
-    usual = max(math.ceil(typical_epoch(link)), start_age) + link.max_size
+    common = [] if link.fixed_duration else _common_situations(link)
+    # With losses a flight can outlast the largest size, and its row only begins at a higher age.
+    longest = max([link.max_size, *(elapsed + remaining for elapsed, remaining, _ in common)])
+    usual = max(math.ceil(typical_epoch(link)), start_age) + longest
     top = max([usual, *(age + 1 for age, _ in wanted if age < 2 * usual)])
     ages = range(link.min_size, top + 1, math.ceil(top / _MOST_AGES))
     if link.fixed_duration:
         d = link.max_size
         slots = range(0, d, math.ceil(d / _MOST_ELAPSED))
         return MapLayout(link, ages, [(e, d - e if e else 0, d) for e in slots])
-    listed = dict.fromkeys([*_common_situations(link), *(situation for _, situation in wanted)])
+    listed = dict.fromkeys([*common, *(situation for _, situation in wanted)])
     rows = list(listed)[:_MOST_SITUATIONS]
     # Without loss, elapsed + remaining is the size in flight, which groups rows better.
     rows.sort(key=lambda row: (row[2], row[1] + row[0] * (link.success == 1), row[0]))

@@ -232,8 +232,8 @@ def versus_note(versus: Versus) -> str:
         doubt = f"95% interval {shown(ends[0])} to {shown(ends[1])}, {lead.seeds} paired seeds"
     kind = "published" if is_published else "built-in"
     return (
-        f"{agent} against the best {kind} row, {rival}: {lead.verdict}, with {name} "
-        f"{shown(lead.amount)} ({doubt})."
+        f"{agent} against the best {kind} row, {rival}: {lead.verdict}, with a difference in "
+        f"{name} of {shown(lead.amount)} ({doubt})."
     )
 
 
