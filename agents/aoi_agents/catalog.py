@@ -13,6 +13,7 @@ from aoi_gym import Policy, load_policy
 from aoi_gym.interfaces.dynamics import AnyProblem
 from aoi_gym.kinds import dynamics_of
 from aoi_gym.support.checks import one_of
+from aoi_gym.support.words import listed
 
 STOCK_LEARNERS = ("dqn-stock", "ppo-stock")
 DEEP_LEARNERS = ("dqn", "ppo", *STOCK_LEARNERS, "centered-dqn", "average-ppo")
@@ -59,8 +60,7 @@ def hyperparameters(name: str, link: AnyProblem, hides_settings: bool = False) -
     """The learner's settings for the problem's families, with its budget as `steps`."""
     if one_of("learner", name, LEARNERS) not in (able := learners_for(link, hides_settings)):
         needed = "a link of one source" + (" or a Problem" if "problem" in _tables()[name] else "")
-        listed = f"{', '.join(able[:-1])} and {able[-1]}"
-        raise ValueError(f"{name} needs {needed}; this one has {listed}")
+        raise ValueError(f"{name} needs {needed}; this one has {listed(able)}")
     table = copy.deepcopy(_tables()[name])
     settings = {key: value for key, value in table.items() if not _is_family(value)}
     for family in _families(name, link, hides_settings):

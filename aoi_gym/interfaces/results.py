@@ -11,6 +11,7 @@ from aoi_gym.interfaces.policy import BasePolicy
 from aoi_gym.support.arrays import Floats
 from aoi_gym.support.checks import whole_number
 from aoi_gym.support.intervals import reach_of
+from aoi_gym.support.words import listed
 
 Interval: TypeAlias = tuple[float, float]
 
@@ -28,8 +29,9 @@ def named(numbers: Sequence[int]) -> str:
     if len(numbers) == 1:
         return f"source {numbers[0]}"
     names = list(map(str, numbers[:_NAMED]))
-    last = f"{len(numbers) - _NAMED:,} more" if len(numbers) > _NAMED else names.pop()
-    return f"sources {', '.join(names)} and {last}"
+    if len(numbers) > _NAMED:
+        names.append(f"{len(numbers) - _NAMED:,} more")
+    return f"sources {listed(names)}"
 
 
 def excess(cost: float, optimal_cost: float) -> float:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from statistics import fmean
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,7 @@ from aoi_bench.statistics import (
     trimmed_mean,
 )
 from aoi_gym.interfaces.results import gap_closed
+from aoi_gym.support.arrays import Floats
 
 HEADLINE_BUDGET = 65_536
 YARDSTICK = "the yardstick"  # why the optimum has no rank
@@ -127,9 +128,25 @@ def headline(budgets: list[int | None]) -> int | None:
     return HEADLINE_BUDGET if HEADLINE_BUDGET in budgets else budgets[-1]
 
 
-def scores_in(standing: Standing, agent: str, measure: Measure) -> Scores:
-    """In one scenario, by a measure that all its runs have."""
-    return cast(Scores, _unplaced_row(agent, [standing], measure)[1])
+def measure_of(standing: Standing) -> Measure:
+    """What one scenario's agents are compared by."""
+    return GAP_CLOSED if standing.has_gap else COST
+
+
+def scores_in(standing: Standing, agent: str) -> Scores:
+    measure, runs = measure_of(standing), standing.runs[agent]
+    figures = np.array([measure.of_run(run) for run in runs], dtype=np.float64)
+    values, lows, highs = figures.T[:, None]
+    return _scores(values, lows, highs, runs[0]["seed"] is None, measure)
+
+
+def _scores(
+    values: Floats, lows: Floats, highs: Floats, is_fixed: bool, measure: Measure
+) -> Scores:
+    """Turned so that higher is better."""
+    if measure.sign > 0:
+        return Scores(-values, -highs, -lows, is_fixed, measure.trim)
+    return Scores(values, lows, highs, is_fixed, measure.trim)
 
 
 def _overall(standings: list[Standing], measure: Measure) -> Overall:
@@ -199,9 +216,7 @@ def _unplaced_row(
             low = max(low, 0)
         elif not estimated_runs:  # nothing beats the optimum
             high = min(high, max(values.max(), 1.0))
-    scores = Scores(values, lows, highs, is_fixed, trim)
-    if measure.sign > 0:
-        scores = Scores(-values, -highs, -lows, is_fixed, trim)
+    scores = _scores(values, lows, highs, is_fixed, measure)
     return replace(
         row,
         score=trimmed_mean(values, trim),

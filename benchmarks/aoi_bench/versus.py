@@ -3,13 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from aoi_bench.comparing import Lead, Scores, lead_of
-from aoi_bench.overall import FEW_SEEDS, Overall, OverallRow
-from aoi_bench.records import Record, cost_of, range_of
+from aoi_bench.overall import FEW_SEEDS, Overall, OverallRow, measure_of, scores_in
 from aoi_bench.standings import Row, Standing
-from aoi_gym.interfaces.results import gap_closed
 
 
 class Versus(NamedTuple):
@@ -25,11 +21,8 @@ def versus_overall(overall: Overall) -> list[Versus]:
 
 
 def versus_in(standing: Standing) -> list[Versus]:
-    has_gap = gap_closed(0, standing.optimal_cost, standing.myopic_cost) is not None
-    unit = standing.myopic_cost - standing.optimal_cost if has_gap else 1.0
-    scores = {agent: _scores(runs, unit) for agent, runs in standing.runs.items()}
-    measure = "gap_closed" if has_gap else "cost"
-    return _against_the_best(standing.rows, standing.users, measure, scores)
+    scores = {agent: scores_in(standing, agent) for agent in standing.runs}
+    return _against_the_best(standing.rows, standing.users, measure_of(standing).key, scores)
 
 
 def _against_the_best(
@@ -47,8 +40,3 @@ def _against_the_best(
         Versus(agent, best.agent, bool(best.published), measure, lead)
         for agent, lead in leads.items()
     ]
-
-
-def _scores(runs: list[Record], unit: float) -> Scores:
-    costs, least, most = np.array([(cost_of(run), *range_of(run, "cost")) for run in runs]).T / unit
-    return Scores(-costs[None], -most[None], -least[None], is_fixed=runs[0]["seed"] is None)

@@ -19,6 +19,7 @@ from aoi_bench.report.about import CITATIONS
 from aoi_bench.report.styles import styles_of
 from aoi_bench.scenarios import NAMED_LINKS
 from aoi_bench.standings import standings
+from aoi_gym.support.words import listed
 from helpers import ROOT, board
 
 HERE = "leaderboard", "--jobs", 1, "--out", "out"
@@ -181,5 +182,5 @@ def test_the_citation_is_that_of_the_citation_file():
     (author,), (title,), (version,) = (values(software, k) for k in ("name", "title", "version"))
     assert CITATIONS[0] == f"{author}. {title}. Version {version}."
     names = zip(values(paper, "given-names"), values(paper, "family-names"), strict=True)
-    authors = cells.listed([" ".join(name) for name in names])
+    authors = listed([" ".join(name) for name in names])
     assert CITATIONS[1] == f"{authors}. {values(paper, 'title')[0]}. {values(paper, 'year')[0]}."

@@ -12,6 +12,7 @@ from aoi_bench.overall import headline
 from aoi_bench.records import Record, hides_settings, is_users
 from aoi_bench.report import cells, leaders
 from aoi_bench.standings import Standing
+from aoi_gym.support.words import listed
 
 _FIELD = "In each time slot an agent picks what to send, to keep the Age of Information (AoI) low."
 _MOST_NAMED = 3  # scenarios or agents, in a title or at the top of a report
@@ -88,7 +89,7 @@ def _subject(board: Board) -> str:
 
 def _named(names: list[str], noun: str) -> str:
     distinct = list(dict.fromkeys(names))
-    return cells.listed(distinct) if len(distinct) <= _MOST_NAMED else f"{len(distinct)} {noun}"
+    return listed(distinct) if len(distinct) <= _MOST_NAMED else f"{len(distinct)} {noun}"
 
 
 def _purpose(board: Board) -> str:
@@ -157,6 +158,6 @@ def _made_by(standings: Sequence[Standing]) -> str:
         for version, count in sorted(counts.items())
     ]
     return (
-        f"The runs were made by aoi-gym {cells.listed(versions)}. {report} A learner's result can "
+        f"The runs were made by aoi-gym {listed(versions)}. {report} A learner's result can "
         "differ on another machine, or with other versions of the libraries."
     )

@@ -19,6 +19,7 @@ from aoi_bench.records import (
 from aoi_bench.standings import Row, Standing
 from aoi_bench.versus import Versus, versus_in, versus_overall
 from aoi_gym.interfaces.results import excess, named
+from aoi_gym.support.words import listed
 
 _NO_MYOPIC = "Myopic's cost is infinite or too large to score, so there is no gap closed"
 
@@ -305,10 +306,6 @@ def _run_name(*runs: Record) -> str:
     seeds = [str(run["seed"]) for run in runs if run["seed"] is not None]
     which = f" (seed{'s' * (len(seeds) > 1)} {listed(seeds)})" if seeds else ""
     return f"{runs[0]['agent']}{which}"
-
-
-def listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
 def number(value: float, decimals: int) -> str:

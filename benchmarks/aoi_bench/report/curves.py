@@ -188,7 +188,8 @@ def _by_agent(
     lines: dict[str, list[Point]] = {}
     for agent, slots, left in sorted(points):
         lines.setdefault(agent, []).append((slots, left))
-    series = [Series(agent, line, agent in _published(rows)) for agent, line in lines.items()]
+    published = _published(rows)
+    series = [Series(agent, line, agent in published) for agent, line in lines.items()]
     return _against_slots(series, axis, markers) if series else None
 
 

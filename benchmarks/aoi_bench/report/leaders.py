@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from aoi_bench.comparing import Lead, Scores, lead_of
-from aoi_bench.overall import COST, GAP_CLOSED, REGRET, Measure, Overall, scores_in
+from aoi_bench.overall import COST, REGRET, Measure, Overall, measure_of, scores_in
 from aoi_bench.records import cost_name
 from aoi_bench.report.cells import number, regret_percent
 from aoi_bench.standings import Standing
@@ -51,9 +51,8 @@ def of_scenario(standing: Standing) -> Leader:
         for row in standing.rows
         if row.agent != "optimal" and not row.unranked_because
     ]
-    measure = GAP_CLOSED if standing.has_gap else COST
     name = "gap closed" if standing.has_gap else cost_name(standing.link)
-    return _leader(places, lambda agent: scores_in(standing, agent, measure), measure, name)
+    return _leader(places, lambda agent: scores_in(standing, agent), measure_of(standing), name)
 
 
 def _leader(
