@@ -31,13 +31,13 @@ html_show_copyright = False
 
 # Our classes have more members without an underscore, which only the package itself calls.
 _FOR_USERS = {
-    "environments": "action_masks link problem render reset sources step weights",
-    "wrappers": "P average_cost regret slots",
-    "links and traces": "is_paper_link max_size min_size of_arrivals sizes without_costs",
-    "policies": "in_state on predict save seed",
-    "results": "at figure hardness mistakes send_rate to_csv",
-    "tasks": "checkpoint_due make_env make_vec progress record record_result_of",
-    "experience": "slots_used steps steps_used",
+    *("action_masks", "link", "problem", "render", "reset", "sources", "step", "weights"),
+    *("P", "average_cost", "regret", "slots"),
+    *("is_paper_link", "max_size", "min_size", "of_arrivals", "sizes", "without_costs"),
+    *("in_state", "on", "predict", "save", "seed"),
+    *("at", "figure", "hardness", "mistakes", "send_rate", "to_csv"),
+    *("checkpoint_due", "make_env", "make_vec", "progress", "record", "record_result_of"),
+    *("slots_used", "steps", "steps_used"),
 }
 
 
@@ -48,7 +48,7 @@ def _is_left_out(app: Sphinx, owner: str, name: str, member: object, *_: object)
     home = getattr(function, "__module__", None) or ""
     if home.startswith("aoi_gym.problem"):  # every method of a problem is for users
         return name.startswith("_") or not function.__doc__
-    return not (home.startswith("aoi_") and name in " ".join(_FOR_USERS.values()).split())
+    return not (home.startswith("aoi_") and name in _FOR_USERS)
 
 
 def _read_headings(
